@@ -1,0 +1,1 @@
+"""One connector per engine or source. Internal: see docs/architecture.md."""

@@ -1,0 +1,90 @@
+"""The protocol that every engine and source implements."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager, nullcontext
+from contextvars import ContextVar
+from dataclasses import dataclass
+from typing import overload
+
+import numpy as np
+
+from ..estimators.errors import DataError
+from ..estimators.samples import BlockSample, BlockSums, DrawSummary, Sample, SumSample
+from .requests import Count, Draws, Label, Request, Sum
+
+Result = Sample | SumSample | DrawSummary
+BlockResult = BlockSample | BlockSums
+
+progress: ContextVar[Callable[[float, float], None]] = ContextVar(
+    "progress", default=lambda done, total: None
+)
+"""Connectors call ``progress.get()(done, total)`` as a pass advances, in any unit."""
+
+
+@dataclass(frozen=True)
+class Column:
+    label: Label
+    numeric: bool
+    """Whether a profile should total it."""
+
+
+class Connector(ABC):
+    """Draws samples where the data lives, merges them by key and returns summaries.
+
+    Callers check labels against `columns` first. A connector never changes its source.
+    """
+
+    in_memory: bool = False
+    """A pass costs only as much as its sample, so many small passes beat one large one."""
+
+    @abstractmethod
+    def columns(self) -> list[Column]:
+        """Every column, in order, repeated labels included."""
+
+    def rows(self) -> int | None:
+        """The number of rows, if it is known without a pass."""
+        return None
+
+    @abstractmethod
+    def scan(self, requests: Sequence[Request], seed: int) -> list[Result | DataError]:
+        """Answer all requests from one pass. The same seed gives the same answers.
+
+        A request that its column's values defeat gets a DataError in its place, and the others
+        go on. A source that cannot be read raises SourceError: there is no partial answer.
+        """
+
+    def blocks(self) -> int | None:
+        """How many blocks can be read alone, or None if the source has none."""
+        return None
+
+    def scan_blocks(self, request: Count | Sum, read: int, seed: int) -> BlockResult:
+        """Read every row of `read` random blocks, and no other. The request's rate is unused."""
+        raise NotImplementedError
+
+    def snapshot(self) -> AbstractContextManager[object]:
+        """Inside it all passes see the same data, where the source allows. May be nested."""
+        return nullcontext()
+
+    @overload
+    def measure(self, request: Count, seed: int) -> Sample: ...
+    @overload
+    def measure(self, request: Sum, seed: int) -> SumSample: ...
+    @overload
+    def measure(self, request: Draws, seed: int) -> DrawSummary: ...
+    def measure(self, request: Request, seed: int) -> Result:
+        """Answer one request, raising its DataError."""
+        [result] = self.scan([request], seed)
+        if isinstance(result, DataError):
+            raise result
+        return result
+
+
+def derive_seed(seed: int, *path: int) -> int:
+    """An independent 63-bit seed for one look, partition or stage."""
+    return int(np.random.SeedSequence(seed, spawn_key=path).generate_state(1, np.uint64)[0]) >> 1
+
+
+def choose_blocks(blocks: int, read: int, seed: int) -> list[int]:
+    """The positions of a simple random sample of blocks, in stored order."""
+    return sorted(np.random.default_rng(seed).choice(blocks, read, replace=False).tolist())

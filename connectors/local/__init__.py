@@ -1,0 +1,1 @@
+"""Kernels for engines whose partitions reach Python."""

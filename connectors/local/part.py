@@ -1,0 +1,65 @@
+"""A partition as the kernels see it."""
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from ...estimators.samples import Ints
+from ..requests import Label
+
+Values = Any
+"""A NumPy array of any dtype, object included, or an Arrow array, chunked or not."""
+
+Hashes = NDArray[np.uint64]
+Mask = NDArray[np.bool_]
+
+
+class Part(ABC):
+    """Some rows of a table. Values are taken first and converted after."""
+
+    rows: int
+
+    @abstractmethod
+    def take(self, label: Label, positions: Ints | None) -> Values:
+        """The column's values at rising positions; all of them for None."""
+
+    def numbers(self, label: Label, positions: Ints | None) -> Values:
+        """The same for a sum. Text formats parse here, and raise DataError if they cannot."""
+        return self.take(label, positions)
+
+
+class ArrowPart(Part):
+    def __init__(self, table: pa.Table | pa.RecordBatch) -> None:
+        self.table = table
+        self.rows = table.num_rows
+
+    def take(self, label: Label, positions: Ints | None) -> Values:
+        return take_arrow(self.table.column(label), positions)
+
+
+def take_arrow(column: Values, positions: Ints | None) -> Values:
+    if positions is None:
+        return column
+    if not isinstance(column, pa.ChunkedArray):
+        return _take_chunk(column, positions)
+    # Arrow's own take would first copy all chunks into one.
+    starts = np.cumsum([0, *map(len, column.chunks)])
+    cuts = np.searchsorted(positions, starts)
+    taken = [
+        _take_chunk(column.chunk(i), positions[cuts[i] : cuts[i + 1]] - starts[i])
+        for i in np.flatnonzero(np.diff(cuts))
+    ]
+    return pa.chunked_array(taken) if taken else column.slice(0, 0)
+
+
+def _take_chunk(chunk: pa.Array, positions: Ints) -> pa.Array:
+    try:
+        return chunk.take(positions)
+    except pa.ArrowNotImplementedError:
+        # Arrow cannot take from string views, at any depth; Polars can.
+        import polars as pl
+
+        return pl.Series(chunk).gather(positions).to_arrow()

@@ -1,0 +1,1 @@
+"""Pure estimators: a summary of a sample in, an Estimate out."""

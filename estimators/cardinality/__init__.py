@@ -1,0 +1,1 @@
+"""Distinct counts from a fingerprint."""

@@ -1,0 +1,1 @@
+"""The collision norm and the uniformity test."""

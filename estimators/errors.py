@@ -1,0 +1,28 @@
+"""Every error that dfestimate raises on purpose."""
+
+
+class DfEstimateError(Exception):
+    """Base class. The message names the cause and the way out."""
+
+
+class OptionError(DfEstimateError, ValueError):
+    """An argument or setting is not valid."""
+
+
+class ColumnError(DfEstimateError, KeyError):
+    """A column is absent or its label is ambiguous."""
+
+    # KeyError would wrap the message in quotes.
+    __str__ = Exception.__str__
+
+
+class DataError(DfEstimateError, ValueError):
+    """The values of a column do not allow the statistic."""
+
+
+class SourceError(DfEstimateError):
+    """A file, database or engine could not be read."""
+
+
+class MissingExtraError(DfEstimateError, ImportError):
+    """An optional dependency is not installed."""

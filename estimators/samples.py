@@ -1,0 +1,180 @@
+"""What connectors hand to estimators: small summaries of a sample, never its rows."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from decimal import Decimal
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Number = int | float | Decimal
+
+
+@dataclass(frozen=True, kw_only=True)
+class Sample:
+    """The fingerprint of a Bernoulli sample of rows."""
+
+    counts: Mapping[int, int]
+    """j to the number of kept values seen j times."""
+    rows: int
+    """Rows in the table, missing ones included."""
+    sampled_rows: int
+    """Rows drawn, missing ones included."""
+    missing: int = 0
+    """Drawn rows whose key has a missing part."""
+    dropna: bool = True
+    """Whether those rows are left out of `counts`."""
+    keep: float = 1.0
+    """The chance that a value is in `counts`; below 1 once the state was thinned by hash."""
+    top: tuple[tuple[Any, int], ...] = ()
+    """The most frequent values, as Python objects, with their counts in the sample."""
+
+    @property
+    def counted_rows(self) -> int:
+        """Drawn rows that take part in the count, before thinning."""
+        return self.sampled_rows - (self.missing if self.dropna else 0)
+
+    @property
+    def exact(self) -> bool:
+        return self.sampled_rows == self.rows and self.keep == 1
+
+    @property
+    def null_share(self) -> float | None:
+        return self.missing / self.sampled_rows if self.sampled_rows else None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Footer:
+    """What a file says of one column of one block without reading it. None is unknown."""
+
+    rows: int
+    missing: int | None
+    minimum: Any
+    maximum: Any
+    read: bool
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Blocks:
+    """A simple random sample of blocks. Arrays have one entry per block read, empty ones too."""
+
+    blocks: int
+    """Blocks in the table."""
+    rows: int | None
+    """Rows in the table, or None if only reading the other blocks would tell."""
+    block_rows: Ints
+    block_missing: Ints
+    footers: tuple[Footer, ...] = ()
+    """One per block of the table, where the source has them and the key is one column."""
+
+    @property
+    def read(self) -> int:
+        return len(self.block_rows)
+
+    @property
+    def sampled_rows(self) -> int:
+        return int(self.block_rows.sum())
+
+    @property
+    def estimated_rows(self) -> int:
+        if self.rows is not None:
+            return self.rows
+        return round(self.sampled_rows * self.blocks / self.read)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class BlockSample(Blocks):
+    """Value counts of sampled blocks. Below, value v has c rows in the block and C in all read.
+
+    Everything here covers the kept values only.
+    """
+
+    counts: Mapping[int, int]
+    """j to the number of values seen in j blocks."""
+    values: Ints
+    """Distinct values in the block."""
+    singles: Ints
+    """Values seen in this block and no other."""
+    doubles: Ints
+    """Values seen in this block and exactly one other."""
+    within: Floats
+    """The sum over v of c squared."""
+    across: Floats
+    """The sum over v of c (C - c)."""
+    dropna: bool = True
+    keep: float = 1.0
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class BlockSums(Blocks):
+    """Totals of sampled blocks."""
+
+    totals: Floats
+    """Infinite or NaN where the block holds infinities."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Stratum:
+    """Moments of y over the rows drawn, at one rate, from one part of a table.
+
+    With uniform draws y is the value and `size` the number of rows in the part. With weighted
+    draws y is value / weight and `size` the part's total weight. A missing or infinite value
+    is drawn like any other and has y = 0.
+    """
+
+    size: float
+    count: int
+    mean: float
+    m2: float
+    """The sum of squared deviations from the mean."""
+    m3: float
+    """The sum of cubed deviations from the mean."""
+    minimum: float
+    """Of y; +inf if nothing was drawn."""
+    maximum: float
+    """Of y; -inf if nothing was drawn."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class SumSample:
+    """A column's total is `certain` plus the totals of the strata."""
+
+    rows: int
+    sampled_rows: int
+    """Rows drawn, the certain ones included."""
+    certain: Number = 0
+    """The total of the finite values that were sure to be drawn; exact for int and Decimal."""
+    strata: tuple[Stratum, ...] = ()
+    """Empty when every row was drawn."""
+    weighted: bool = False
+    missing: int = 0
+    positive_infinities: int = 0
+    negative_infinities: int = 0
+    value_range: tuple[float, float] | None = None
+    """Limits on every value of the column, where footers give them."""
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class DrawSummary:
+    """Draws with replacement, merged by id and then grouped by (`times`, `octave`).
+
+    Each draw goes to the pilot or the main stage at random. For an id with value x and stated
+    probability p: y = x / p, octave = floor(log2 p) and u = 2**octave / p. As u is near 1, its
+    powers cannot overflow. The estimator needs only that u and octave agree.
+    """
+
+    pilot_draws: int
+    pilot_total: float
+    """The sum of y over the pilot's draws."""
+    absolute_total: float
+    """The sum of |y| over all draws."""
+    absolute_squares: float
+    """The sum of y squared over all draws."""
+    times: Ints
+    """Per group: how often each of its ids was drawn in the main stage, at least 1."""
+    octave: Ints
+    power_sums: Floats
+    """[group, s, r] is the sum over the group's ids of y**s * u**r, for s = 0, 1, 2."""

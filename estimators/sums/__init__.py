@@ -1,0 +1,1 @@
+"""Totals from uniform, weighted and biased draws."""

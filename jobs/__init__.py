@@ -1,0 +1,1 @@
+"""What users call. Internal: the public names are exported by `dfestimate`."""

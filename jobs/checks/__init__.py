@@ -1,0 +1,1 @@
+"""Checks, job files and history."""

@@ -1,0 +1,37 @@
+"""Each module here lists its `ENGINES` and holds the fixtures that start them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import pyarrow as pa
+
+FEATURES = {
+    "blocks",  # each partition given is one block
+    "categories",  # dictionary columns
+    "decimals",  # exact decimals
+    "drift",  # partitions whose types differ
+    "infinity",
+    "nan",  # NaN apart from null
+    "nested",  # lists and structs
+    "replay",  # a seed repeats the sample
+    "timestamps",
+    "typed",  # values have types, unlike a CSV's
+}
+
+
+@dataclass(frozen=True)
+class Engine:
+    name: str
+    load: Callable  # (pytest request, list of Arrow tables) -> accessor
+    lacks: frozenset = frozenset()
+    group: str = "local"  # engines of one group share a test process, and so their server
+
+
+def as_table(part):
+    return part if isinstance(part, pa.Table) else pa.table(part)
+
+
+def unified(parts):
+    """The partitions under one schema, for engines that have one."""
+    schema = pa.unify_schemas([part.schema for part in parts], promote_options="permissive")
+    return [part.cast(schema) for part in parts]
