@@ -38,7 +38,7 @@ def plan_blocks(connector: Connector, sampling: str, rate: Rate) -> tuple[int, t
 
 def look_confidence(confidence: float, look: int) -> float:
     """The confidence of look 0, 1, ...: their error probabilities add up to 1 - confidence."""
-    return 1 - (1 - confidence) / 2 ** (look + 1)
+    return 1 - (1 - confidence) / 2.0 ** (look + 1)
 
 
 def within(estimate: Estimate, rtol: float) -> bool:

@@ -1,6 +1,7 @@
 """A partition as the kernels see it."""
 
 from abc import ABC, abstractmethod
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,10 +12,21 @@ from ...estimators.samples import Ints
 from ..requests import Label
 
 Values = Any
-"""A NumPy array of any dtype, object included, or an Arrow array, chunked or not."""
+"""A NumPy array of any dtype, object included, an Arrow array, chunked or not, or Coded."""
 
 Hashes = NDArray[np.uint64]
 Mask = NDArray[np.bool_]
+
+
+@dataclass(frozen=True)
+class Coded:
+    """Categorical values: positions in `dictionary`, with -1 for missing."""
+
+    codes: Ints
+    dictionary: Values
+
+    def __len__(self) -> int:
+        return len(self.codes)
 
 
 class Part(ABC):
@@ -63,3 +75,17 @@ def _take_chunk(chunk: pa.Array, positions: Ints) -> pa.Array:
         import polars as pl
 
         return pl.Series(chunk).gather(positions).to_arrow()
+
+
+def value_at(values: Values, position: int) -> Any:
+    """One value as a Python object."""
+    if isinstance(values, Coded):
+        code = int(values.codes[position])
+        return None if code < 0 else value_at(values.dictionary, code)
+    if not isinstance(values, np.ndarray):
+        return values[position].as_py()
+    value = values[position]
+    if isinstance(value, np.datetime64 | np.timedelta64):
+        # item() would give a bare integer for nanoseconds.
+        return value.astype(f"{value.dtype.char}8[us]").item()
+    return value.item() if isinstance(value, np.generic) else value

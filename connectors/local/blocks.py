@@ -1,0 +1,107 @@
+"""Reductions over whole blocks, each partition being one block."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...estimators.samples import BlockSample, BlockSums, Floats, Ints
+from ..requests import Count, Sum
+from .hashing import hash_key
+from .numbers import as_floats
+from .reduction import Reduction, naming
+from .sampler import Sampler
+from .tally import Tally, fingerprint, merge, runs
+
+
+@dataclass(frozen=True)
+class Layout:
+    blocks: int
+    read: int
+    rows: int | None
+
+
+@dataclass(frozen=True, eq=False)
+class BlockState:
+    sizes: Ints
+    """Per block, in order: its rows and its missing rows."""
+    tally: Tally
+    """Counts by value and block: the block's position replaces the hash's lowest bits."""
+
+
+class BlockCountReduction(Reduction[BlockState]):
+    def __init__(self, request: Count, salt: int, layout: Layout) -> None:
+        self.request, self.salt, self.layout = request, salt, layout
+        self.bits = layout.read.bit_length()
+        # An entry is a value in one block, so leave room for values that are in every block.
+        self.limit = request.limit and max(request.limit, 1024 * layout.read)
+
+    def chunk(self, sampler: Sampler) -> BlockState:
+        with naming(*self.request.columns):
+            columns = [sampler.part.take(label, None) for label in self.request.columns]
+            hashes, missing = hash_key(columns, self.salt)
+        if missing is not None and self.request.dropna:
+            hashes = hashes[~missing]
+        hashes &= np.uint64(2**64 - 2**self.bits)
+        hashes |= np.uint64(sampler.position)
+        sizes = np.array([[sampler.part.rows, 0 if missing is None else missing.sum()]])
+        return BlockState(sizes, merge([Tally(hashes)], self.limit))
+
+    def combine(self, states: Sequence[BlockState], rng: np.random.Generator) -> BlockState:
+        sizes = np.concatenate([state.sizes for state in states])
+        return BlockState(sizes, merge([state.tally for state in states], self.limit))
+
+    def size(self, state: BlockState) -> int:
+        return len(state.tally.hashes)
+
+    def finalize(self, state: BlockState) -> BlockSample:
+        # The threshold may cut through one value's blocks; leave that value out.
+        threshold = state.tally.threshold >> self.bits << self.bits
+        tally = merge([Tally(state.tally.hashes[:0], threshold=threshold), state.tally])
+        assert tally.counts is not None
+        block = (tally.hashes & np.uint64(2**self.bits - 1)).view(np.int64)
+        _, spread = runs(tally.hashes >> np.uint64(self.bits))
+        spreads = np.repeat(spread, spread)
+        counts = tally.counts.astype(np.float64)
+        totals = np.repeat(np.diff(np.cumsum(counts)[np.cumsum(spread) - 1], prepend=0), spread)
+        read = self.layout.read
+        return BlockSample(
+            blocks=self.layout.blocks,
+            rows=self.layout.rows,
+            block_rows=state.sizes[:, 0],
+            block_missing=state.sizes[:, 1],
+            counts=fingerprint(spread),
+            values=np.bincount(block, minlength=read),
+            singles=np.bincount(block[spreads == 1], minlength=read),
+            doubles=np.bincount(block[spreads == 2], minlength=read),
+            within=np.bincount(block, counts * counts, read).astype(np.float64),
+            across=np.bincount(block, counts * (totals - counts), read).astype(np.float64),
+            dropna=self.request.dropna,
+            keep=tally.keep,
+        )
+
+
+class BlockSumReduction(Reduction[Floats]):
+    """The state has one line per block: rows, missing rows, total."""
+
+    def __init__(self, request: Sum, layout: Layout) -> None:
+        self.request, self.layout = request, layout
+
+    def chunk(self, sampler: Sampler) -> Floats:
+        with naming(self.request.column):
+            floats = as_floats(sampler.part.numbers(self.request.column, None))
+        missing = np.isnan(floats)
+        with np.errstate(over="ignore", invalid="ignore"):
+            return np.array([[len(floats), missing.sum(), floats[~missing].sum()]], np.float64)
+
+    def combine(self, states: Sequence[Floats], rng: np.random.Generator) -> Floats:
+        return np.concatenate(states)
+
+    def finalize(self, state: Floats) -> BlockSums:
+        return BlockSums(
+            blocks=self.layout.blocks,
+            rows=self.layout.rows,
+            block_rows=state[:, 0].astype(np.int64),
+            block_missing=state[:, 1].astype(np.int64),
+            totals=state[:, 2],
+        )

@@ -1,0 +1,42 @@
+"""The base of connectors whose table is already in this process."""
+
+from abc import abstractmethod
+from collections.abc import Sequence
+from functools import partial
+
+from ...estimators.errors import DataError
+from ..base import Connector, Result
+from ..requests import Label, Request, Sum
+from .part import Part
+from .plan import Plan
+from .stream import run
+
+# Samples of this size stay in the processor's cache while they are hashed.
+_SAMPLE_PER_SLICE = 2**17
+_MOST_ROWS_PER_SLICE = 2**23
+
+
+class MemoryConnector(Connector):
+    in_memory = True
+
+    @abstractmethod
+    def rows(self) -> int: ...
+
+    @abstractmethod
+    def slice(self, labels: Sequence[Label], start: int, stop: int) -> Part:
+        """A view of some rows; nothing may be copied."""
+
+    def scan(self, requests: Sequence[Request], seed: int) -> list[Result | DataError]:
+        rows = self.rows()
+        plan = Plan.of_rows(requests, seed, rows)
+        rate = max(map(partial(_share_touched, rows), requests), default=1.0)
+        longest = _MOST_ROWS_PER_SLICE if rate > 0.005 else max(rows, 1)
+        slices = max(1, -(-rows // int(min(_SAMPLE_PER_SLICE / rate, longest))))
+        edges = [rows * i // slices for i in range(slices + 1)]
+        loaders = (partial(self.slice, plan.labels, *edges[i : i + 2]) for i in range(slices))
+        return run(plan, loaders)
+
+
+def _share_touched(rows: int, request: Request) -> float:
+    weighted = isinstance(request, Sum) and request.weights is not None
+    return request.rate.at(rows) if hasattr(request, "rate") and not weighted else 1.0

@@ -1,0 +1,107 @@
+"""One pass over a table: several reductions side by side, each failing alone."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from ...estimators.errors import DataError
+from ..base import derive_seed
+from ..requests import Count, Label, Request, Sum, labels_of
+from .blocks import BlockCountReduction, BlockSumReduction, Layout
+from .counts import CountReduction
+from .draws import DrawReduction
+from .part import Part
+from .reduction import Reduction
+from .sampler import Sampler, random_stream
+from .sums import SumReduction
+
+States = list[Any]
+"""Per reduction: its state, its DataError, or None in a shard that it has no part in."""
+
+# The first step of each random stream's path.
+_SALT, _CHUNK, _COMBINE = range(3)
+
+
+@dataclass(frozen=True)
+class Plan:
+    reductions: Sequence[Reduction[Any]]
+    labels: list[Label]
+    seed: int
+    rows: int | None
+
+    @classmethod
+    def of_rows(cls, requests: Sequence[Request], seed: int, rows: int | None) -> "Plan":
+        salt = derive_seed(seed, _SALT)
+        labels = dict.fromkeys(label for request in requests for label in labels_of(request))
+        return cls([_reduction(request, salt) for request in requests], list(labels), seed, rows)
+
+    @classmethod
+    def of_blocks(cls, request: Count | Sum, seed: int, layout: Layout) -> "Plan":
+        reduction = (
+            BlockCountReduction(request, derive_seed(seed, _SALT), layout)
+            if isinstance(request, Count)
+            else BlockSumReduction(request, layout)
+        )
+        return cls([reduction], list(labels_of(request)), seed, layout.rows)
+
+    @property
+    def wide(self) -> bool:
+        return any(reduction.wide for reduction in self.reductions)
+
+    def chunk(self, part: Part, position: int, rows_before: int = 0) -> States:
+        rng = random_stream(self.seed, _CHUNK, position)
+        known = self.rows is not None
+        sampler = Sampler(part, position, rng, self.rows or rows_before, known)
+        return [_attempt(reduction.chunk, sampler) for reduction in self.reductions]
+
+    def combine(self, inputs: Sequence[States], *place: int) -> States:
+        rng = random_stream(self.seed, _COMBINE, *place)
+        combined = []
+        for reduction, states in zip(self.reductions, zip(*inputs, strict=True), strict=True):
+            over = [state for state in states if _over(state)]
+            combined.append(over[0] if over else _attempt(reduction.combine, states, rng))
+        return combined
+
+    def finalize(self, states: States) -> list[Any]:
+        pairs = zip(self.reductions, states, strict=True)
+        return [state if _over(state) else _attempt(r.finalize, state) for r, state in pairs]
+
+    def size(self, states: States) -> int:
+        pairs = zip(self.reductions, states, strict=True)
+        return sum(reduction.size(state) for reduction, state in pairs if not _over(state))
+
+    def split(self, states: States, shards: int) -> list[States]:
+        """Spread wide states by key; the others go whole to the first shard."""
+        columns = [
+            reduction.split(state, shards)
+            if reduction.wide and not _over(state)
+            else [state] + [state if reduction.wide else None] * (shards - 1)
+            for reduction, state in zip(self.reductions, states, strict=True)
+        ]
+        return [list(shard) for shard in zip(*columns, strict=True)]
+
+    def join(self, shards: Sequence[list[Any]]) -> list[Any]:
+        joined = []
+        for reduction, results in zip(self.reductions, zip(*shards, strict=True), strict=True):
+            errors = [result for result in results if isinstance(result, DataError)]
+            whole = reduction.wide and not errors
+            joined.append(reduction.join(results) if whole else (errors or results)[0])
+        return joined
+
+
+def _reduction(request: Request, salt: int) -> Reduction[Any]:
+    if isinstance(request, Count):
+        return CountReduction(request, salt)
+    return SumReduction(request) if isinstance(request, Sum) else DrawReduction(request, salt)
+
+
+def _over(state: object) -> bool:
+    return state is None or isinstance(state, DataError)
+
+
+def _attempt(step: Callable[..., Any], *arguments: Any) -> Any:
+    try:
+        return step(*arguments)
+    except DataError as error:
+        # A fresh error holds no traceback, and so no partition.
+        return DataError(str(error))

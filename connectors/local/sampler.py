@@ -1,0 +1,65 @@
+"""Bernoulli sampling of one partition."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ...estimators.samples import Ints
+from ..requests import Rate
+from .part import Part
+
+# Above this rate, one coin per row is cheaper than one gap per kept row.
+_DENSE_RATE = 0.4
+
+
+def random_stream(seed: int, *path: int) -> np.random.Generator:
+    """The stream of one task. It depends on the task's place alone, so a retry repeats it."""
+    return np.random.Generator(np.random.SFC64(np.random.SeedSequence(seed, spawn_key=path)))
+
+
+def sample_positions(rows: int, rate: float, rng: np.random.Generator) -> Ints:
+    """Keep each of `rows` positions with chance `rate`, at a cost that follows the sample."""
+    if rate >= _DENSE_RATE:
+        return np.flatnonzero(rng.random(rows) < rate)
+    runs, last = [], -1
+    while True:
+        expected = (rows - last) * rate
+        gaps = rng.standard_exponential(int(expected + 4 * math.sqrt(expected)) + 4)
+        gaps *= -1 / math.log1p(-rate)
+        positions = np.minimum(gaps, rows, out=gaps).astype(np.int64)
+        positions += 1
+        positions[0] += last
+        np.cumsum(positions, out=positions)
+        runs.append(positions[: np.searchsorted(positions, rows)])
+        last = int(positions[-1])
+        if last >= rows:
+            return runs[0] if len(runs) == 1 else np.concatenate(runs)
+
+
+@dataclass
+class Sampler:
+    """One partition in one pass. Requests at the same rate share their rows."""
+
+    part: Part
+    position: int
+    rng: np.random.Generator
+    table_rows: int
+    """The table is known to have at least this many rows."""
+    rows_known: bool
+    """It has exactly that many, so every partition samples at one rate."""
+    _positions: dict[float, Ints] = field(default_factory=dict)
+    memo: dict[Any, Any] = field(default_factory=dict)
+    """Work that the next request on the same columns can use again."""
+
+    def rate(self, rate: Rate) -> float:
+        """No lower than the whole table's rate, since rates fall as tables grow."""
+        return rate.at(max(self.table_rows, self.part.rows))
+
+    def positions(self, rate: float) -> Ints | None:
+        if rate >= 1:
+            return None
+        if rate not in self._positions:
+            self._positions[rate] = sample_positions(self.part.rows, rate, self.rng)
+        return self._positions[rate]

@@ -1,0 +1,92 @@
+"""Runs a pass on this machine's cores, in bounded memory."""
+
+import os
+from abc import abstractmethod
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Any
+
+import pyarrow as pa
+
+from ...estimators.errors import DataError
+from ..base import Connector, Result, progress
+from ..requests import Label, Request
+from .part import Part
+from .plan import Plan, States
+
+# Entries that may wait before they are merged into the running state.
+_BACKLOG = 2**21
+_MOST_WAITING = 256
+_MOST_RUNNING = 32
+
+
+class StreamConnector(Connector):
+    """A source that can be cut into parts in this process."""
+
+    @abstractmethod
+    def parts(self, labels: Sequence[Label]) -> Iterator[Callable[[], Part]]:
+        """Loaders of the parts that hold these columns, cut the same way on every call.
+
+        The iterator is advanced on one thread, a few parts ahead. Loaders run on a pool.
+        """
+
+    def scan(self, requests: Sequence[Request], seed: int) -> list[Result | DataError]:
+        plan = Plan.of_rows(requests, seed, self.rows())
+        return run(plan, self.parts(plan.labels))
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def run(plan: Plan, loaders: Iterable[Callable[[], Part]]) -> list[Any]:
+    """Reduce the parts in order, so that the result depends on the seed and not on timing."""
+    waiting: list[States] = []
+    merged = backlog = merges = 0
+    for states in _chunks(plan, loaders):
+        waiting.append(states)
+        backlog += plan.size(states)
+        # Waiting for as many entries as are merged keeps an exact count's cost near n log n.
+        if backlog > max(_BACKLOG, merged) or len(waiting) > _MOST_WAITING:
+            waiting = [plan.combine(waiting, merges)]
+            merged, backlog, merges = plan.size(waiting[0]), 0, merges + 1
+    if not waiting:
+        waiting = [plan.chunk(_NoRows(), 0)]
+    return plan.finalize(plan.combine(waiting, merges))
+
+
+def _chunks(plan: Plan, loaders: Iterable[Callable[[], Part]]) -> Iterator[States]:
+    def work(load: Callable[[], Part], position: int, before: int) -> tuple[int, States]:
+        part = load()
+        return part.rows, plan.chunk(part, position, before)
+
+    def finish_oldest() -> States:
+        rows, states = running.popleft().result()
+        ends.append(ends[-1] + rows)
+        report(ends[-1], plan.rows or 0)
+        return states
+
+    report, threads = progress.get(), min(cores(), _MOST_RUNNING)
+    ends = [0]
+    running: deque[Future[tuple[int, States]]] = deque()
+    pool = ThreadPoolExecutor(threads, "dfestimate")
+    try:
+        for position, load in enumerate(loaders):
+            # The rows of finished parts lower the rate where the table's size is unknown.
+            # A fixed lag keeps a seed's result the same on any number of cores.
+            before = ends[max(position - _MOST_RUNNING, 0)]
+            running.append(pool.submit(work, load, position, before))
+            if len(running) > min(threads + 1, _MOST_RUNNING):
+                yield finish_oldest()
+        while running:
+            yield finish_oldest()
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+class _NoRows(Part):
+    rows = 0
+
+    def take(self, label: Label, positions: Any) -> Any:
+        return pa.nulls(0)

@@ -1,0 +1,91 @@
+"""The mergeable state of a count: how often each hash was seen."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...estimators.samples import Ints
+from .part import Hashes
+
+ALL_HASHES = 2**64
+
+
+@dataclass(frozen=True, eq=False)
+class Tally:
+    """Counts of the hashes below `threshold`, which are a uniform sample of the values."""
+
+    hashes: Hashes
+    counts: Ints | None = None
+    """With counts, hashes are sorted and distinct. Without, each entry is one row, in any order:
+    sorting waits for the merge, which would have to sort again."""
+    threshold: int = ALL_HASHES
+
+    @property
+    def keep(self) -> float:
+        return self.threshold / ALL_HASHES
+
+    @property
+    def rows(self) -> int:
+        return len(self.hashes) if self.counts is None else int(self.counts.sum())
+
+    def between(self, low: int, high: int) -> "Tally":
+        """The entries with low <= hash < high."""
+        if low == 0 and high >= self.threshold:
+            return self
+        first, last = np.uint64(low), np.uint64(high - 1)
+        if self.counts is None:
+            return replace(self, hashes=self.hashes[(self.hashes >= first) & (self.hashes <= last)])
+        span = slice(self.hashes.searchsorted(first), self.hashes.searchsorted(last, "right"))
+        # Copies, so that the rest can be freed.
+        return replace(self, hashes=self.hashes[span].copy(), counts=self.counts[span].copy())
+
+    def subsample(self, share: float, rng: np.random.Generator) -> "Tally":
+        """Keep each counted row with chance `share`."""
+        kept = rng.random(len(self.hashes)) < share
+        if self.counts is None:
+            return replace(self, hashes=self.hashes[kept])
+        counts = kept.astype(np.int64)
+        repeated = np.flatnonzero(self.counts > 1)
+        counts[repeated] = rng.binomial(self.counts[repeated], share)
+        seen = np.flatnonzero(counts)
+        return replace(self, hashes=self.hashes[seen], counts=counts[seen])
+
+
+def merge(tallies: Sequence[Tally], limit: int | None = None) -> Tally:
+    """Add counts by hash and keep the `limit` lowest hashes. Associative and commutative."""
+    threshold = min(tally.threshold for tally in tallies)
+    tallies = [tally.between(0, threshold) for tally in tallies]
+    if len(tallies) == 1 and tallies[0].counts is not None:
+        hashes, counts = tallies[0].hashes, tallies[0].counts
+    else:
+        # A plain sort is several times faster than an argsort, so counts above 1 come after.
+        hashes = np.concatenate([tally.hashes for tally in tallies])
+        hashes.sort()
+        hashes, counts = runs(hashes)
+        for tally in tallies:
+            if tally.counts is not None:
+                repeated = np.flatnonzero(tally.counts > 1)
+                counts[hashes.searchsorted(tally.hashes[repeated])] += tally.counts[repeated] - 1
+    if limit is not None and len(hashes) > limit:
+        return Tally(hashes[:limit].copy(), counts[:limit].copy(), int(hashes[limit]))
+    return Tally(hashes, counts, threshold)
+
+
+def runs(ordered: Hashes) -> tuple[Hashes, Ints]:
+    """The distinct entries of a sorted array, and how often each occurs."""
+    edges = np.ones(len(ordered) + 1, bool)
+    np.not_equal(ordered[1:], ordered[:-1], out=edges[1:-1])
+    starts = np.flatnonzero(edges)
+    return ordered[starts[:-1]], np.diff(starts)
+
+
+def fingerprint(counts: Ints) -> dict[int, int]:
+    """j to the number of entries that equal j."""
+    if counts.max(initial=0) <= max(len(counts), 1024):
+        frequencies = np.bincount(counts)
+        times = np.flatnonzero(frequencies)
+        frequencies = frequencies[times]
+    else:
+        times, frequencies = np.unique(counts, return_counts=True)
+    return dict(zip(times.tolist(), frequencies.tolist(), strict=True))
