@@ -1,0 +1,62 @@
+"""What a report may say of cells: how evenly they are spread and, on request, their values."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import chain, islice, repeat
+
+from ...estimators.samples import Sample, SumSample
+from ...estimators.share import estimate_share
+
+TOP = 5
+MIN_SIGHTINGS = 50
+"""Of many rare values, the one seen most often is only the luckiest."""
+LONGEST_VALUE = 80
+
+_QUOTED = re.compile(
+    r"""(?<!\w)b?(?:'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")|(?<=holds )-?\d[\d.e+-]*"""
+)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Skew:
+    """Shares are of the rows that have a value."""
+
+    columns: tuple[str, ...]
+    shares: tuple[float, ...]
+    """Of the most frequent values, where the sample can tell them apart from chance."""
+    values: tuple[str, ...]
+    """Those values, if the job asks for them."""
+    ceiling: float
+    """An upper bound on any one value's share."""
+    exact: bool
+
+
+def measure_skew(
+    columns: tuple[str, ...], sample: Sample | SumSample, confidence: float
+) -> Skew | None:
+    """None if the sample holds no value, or was thinned and may have lost the frequent ones."""
+    if isinstance(sample, SumSample) or sample.keep < 1 or not (counted := sample.counted_rows):
+        return None
+    ranked = sorted(((j, f) for j, f in sample.counts.items() if f), reverse=True)
+    top = list(islice(chain.from_iterable(repeat(j, f) for j, f in ranked), TOP))
+    clear = [j for j in top if j >= (2 if sample.exact else MIN_SIGHTINGS)]
+    most_rows = sample.rows - sample.missing
+    return Skew(
+        columns=columns,
+        shares=tuple(j / counted for j in clear),
+        values=tuple(quote_value(value) for value, _ in sample.top[: len(clear)]),
+        ceiling=float(estimate_share(top[0], counted, most_rows, confidence=confidence).high),
+        exact=sample.exact,
+    )
+
+
+def quote_value(value: object) -> str:
+    text = repr(value) if isinstance(value, str) else str(value)
+    return text if len(text) <= LONGEST_VALUE else f"{text[: LONGEST_VALUE - 3]}..."
+
+
+def hide_values(message: str, columns: Sequence[str]) -> str:
+    """A DataError's message without the cells it quotes. Column names and marks such as ',' stay."""
+    kept = {*map(repr, columns), "','", "'.'"}
+    return _QUOTED.sub(lambda match: match[0] if match[0] in kept else "<a value>", message)

@@ -1,0 +1,106 @@
+"""Compares bounds with limits."""
+
+from dataclasses import dataclass
+
+from ...estimators.result import Estimate, format_number
+from ..planning import within
+from .baseline import Baseline, as_written
+from .looks import LARGEST_SAMPLE
+from .spec import Check
+
+BASELINE_SHARE = 0.1
+"""A baseline's bounds lie within this share of `max_change` from its value."""
+
+
+@dataclass(frozen=True)
+class Verdict:
+    holds: bool | None
+    """None if the bounds allow both answers."""
+    reason: str
+
+
+def judge(check: Check, estimate: Estimate, baseline: Baseline | None) -> Verdict:
+    """One broken limit breaks the check; it holds only if all of them do."""
+    if check.statistic == "sum" and not estimate.guaranteed:
+        # One row that was not drawn can outweigh all that were.
+        return Verdict(
+            None, f"{show(estimate.value, check)} in a sample, which bounds no other row"
+        )
+    low, high = as_written(estimate.low), as_written(estimate.high)
+    verdicts = []
+    if check.min is not None:
+        least = as_written(check.min)
+        holds = _decide(low >= least, high < least)
+        verdicts.append(_against(holds, check.min, "at least", "below the minimum"))
+    if check.max is not None:
+        most = as_written(check.max)
+        holds = _decide(high <= most, low > most)
+        verdicts.append(_against(holds, check.max, "at most", "above the maximum"))
+    if check.max_change is not None:
+        verdicts.append(_change(check.max_change, estimate, baseline))
+    holds = min((verdict.holds for verdict in verdicts), key=[False, None, True].index)
+    reasons = " and ".join(verdict.reason for verdict in verdicts if verdict.holds is holds)
+    return Verdict(holds, f"{describe(estimate, check)} {reasons}")
+
+
+def tight_enough(check: Check, estimate: Estimate) -> bool:
+    """Whether the next run could decide `max_change` against this estimate."""
+    return check.max_change is None or within(estimate, check.max_change * BASELINE_SHARE)
+
+
+def fraction_to_settle(check: Check, estimate: Estimate, budget: float) -> float | None:
+    """A budget likely to decide min and max, if bounds narrow as the root of the sample."""
+    if check.statistic == "unique" or check.max_change is not None:
+        return None
+    value, growth = float(estimate.value), 1.0
+    for limit in check.limits.values():
+        if limit == value:
+            return None
+        bound = float(estimate.high if limit > value else estimate.low)
+        growth = max(growth, min((bound - value) / (limit - value), 1e9) ** 2)
+    fraction = float(f"{3 * growth * budget:.1g}")
+    return fraction if fraction <= 2 * LARGEST_SAMPLE else None
+
+
+def describe(estimate: Estimate, check: Check) -> str:
+    value, low, high = (show(n, check) for n in (estimate.value, estimate.low, estimate.high))
+    return value if estimate.exact else f"{value} ({low} to {high})"
+
+
+def show(number: float, check: Check) -> str:
+    """Format a number with enough digits that it does not look equal to a limit that it is not."""
+    text = format_number(number)
+    for limit in (check.min, check.max):
+        if limit is not None and as_written(limit) != as_written(number):
+            for digits in range(5, 16):
+                if float(text.replace(",", "")) == limit:
+                    text = f"{float(number):,.{digits}g}"
+    return text
+
+
+def _decide(holds: bool, broken: bool) -> bool | None:
+    return True if holds else False if broken else None
+
+
+def _against(holds: bool | None, limit: float, inside: str, outside: str) -> Verdict:
+    side = {True: f"is {inside}", False: f"is {outside} of", None: f"may be {outside} of"}[holds]
+    return Verdict(holds, f"{side} {limit:,}")
+
+
+def _change(allowed: float, estimate: Estimate, baseline: Baseline | None) -> Verdict:
+    now = Baseline.of(estimate)
+    if now is None:
+        return Verdict(False if estimate.exact else None, "is not finite")
+    if baseline is None:
+        if now.usable(allowed):
+            return Verdict(True, "is the new baseline")
+        return Verdict(None, "is too loose for a baseline")
+    holds = baseline.allows(now, allowed)
+    limit, start = f"{allowed * 100:g}%", f"the baseline {format_number(baseline.value)}"
+    if holds is None:
+        return Verdict(None, f"may be more than {limit} from {start}")
+    if holds:
+        return Verdict(True, f"is within {limit} of {start}")
+    size = f"{abs(now.value / baseline.value - 1):.1%} " if baseline.value else ""
+    side = "above" if now.value > baseline.value else "below"
+    return Verdict(False, f"is {size}{side} {start}, where {limit} is allowed")
