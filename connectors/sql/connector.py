@@ -1,0 +1,173 @@
+"""The connector for a table or view."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager
+from typing import TypeVar
+
+from ...estimators.errors import ColumnError, DataError, OptionError
+from ..base import BlockResult, Column, Connector, Result, choose_blocks, progress
+from ..local.reduction import naming
+from ..requests import Count, Draws, Request, Sum, labels_of
+from .blocks import BlockScan, Layout
+from .counts import count_query
+from .database import TIMEOUT, Database, Source
+from .draws import summarise
+from .session import Session
+from .statement import Statement
+from .sums import sum_query, weighted_sum
+from .tables import NUMERIC, Table
+
+T = TypeVar("T")
+
+REQUESTS_PER_STATEMENT = 96
+LARGEST_COPY = 1_000_000
+"""Rows. Requests for all of a larger table read it one by one, and make no copy to share."""
+SMALL_PAGES = 2048
+"""A table of so few pages is counted even when blocks are sampled."""
+
+
+class SqlConnector(Connector):
+    """A table or view of PostgreSQL, MySQL, MariaDB, SQLite or DuckDB.
+
+    Args:
+        source: A SQLAlchemy URL or Engine.
+        table: Its name, unquoted. Without `schema` it may be ``schema.table``.
+        timeout: Seconds that one statement may take, or None for the server's own limit.
+    """
+
+    def __init__(
+        self,
+        source: Source,
+        table: str | None,
+        *,
+        schema: str | None = None,
+        timeout: float | None = TIMEOUT,
+    ) -> None:
+        for option, name in (("table", table), ("schema", schema)):
+            if name is not None and not (isinstance(name, str) and name and "\0" not in name):
+                raise OptionError(f"{option} must be a name, not {name!r}")
+        self.database = Database(source, timeout)
+        self._schema, self._name = schema, table
+        if table is None:
+            self.database.find(schema, table)
+
+    def __repr__(self) -> str:
+        return f"SqlConnector({self.database.shown!r}, {self._name!r})"
+
+    def snapshot(self) -> AbstractContextManager[object]:
+        return self.database.session()
+
+    def columns(self) -> list[Column]:
+        with self._open() as (_, table):
+            return [Column(name, field.kind in NUMERIC) for name, field in table.fields.items()]
+
+    def rows(self) -> int | None:
+        with self._open() as (session, table):
+            layout = self._layout(session, table)
+            if layout is not None and layout.pages <= SMALL_PAGES:
+                return self._count(session, table)
+            counted: int | None = session.known.get("rows")
+            return counted
+
+    def blocks(self) -> int | None:
+        with self._open() as (session, table):
+            layout = self._layout(session, table)
+            return None if layout is None else layout.blocks
+
+    def scan_blocks(self, request: Count | Sum, read: int, seed: int) -> BlockResult:
+        with self._open([request]) as (session, table), naming(*labels_of(request)):
+            layout = self._layout(session, table)
+            assert layout is not None, "ask `blocks` first"
+            chosen = choose_blocks(layout.blocks, read, seed)
+            scan = BlockScan(session, table, layout, chosen, self.rows())
+            return scan.count(request) if isinstance(request, Count) else scan.total(request)
+
+    def scan(self, requests: Sequence[Request], seed: int) -> list[Result | DataError]:
+        results: dict[Request, Result | DataError] = {}
+        with self._open(requests) as (session, table):
+            batches = self._batches(session, table, list(dict.fromkeys(requests)))
+            for done, batch in enumerate(batches):
+                progress.get()(done, len(batches))
+                results.update(zip(batch, self._answer(session, table, batch, seed), strict=True))
+            progress.get()(len(batches), len(batches))
+        return [results[request] for request in requests]
+
+    def _batches(
+        self, session: Session, table: Table, requests: list[Request]
+    ) -> list[list[Request]]:
+        """The requests that each statement answers."""
+        shared = [request for request in requests if _is_uniform(request)]
+        if len(shared) > 1 and (rows := self._count(session, table)) > LARGEST_COPY:
+            shared = [request for request in shared if _rate(request, rows) < 1]
+        size = REQUESTS_PER_STATEMENT
+        batches = [shared[start : start + size] for start in range(0, len(shared), size)]
+        return batches + [[request] for request in requests if request not in set(shared)]
+
+    def _answer(
+        self, session: Session, table: Table, batch: list[Request], seed: int
+    ) -> list[Result | DataError]:
+        """If the statement fails, halve the batch until the column to blame is alone."""
+        try:
+            if len(batch) > 1:
+                return self._run(session, table, batch, seed)
+            with naming(*labels_of(batch[0])):
+                return self._run(session, table, batch, seed)
+        except DataError as error:
+            if len(batch) == 1:
+                return [error]
+        halves = batch[: len(batch) // 2], batch[len(batch) // 2 :]
+        return [result for half in halves for result in self._answer(session, table, half, seed)]
+
+    def _run(
+        self, session: Session, table: Table, batch: list[Request], seed: int
+    ) -> list[Result | DataError]:
+        first = batch[0]
+        if isinstance(first, Draws):
+            return [summarise(Statement(session, table, 1.0, seed), first)]
+        if isinstance(first, Sum) and first.weights is not None:
+            return [weighted_sum(Statement(session, table, 1.0, seed), first)]
+        whole = all(_rate(request, 2**63) >= 1 for request in batch)
+        rows = None if whole else self._count(session, table)
+        rates = [_rate(request, rows or 0) for request in batch]
+        statement = Statement(session, table, max(rates), seed)
+        queries = [
+            count_query(statement, request, rate, rows)
+            if isinstance(request, Count)
+            else sum_query(statement, request, rate, rows)
+            for request, rate in zip(batch, rates, strict=True)
+            if not isinstance(request, Draws)
+        ]
+        return statement.answer(queries)
+
+    @contextmanager
+    def _open(self, requests: Sequence[Request] = ()) -> Iterator[tuple[Session, Table]]:
+        with self.database.session() as session:
+            table = _once(session, "table", lambda: self.database.find(self._schema, self._name))
+            for request in requests:
+                for label in labels_of(request):
+                    if label not in table.fields:
+                        raise ColumnError(f"column {label!r} is no longer in {self._name!r}")
+            yield session, table
+
+    def _count(self, session: Session, table: Table) -> int:
+        sql = f"SELECT count(*) FROM {session.quote(*table.name)}"
+        return _once(session, "rows", lambda: int(session.fetch(sql)[0][0]))
+
+    def _layout(self, session: Session, table: Table) -> Layout | None:
+        pages = _once(session, "pages", lambda: session.pages(table))
+        return None if pages is None else Layout(pages)
+
+
+def _once(session: Session, fact: str, find: Callable[[], T]) -> T:
+    if fact not in session.known:
+        session.known[fact] = find()
+    value: T = session.known[fact]
+    return value
+
+
+def _is_uniform(request: Request) -> bool:
+    return isinstance(request, Count) or (isinstance(request, Sum) and request.weights is None)
+
+
+def _rate(request: Request, rows: int) -> float:
+    return 1.0 if isinstance(request, Draws) else request.rate.at(rows)

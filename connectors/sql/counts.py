@@ -1,0 +1,79 @@
+"""Fingerprints in SQL: group by value, then by count."""
+
+from collections import Counter
+from collections.abc import Callable, Sequence
+from datetime import date, datetime
+from decimal import Decimal
+
+from ...estimators.samples import Sample
+from ..requests import Count
+from .session import Row
+from .statement import SAMPLE, Query, Select, Statement
+from .tables import Kind
+
+_PARSERS: dict[Kind, Callable[[str], object]] = {
+    Kind.INTEGER: int,
+    Kind.DECIMAL: Decimal,
+    Kind.FLOAT: float,
+    Kind.BOOLEAN: lambda text: text == "true",
+    Kind.DATE: date.fromisoformat,
+    Kind.TIMESTAMP: datetime.fromisoformat,
+    Kind.BINARY: bytes.fromhex,
+}
+
+
+def count_query(statement: Statement, request: Count, rate: float, rows: int | None) -> Query:
+    """The database spills what does not fit, so the values are never thinned."""
+    session = statement.session
+    fields = [statement.table.fields[str(label)] for label in request.columns]
+    columns = [statement.column(session.value(field)) for field in fields]
+    key = ", ".join(columns)
+    groups = (
+        f"(SELECT {key}, count(*) AS times, {is_missing(columns)} AS missing "
+        f"FROM {SAMPLE} WHERE {statement.drawn(rate)} GROUP BY {key}) g"
+    )
+    selects = [Select(f"{groups} GROUP BY times, missing", ("times", "missing", "count(*)"))]
+    if request.top:
+        kept = "WHERE missing = 0" if request.dropna else ""
+        best = f"(SELECT * FROM {groups} {kept} ORDER BY times DESC, {key} LIMIT {request.top}) b"
+        selects.append(Select(best, ("times",), text=session.text(key, fields[0].kind)))
+
+    def read(found: Sequence[Sequence[Row]]) -> Sample:
+        counts: Counter[int] = Counter()
+        sampled_rows = missing_rows = 0
+        for times, missing, values, _ in found[0]:
+            sampled_rows += times * values
+            missing_rows += times * values * missing
+            if not (missing and request.dropna):
+                counts[times] += values
+        top = [(_parse(text, fields[0].kind), n) for part in found[1:] for n, text in part]
+        return Sample(
+            counts=dict(sorted(counts.items())),
+            rows=table_rows(rows, sampled_rows, rate),
+            sampled_rows=sampled_rows,
+            missing=missing_rows,
+            dropna=request.dropna,
+            top=tuple(sorted(top, key=lambda pair: -pair[1])),
+        )
+
+    return Query(selects, read)
+
+
+def is_missing(columns: Sequence[str]) -> str:
+    """1 where a part of the key is missing, else 0."""
+    return f"CASE WHEN {' OR '.join(f'{column} IS NULL' for column in columns)} THEN 1 ELSE 0 END"
+
+
+def table_rows(counted: int | None, sampled_rows: int, rate: float) -> int:
+    """Without snapshots, as in MyISAM, a table may have grown since it was counted."""
+    return sampled_rows if rate >= 1 or counted is None else max(counted, sampled_rows)
+
+
+def _parse(text: object, kind: Kind) -> object:
+    """A value that Python cannot hold, such as the date 'infinity', stays text."""
+    if isinstance(text, str) and kind in _PARSERS:
+        try:
+            return _PARSERS[kind](text)
+        except (ValueError, ArithmeticError):
+            pass
+    return text

@@ -1,0 +1,93 @@
+"""A database, and the read-only transaction that a thread has open on it."""
+
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import sqlalchemy as sa
+
+from ...estimators.errors import OptionError, SourceError
+from ...estimators.options import check_number
+from .duckdb import DuckDBSession
+from .mysql import MySQLSession
+from .postgres import PostgresSession
+from .session import Session, explain
+from .sqlite import SQLiteSession
+from .tables import Table, suggest
+from .urls import open_engine, parse_url, show
+
+Source = str | sa.URL | sa.Engine
+
+TIMEOUT = 3600.0
+"""Seconds that a statement may take, unless the caller says otherwise."""
+_LONGEST_TIMEOUT = 2_000_000
+
+_SESSIONS: dict[str, type[Session]] = {
+    "postgresql": PostgresSession,
+    "postgres": PostgresSession,
+    "mysql": MySQLSession,
+    "mariadb": MySQLSession,
+    "sqlite": SQLiteSession,
+    "duckdb": DuckDBSession,
+}
+
+
+class Database:
+    def __init__(self, source: Source, timeout: float | None = TIMEOUT) -> None:
+        if not isinstance(source, Source):
+            raise OptionError(
+                f"a database is a URL or a SQLAlchemy Engine, not a {type(source).__name__}"
+            )
+        url = source.url if isinstance(source, sa.Engine) else parse_url(source)
+        if url.get_backend_name() not in _SESSIONS:
+            raise OptionError(
+                f"{url.get_backend_name()}:// is not supported; "
+                "use postgresql://, mysql://, mariadb://, sqlite:// or duckdb://"
+            )
+        if timeout is not None:
+            timeout = check_number("timeout", timeout, 0, _LONGEST_TIMEOUT, "(]")
+        self.timeout = timeout
+        self.session_type = _SESSIONS[url.get_backend_name()]
+        self.engine = source if isinstance(source, sa.Engine) else open_engine(url, read_only=True)
+        self.shown = show(url)
+        self._thread = threading.local()
+
+    @contextmanager
+    def session(self) -> Iterator[Session]:
+        """A new transaction, or the one that this thread is already in."""
+        if (session := getattr(self._thread, "session", None)) is not None:
+            yield session
+            return
+        connection = self._connect()
+        session = self._thread.session = self.session_type(connection, self.timeout)
+        try:
+            session.begin()
+            yield session
+        finally:
+            self._thread.session = None
+            session.close()
+
+    def find(self, schema: str | None, name: str | None) -> Table:
+        """Look a table up. Without a schema, `name` may also be ``schema.table``."""
+        with self.session() as session:
+            if name is None:
+                hint = suggest(None, session.tables())
+                raise OptionError(f"name a table of {self.shown} with `table`; {hint}")
+            table, bare = session.describe(schema, name), name
+            if table is None and schema is None and all(parts := name.rpartition(".")):
+                table, bare = session.describe(parts[0], parts[2]), parts[2]
+            if table is None:
+                full = name if schema is None else f"{schema}.{name}"
+                hint = suggest(bare, session.tables())
+                raise SourceError(f"no table or view {full!r} in {self.shown}; {hint}")
+            # This checks the privilege, and takes the lock that keeps the table as it is.
+            session.fetch(f"SELECT 1 FROM {session.quote(*table.name)} LIMIT 0")
+            return table
+
+    def _connect(self) -> sa.Connection:
+        try:
+            return self.engine.connect()
+        except (sa.exc.SQLAlchemyError, TypeError, ValueError) as error:
+            reason = explain(error, self.engine.url)
+        # Raised out here, so that no frame of the driver, which holds the password, is attached.
+        raise SourceError(f"cannot connect to {self.shown}: {reason}")
