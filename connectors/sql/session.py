@@ -107,8 +107,9 @@ class Session(ABC):
         """A sum of floats that rounds the same way each time."""
         return f"sum({real})"
 
-    def quote(self, *parts: str) -> str:
-        return ".".join(map(self.names.identifier_preparer.quote_identifier, parts))
+    @classmethod
+    def quote(cls, *parts: str) -> str:
+        return ".".join(map(cls.names.identifier_preparer.quote_identifier, parts))
 
     def fetch(self, sql: str, *parameters: object) -> list[Row]:
         """Run a statement that must work."""
