@@ -1,6 +1,14 @@
 """The number of distinct values in a table, from a sample of its rows or blocks."""
 
 from .blocks import estimate_distinct_blocks
+from .planning import distinct_sample_size
+from .public import distinct
 from .rows import METHODS, estimate_distinct
 
-__all__ = ["METHODS", "estimate_distinct", "estimate_distinct_blocks"]
+__all__ = [
+    "METHODS",
+    "distinct",
+    "distinct_sample_size",
+    "estimate_distinct",
+    "estimate_distinct_blocks",
+]

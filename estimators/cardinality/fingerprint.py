@@ -8,15 +8,19 @@ from ..samples import Floats
 
 
 class Fingerprint:
-    """How many values were seen once, twice, ... when each unit was drawn at `rate`."""
+    """How many values were seen once, twice, and so on: f_1, f_2, ..."""
 
-    def __init__(self, counts: Mapping[int, int], rate: float) -> None:
+    def __init__(self, counts: Mapping[int, int]) -> None:
         self.counts = counts
-        self.rate = rate
         self.times: Floats = np.fromiter(counts.keys(), float, len(counts))
         self.values: Floats = np.fromiter(counts.values(), float, len(counts))
         self.seen = float(self.values.sum())
         self.draws = float(self.times @ self.values)
+
+    @property
+    def repeats(self) -> float:
+        """Draws of a value that had been drawn before."""
+        return self.draws - self.seen
 
     def at(self, times: int) -> float:
         return float(self.counts.get(times, 0))

@@ -1,0 +1,114 @@
+"""Bounds on the number of values that hold for any table.
+
+A value of a rows is seen j times with chance P_j(a). If weights u make the sum of u_j P_j(a) at
+least P_0(a) for every a, then the sum of u_j E[f_j] is at least the expected number of unseen
+values, whatever the table; likewise from below. Each f_j is a sum of independent indicators, so
+its mean lies in a Poisson band. A linear program picks the weights that make the most of the bands.
+"""
+
+import math
+from bisect import bisect_left
+from collections.abc import Callable
+
+import numpy as np
+from scipy.special import betainc, betaincc, gammainc, gammaincc, gammainccinv, gammaincinv
+
+from ..samples import Floats
+from .fingerprint import Fingerprint
+from .model import Draw, RowDraw, size_grid
+from .simplex import shadow_prices
+
+_LENGTH = 8
+_GRID_RATIO = 1.06
+
+# Shares of the risk, which add up to 1. The first counts weigh most in the bounds, so get most.
+_BAND_SHARES = np.arange(1.0, _LENGTH + 1) ** -1.5
+_BAND_SHARES *= 0.35 / _BAND_SHARES.sum()  # on each side
+_UNSEEN_SHARE = 0.13  # on each side
+_REPEATS_SHARE = 0.03
+_SEEN_SHARE = 0.01
+
+
+def count_bounds(f: Fingerprint, draw: Draw, risk: float) -> tuple[float, float]:
+    """Bounds on the number of values that fail with chance `risk` at most."""
+    head, tails = f.head(_LENGTH), risk * _BAND_SHARES
+    lower = np.where(head > 0, gammaincinv(np.maximum(head, 1), tails), 0)
+    upper = gammainccinv(head + 1, tails)
+    most_seen = float(gammainccinv(f.seen + 1, risk * _SEEN_SHARE))
+    least, most = _expected_unseen(draw, lower, upper, most_seen)
+    tail = risk * _UNSEEN_SHARE
+    fewest = _first(lambda k: gammaincc(k + 1, least) > tail, least + 1)
+    return f.seen + fewest, f.seen + _first(lambda k: gammainc(k + 1, most) <= tail, 2 * most + 200)
+
+
+def most_repeats(f: Fingerprint, draw: RowDraw, risk: float) -> float:
+    """A limit on the rows that repeat another's value, within the `risk` of `count_bounds`.
+
+    Each shows as a repeat in the sample with chance rate**2 or more. This makes keys tight.
+    """
+    return float(gammainccinv(f.repeats + 1, risk * _REPEATS_SHARE)) / math.expm1(-draw.decay) ** 2
+
+
+def before_thinning(low: float, high: float, keep: float, risk: float) -> tuple[float, float]:
+    """Bounds on all values from bounds on the kept ones, which are Binomial(all, keep)."""
+    if keep == 1:
+        return low, high
+    tail, room = risk / 2, (2 * high + 200) / keep
+    fewest = _first(lambda dropped: not low or betainc(low, dropped + 1, keep) > tail, room)
+    most = _first(lambda dropped: betaincc(high + 1, dropped + 1, keep) <= tail, room)
+    return low + fewest, high + most
+
+
+def _first(holds: Callable[[int], bool | np.bool_], most: float) -> int:
+    """The least whole number from which `holds` is true."""
+    return bisect_left(range(math.ceil(min(most, 2.0**62))), True, key=holds)
+
+
+def _expected_unseen(
+    draw: Draw, lower: Floats, upper: Floats, most_seen: float
+) -> tuple[float, float]:
+    """The least and most unseen values of any table whose E[f_j] lie between the bands."""
+    length = len(lower)
+    chances = draw.chances(size_grid(draw.reach(length), _GRID_RATIO), length)
+    # Scale the rows to the bands and each column to a largest entry of 1, for stable pivots.
+    units = np.sqrt(upper)
+    matrix = chances[1:] / units[:, None]
+    scale = matrix.max(axis=0)
+    usable = scale > 1e-280
+    matrix, costs = matrix[:, usable] / scale[usable], chances[0, usable] / scale[usable]
+    matrix, limits = np.vstack([matrix, -matrix]), np.concatenate([upper / units, -lower / units])
+    ends = []
+    for sign in (1, -1):
+        prices = shadow_prices(sign * costs / costs[0], matrix, limits)
+        if prices is None:
+            # No table explains these counts, by bad luck or in a sample that is not random.
+            return _expected_unseen(draw, lower[: length // 2], upper[: length // 2], most_seen)
+        weights = (prices[length:] - prices[:length]) * costs[0] / units
+        end = float(weights @ np.where(weights > 0, lower, upper))
+        if isinstance(draw, RowDraw):
+            end -= _excess(weights, sign, draw) * most_seen
+        ends.append(sign * end)
+    return max(ends[0], 0), min(ends[1], float(upper[0] * chances[0, 0] / chances[1, 0]))
+
+
+def _excess(weights: Floats, sign: int, draw: RowDraw) -> float:
+    """The most that the weighted chances pass sign * P_0(a), per value seen, for any whole a.
+
+    The program only checked the sizes on its grid. With x = a * odds, the excess is P_0(a) times
+    a polynomial in x, and a value is seen with chance x / (1 + x) or more. So the worst a is 1 or
+    lies next to a root of the derivative of their ratio.
+    """
+    odds = draw.odds
+    step = 0 if draw.replacement else odds
+    excess = np.zeros(1)
+    for j in range(len(weights), 0, -1):
+        excess[-1] += weights[j - 1]
+        excess = np.convolve(excess, [1 / j, -(j - 1) * step / j])
+    excess[-1] -= sign
+    top = np.convolve(excess, [1.0, 1.0])
+    slope = np.append(-draw.decay / odds * top, 0)
+    slope[1:] += top * np.arange(len(top) - 2, -2, -1)
+    near = np.floor(np.clip(np.roots(slope).real / odds, 1, 1 + 1e4 / draw.rate))
+    sizes = np.concatenate([[1], near, near + 1])
+    chances, x = draw.chances(sizes, len(weights)), sizes * odds
+    return max(float(((weights @ chances[1:] - sign * chances[0]) * (1 + x) / x).max()), 0)

@@ -1,0 +1,63 @@
+"""The entry point for callers who hold only a sample."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+from ..errors import OptionError
+from ..options import check_flag, check_integer
+from ..result import Estimate
+from ..samples import Sample
+from .rows import estimate_distinct
+
+
+def distinct(
+    fingerprint: Mapping[int, int],
+    *,
+    rows: int,
+    method: str = "auto",
+    confidence: float = 0.95,
+    replacement: bool = False,
+) -> Estimate:
+    """Estimate a table's number of distinct values from a uniform random sample of its rows.
+
+    Args:
+        fingerprint: Maps j to the number of values that the sample holds exactly j times.
+        rows: The number of rows in the table. Leave rows with a missing value out of both.
+        method: ``"auto"``, or for comparison ``"wu-yang"``, ``"duj1"``, ``"gee"``, ``"chao"``
+            or ``"shlosser"``.
+        confidence: The least chance that the bounds hold, whatever the table.
+        replacement: Whether a row could be drawn twice.
+
+    >>> distinct({1: 10_000}, rows=1_000_000).value
+    1000000
+    """
+    rows = check_integer("rows", rows)
+    replacement = check_flag("replacement", replacement)
+    counts = _counts(fingerprint)
+    drawn = sum(times * values for times, values in counts.items())
+    if sum(counts.values()) > rows or (drawn > rows and not replacement):
+        raise OptionError(
+            f"the fingerprint holds {sum(counts.values()):,} values in {drawn:,} rows, but rows is "
+            f"{rows:,}; pass the size of the whole table, and replacement=True if a row could be "
+            "drawn twice"
+        )
+    sample = Sample(counts=counts, rows=rows, sampled_rows=drawn, dropna=False)
+    estimate = estimate_distinct(
+        sample, method=method, confidence=confidence, replacement=replacement
+    )
+    return replace(estimate, null_share=None)
+
+
+def _counts(fingerprint: Mapping[int, int]) -> dict[int, int]:
+    # Not isinstance: a pandas Series, as from value_counts().value_counts(), will do.
+    if not hasattr(fingerprint, "items"):
+        raise OptionError(
+            "fingerprint must map j to the number of values seen j times, not be a "
+            f"{type(fingerprint).__name__}; from a sample, Counter(Counter(sample).values()) is one"
+        )
+    counts: dict[int, int] = {}
+    for key, count in fingerprint.items():
+        times = check_integer("each key of fingerprint (how often a value was seen)", key, 1)
+        if values := check_integer(f"fingerprint[{times}]", count):
+            counts[times] = counts.get(times, 0) + values
+    return counts
