@@ -28,20 +28,18 @@ class CollisionEstimate(Estimate):
     @property
     def l2_norm(self) -> Estimate:
         """The square root of Q."""
-        return _mapped(self, math.sqrt)
+        return mapped(self, math.sqrt)
 
     @property
     def effective_values(self) -> Estimate:
         """1 / Q: this many equally frequent values would collide as often."""
-        mapped = _mapped(self, lambda q: 1 / q if q else 0.0)
-        if self.low == 0 and self.counted_rows is not None:
-            return replace(mapped, high=max(mapped.high, self.counted_rows.high))
-        return replace(mapped, high=math.inf) if self.low == 0 else mapped
+        most = math.inf if self.counted_rows is None else self.counted_rows.high
+        return mapped(self, lambda q: 1 / q if q else most)
 
     @property
     def renyi2_entropy(self) -> Estimate:
         """-log2 Q, in bits."""
-        return _mapped(self.effective_values, lambda values: math.log2(max(values, 1)))
+        return mapped(self.effective_values, lambda values: math.log2(max(values, 1)))
 
     @property
     def self_join_size(self) -> Estimate:
@@ -50,15 +48,15 @@ class CollisionEstimate(Estimate):
         if rows is None:
             raise DataError("a self-join size needs a table; pass its size as rows=")
         if self._pairs is not None:
-            return _mapped(self, lambda _: self._pairs or 0)
+            return mapped(self, lambda _: self._pairs or 0)
         value = self.value * rows.value**2
         bounds = (self.low * rows.low**2, self.high * rows.high**2)
         likely = (self.likely[0] * rows.likely[0] ** 2, self.likely[1] * rows.likely[1] ** 2)
-        return replace(_mapped(self, float), **bounded(value, bounds, likely))
+        return replace(mapped(self, float), **bounded(value, bounds, likely))
 
     def to_dict(self) -> dict[str, Any]:
         """The fields as plain Python values, with the value and bounds of each derived quantity."""
-        plain = _mapped(self, float).to_dict()
+        plain = mapped(self, float).to_dict()
         names = ["l2_norm", "renyi2_entropy", "effective_values"]
         for name in names if self.counted_rows is None else [*names, "self_join_size"]:
             derived = getattr(self, name).to_dict()
@@ -66,10 +64,8 @@ class CollisionEstimate(Estimate):
         return plain
 
     def _details(self) -> list[str]:
-        return [
-            f"{format_number(self.effective_values.value)} effective values",
-            *super()._details(),
-        ]
+        values = format_number(self.effective_values.value)
+        return [f"{values} effective values", *super()._details()]
 
 
 def exact_collision(pairs: int, counted: int, *, rows: int, **extra: Any) -> CollisionEstimate:
@@ -79,11 +75,12 @@ def exact_collision(pairs: int, counted: int, *, rows: int, **extra: Any) -> Col
     return CollisionEstimate(**vars(exact), counted_rows=counted_rows, _pairs=pairs)
 
 
-def _mapped(estimate: Estimate, function: Callable[[float], float]) -> Estimate:
+def mapped(estimate: Estimate, function: Callable[[float], float]) -> Estimate:
     """The plain Estimate of a monotone function of the quantity."""
     value = function(estimate.value)
     ends = (function(estimate.low), value, function(estimate.high))
     inner = (*map(function, estimate.likely), value)
-    same = {field.name: getattr(estimate, field.name) for field in fields(Estimate)}
-    new = {"value": value, "low": min(ends), "high": max(ends), "likely": (min(inner), max(inner))}
-    return Estimate(**same | new)
+    same = Estimate(**{field.name: getattr(estimate, field.name) for field in fields(Estimate)})
+    return replace(
+        same, value=value, low=min(ends), high=max(ends), likely=(min(inner), max(inner))
+    )

@@ -1,11 +1,16 @@
 """The collision norm from one sample of rows."""
 
+import math
+from collections.abc import Mapping
+
 from ..intervals import LIKELY, Interval, bounded
 from ..result import Estimate
 from ..samples import Sample
 from ..share import share_bounds
 from .moments import Moments, collisions
 from .result import CollisionEstimate, exact_collision
+
+NO_COLLISION = "no value was seen twice: go by the upper bound"
 
 
 def estimate_collision(sample: Sample, *, confidence: float) -> CollisionEstimate:
@@ -44,8 +49,22 @@ def estimate_collision(sample: Sample, *, confidence: float) -> CollisionEstimat
         sampled_rows=sample.sampled_rows,
         method="collisions",
         null_share=sample.null_share,
-        notes=() if pairs else ("no value was seen twice: go by the upper bound",),
+        notes=() if pairs else (NO_COLLISION,),
         counted_rows=counted,
+    )
+
+
+def estimate_from_draws(counts: Mapping[int, int], *, confidence: float) -> CollisionEstimate:
+    """Estimate Q from draws with replacement."""
+    moments = Moments.of(counts, math.inf)
+    return CollisionEstimate(
+        **bounded(moments.rate, moments.bounds(confidence), moments.bounds(LIKELY)),
+        confidence=confidence,
+        guaranteed=False,
+        rows=int(moments.draws),
+        sampled_rows=int(moments.draws),
+        method="collisions",
+        notes=() if moments.rate else (NO_COLLISION,),
     )
 
 

@@ -2,15 +2,18 @@
 
 import math
 from collections.abc import Sequence
+from decimal import Decimal
 from typing import cast
 
-from ..errors import DataError
+from ..errors import DataError, OptionError
 from ..intervals import LIKELY, Interval, bounded, quantile, score_width
+from ..options import check_number
 from ..result import Estimate, exact_estimate
 from ..samples import Stratum, SumSample
 
 UNBOUNDED = (-math.inf, math.inf)
 NO_SCALE = "the sample says nothing of how large a value can be: pass value_range or rtol"
+TOO_LARGE = "the values are too large to total in floating point; scale them down"
 HEAVY_TAIL = "a few large values decide this total, and larger ones may have been missed"
 
 
@@ -26,7 +29,7 @@ def estimate_sum(
     strata = [stratum for stratum in sample.strata if stratum.size]
     drawn = [stratum for stratum in strata if stratum.count]
     if value_range is not None and not sample.weighted:
-        _check_range(drawn, value_range)
+        check_inside(value_range, *(end for s in drawn for end in (s.minimum, s.maximum)))
     limits = None if sample.weighted else known_range(value_range, sample.value_range)
     certain = float(sample.certain)
     notes: tuple[str, ...] = ()
@@ -36,7 +39,7 @@ def estimate_sum(
         rest = _expand(strata, drawn)
         value = certain + rest
         if not math.isfinite(value + sum(stratum.m2 for stratum in drawn)):
-            raise DataError("the values are too large to total in floating point; scale them down")
+            raise DataError(TOO_LARGE)
         errors, inner = (_errors(strata, drawn, c, sample.weighted) for c in (confidence, LIKELY))
         if limits is not None:
             errors = _guaranteed_errors(strata, drawn, confidence, limits)
@@ -71,8 +74,18 @@ def known_range(*ranges: Interval | None) -> Interval | None:
     return (min(low, 0.0), max(high, 0.0)) if math.isfinite(high - low) else None
 
 
-def _check_range(drawn: Sequence[Stratum], value_range: Interval) -> None:
-    for seen in (end for stratum in drawn for end in (stratum.minimum, stratum.maximum)):
+def check_value_range(value_range: object) -> Interval | None:
+    if value_range is None:
+        return None
+    if not isinstance(value_range, tuple | list) or len(value_range) != 2:
+        raise OptionError(f"value_range must be a pair (lowest, highest), not {value_range!r}")
+    low, high = (float(end) if isinstance(end, Decimal) else end for end in value_range)
+    low = check_number("the lower end of value_range", low)
+    return low, check_number("the upper end of value_range", high, low, ends="[)")
+
+
+def check_inside(value_range: Interval, *values: float) -> None:
+    for seen in values:
         # The slack lets a float32 0.1 pass for the 0.1 that the caller wrote.
         slack = 1e-6 * abs(seen)
         if seen and not value_range[0] - slack <= seen <= value_range[1] + slack:
