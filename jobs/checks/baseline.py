@@ -26,8 +26,9 @@ class Baseline:
         ends = [as_written(self.low), as_written(self.high)]
         if self.low < 0 < self.high:
             ends.append(Fraction(0))
-        floors = [end - as_written(max_change) * abs(end) for end in ends]
-        ceilings = [end + as_written(max_change) * abs(end) for end in ends]
+        change = as_written(max_change)
+        moved = [sorted((end * (1 - change), end * (1 + change))) for end in ends]
+        floors, ceilings = zip(*moved, strict=True)
         low, high = as_written(now.low), as_written(now.high)
         if low >= max(floors) and high <= min(ceilings):
             return True

@@ -57,6 +57,6 @@ def quote_value(value: object) -> str:
 
 
 def hide_values(message: str, columns: Sequence[str]) -> str:
-    """A DataError's message without the cells it quotes. Column names and marks such as ',' stay."""
+    """A DataError's message without the cells it quotes. Column names and decimal marks stay."""
     kept = {*map(repr, columns), "','", "'.'"}
     return _QUOTED.sub(lambda match: match[0] if match[0] in kept else "<a value>", message)

@@ -7,7 +7,7 @@ from typing import Any
 from ...connectors.base import Connector, derive_seed
 from ...connectors.requests import Count, Label, Rate, Sum, labels_of
 from ...estimators.errors import ColumnError, DataError, OptionError
-from ...estimators.options import check_confidence, check_fraction
+from ...estimators.options import check_confidence, check_number
 from ...estimators.samples import Sample, SumSample
 from ..arguments import resolve_columns, resolve_seed
 from .baseline import Baseline
@@ -43,10 +43,10 @@ def check(
         max_fraction: The share of the rows that a check may draw before it ends undecided.
         previous: The last report on this table, which ``max_change`` is measured from.
     """
-    parsed = parse_checks(checks)
+    parsed, budget = parse_checks(checks), 1 if max_fraction is None else max_fraction
     settings = Settings(
         confidence=check_confidence(confidence),
-        max_fraction=1.0 if max_fraction is None else check_fraction(max_fraction),
+        max_fraction=check_number("max_fraction", budget, 0, 1, "(]"),
         seed=resolve_seed(seed),
     )
     if not isinstance(previous, CheckReport | None):

@@ -1,0 +1,117 @@
+"""Writes a first job file from a profile, with limits that the table meets with room to spare."""
+
+import json
+import math
+import os
+import re
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from ...connectors.sources import is_database
+from ...connectors.sql.urls import HIDDEN, redact
+from ...estimators.errors import DataError
+from ..profile_result import ColumnProfile, Profile
+from .jobfile import DATABASE_FILE
+
+LEAST_KEY_ROWS = 100
+"""In a smaller table, values may all differ by chance."""
+MAX_CHANGE = 0.5
+
+_HEAD = """\
+# Written by `dfestimate init`. The limits leave room around today's data: tighten the ones that
+# matter, delete the rest, and schedule `dfestimate run` on this file.
+history: history.db
+reports: [report.html]
+tables:
+"""
+
+
+def starter_job(profile: Profile, source: str, settings: Mapping[str, Any], folder: Path) -> str:
+    """The text of a job file in `folder`. `settings` are the table's keys besides its source."""
+    checks = [f"      - {_flow(check)}" for column in profile for check in _checks(column)]
+    if not checks:
+        raise DataError(f"no column could be profiled: {profile.columns[0].error}")
+    name = settings.get("table") or _table_name(source)
+    lines = [f"  {_flow(name)}:", f"    source: {_flow(_portable(source, folder))}"]
+    lines += [f"    {key}: {_flow(_literal(value))}" for key, value in settings.items()]
+    skipped = [
+        f"      # {json.dumps(str(c.column))} is left out" for c in profile if not c.distinct
+    ]
+    return _HEAD + "\n".join([*lines, "    checks:", *checks, *skipped, ""])
+
+
+def _checks(column: ColumnProfile) -> Iterator[dict[str, Any]]:
+    name, distinct, nulls = _literal(str(column.column)), column.distinct, column.null_share
+    if distinct is None or nulls is None:
+        return
+    if "likely key" in column.flags and distinct.rows >= LEAST_KEY_ROWS and distinct.exact:
+        yield {"unique": name}
+    elif "likely key" in column.flags and not distinct.exact:
+        # Only a full pass can show that a column is unique.
+        yield {"distinct_ratio": name, "min": math.floor(95 * distinct.low / distinct.rows) / 100}
+    elif distinct.low >= 1:
+        least = {"distinct": name, "min": int(_round(distinct.low / 2, math.floor)) or 1}
+        # Where a sample gives loose bounds, a baseline would cost a full pass on every run.
+        cheap = distinct.high <= 1.05 * distinct.low
+        yield least | {"max_change": MAX_CHANGE} if cheap else least
+    most = _round(min(max(2 * nulls.high, 0.01), (1 + nulls.high) / 2), math.ceil)
+    yield {"null_ratio": name, "max": min(most, 1.0)}
+
+
+def _round(number: float, direction: Any) -> float:
+    """To two digits."""
+    exponent = math.floor(math.log10(number)) - 1
+    return float(f"{direction(round(number / 10.0**exponent, 9))}e{exponent}")
+
+
+def _table_name(source: str) -> str:
+    parts = reversed(re.split(r"[/\\]", redact(source).partition("?")[0]))
+    stems = (part.partition(".")[0] for part in parts if not re.search(r"[*\[@]", part))
+    return next(filter(None, stems), "table")
+
+
+def _portable(source: str, folder: Path) -> str:
+    """The source as seen from the job's folder, and with variables for its passwords."""
+    if match := DATABASE_FILE.fullmatch(source):
+        return match[1] + _portable(match[2], folder)
+    if "://" in source:
+        variable = "DB_PASSWORD" if is_database(source) else "SOURCE_PASSWORD"
+        first, *rest = _literal(redact(source)).split(HIDDEN)
+        numbered = (f"${{{variable}{f'_{i}' if i > 1 else ''}}}{p}" for i, p in enumerate(rest, 1))
+        return str(first + "".join(numbered))
+    if not source.startswith("~") and not os.path.isabs(source):
+        source = os.path.relpath(os.path.abspath(source), os.path.realpath(folder))
+    return str(_literal(source))
+
+
+def _literal(value: Any) -> Any:
+    if isinstance(value, list):
+        return [_literal(item) for item in value]
+    return value.replace("${", "$${") if isinstance(value, str) else value
+
+
+class _Dumper(yaml.SafeDumper):
+    def represent_text(self, text: str) -> yaml.Node:
+        # Only double quotes keep a line break on one line.
+        return self.represent_scalar(
+            "tag:yaml.org,2002:str", text, None if text.isprintable() else '"'
+        )
+
+
+_Dumper.add_representer(str, _Dumper.represent_text)
+
+
+def _flow(value: object) -> str:
+    """A value as YAML on one line."""
+    text = yaml.dump(
+        [value],
+        Dumper=_Dumper,
+        default_flow_style=True,
+        allow_unicode=True,
+        sort_keys=False,
+        width=math.inf,
+    )
+    return str(text).strip()[1:-1]

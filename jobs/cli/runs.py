@@ -1,0 +1,153 @@
+"""The commands of scheduled checks: run, init, history and schema."""
+
+import argparse
+import json
+import shlex
+import sys
+from pathlib import Path
+from typing import Any
+
+from .source import add_source_arguments, open_source, progress_bar, source_options
+
+_LISTED_RUNS = 10
+
+
+def add_commands(commands: Any) -> None:
+    run = commands.add_parser(
+        "run",
+        help="run a job file's checks",
+        description="Run a job file's checks.",
+        epilog="Exit codes: 0 passed, 1 failed, 2 warned or undecided, 3 error.",
+    )
+    run.add_argument("job", metavar="JOB", help="the job file")
+    run.add_argument("--table", action="append", default=[], help="run only this table; repeatable")
+    run.add_argument(
+        "--report",
+        action="append",
+        default=[],
+        metavar="PATH",
+        help="also write a .html, .json, .xml (JUnit) or .prom (Prometheus) file; repeatable",
+    )
+    run.add_argument("--json", action="store_true", help="print JSON instead of a table")
+    run.add_argument("--seed", type=int, help="replay the run that reported this seed")
+    mode = run.add_mutually_exclusive_group()
+    mode.add_argument("--validate", action="store_true", help="only validate the job file")
+    mode.add_argument("--no-record", action="store_true", help="leave the run out of the history")
+    mode.add_argument(
+        "--rebaseline", action="store_true", help="measure max_change from this run on"
+    )
+    run.set_defaults(handler=_run)
+
+    init = commands.add_parser(
+        "init",
+        help="write a starter job from a profile",
+        description="Profile a table and write a job whose checks it passes today.",
+    )
+    add_source_arguments(init)
+    init.add_argument(
+        "-o", "--output", default="job.yaml", help="a new file, or - to print (default: job.yaml)"
+    )
+    init.set_defaults(handler=_init)
+
+    history = commands.add_parser(
+        "history", help="list or export past runs", description="List or export past runs."
+    )
+    history.add_argument("history", metavar="WHERE", help="a job file, or a history's path or URL")
+    history.add_argument("--table", help="only this table")
+    history.add_argument("--check", help="only the check of this name")
+    history.add_argument(
+        "--last",
+        type=int,
+        metavar="N",
+        help=f"only N runs (default: list {_LISTED_RUNS}, export all)",
+    )
+    export = history.add_mutually_exclusive_group()
+    export.add_argument("--json", action="store_true", help="export as JSON")
+    export.add_argument("--csv", action="store_true", help="export as CSV")
+    history.set_defaults(handler=_history)
+
+    about = "print the JSON Schema of a job file"
+    commands.add_parser("schema", help=about, description=about).set_defaults(handler=_schema)
+
+
+def _run(args: argparse.Namespace) -> int:
+    from ..checks.jobfile import load_job
+    from ..checks.run import run_job
+    from ..reports import terminal, text
+
+    if args.validate:
+        load_job(args.job)
+        print(f"{args.job} is valid")
+        return 0
+    with progress_bar():
+        report = run_job(
+            args.job,
+            tables=args.table,
+            reports=args.report,
+            seed=args.seed,
+            rebaseline=args.rebaseline,
+            record=not args.no_record,
+        )
+    if args.json:
+        sys.stdout.write(report.to_json())
+    else:
+        terminal.print_run(report)
+    for error in report.errors:
+        print(f"dfestimate: error: {text.printable(error)}", file=sys.stderr)
+    return report.exit_code
+
+
+def _init(args: argparse.Namespace) -> int:
+    from ...estimators.errors import OptionError
+    from ..checks.starter import starter_job
+    from ..profile import profile
+
+    output = Path(args.output)
+    if args.output != "-" and output.exists():
+        raise OptionError(f"{output} exists; remove it, or name another file with --output")
+    if not output.parent.is_dir():
+        raise OptionError(f"there is no folder {output.parent} to write the job in")
+    with open_source(args) as connector:
+        found = profile(connector)
+    where = {
+        key: getattr(args, key) for key in ("table", "engine", "address") if getattr(args, key)
+    }
+    text = starter_job(found, args.source, where | source_options(args), output.parent)
+    if args.output == "-":
+        sys.stdout.write(text)
+        return 0
+    try:
+        with output.open("x", encoding="utf-8") as file:
+            file.write(text)
+    except OSError as error:
+        raise OptionError(f"cannot write {output}: {error.strerror}") from None
+    print(f"wrote {output}; try it with: dfestimate run {shlex.quote(str(output))}")
+    return 0
+
+
+def _history(args: argparse.Namespace) -> int:
+    from ...estimators.options import check_integer
+    from ..checks.history import EXPORTED
+    from ..checks.run import read_history
+    from ..reports import spreadsheet, terminal
+
+    last = None if args.json or args.csv else _LISTED_RUNS
+    if args.last is not None:
+        last = check_integer("--last", args.last, 1)
+    results = read_history(args.history, table=args.table, check=args.check, last=last)
+    if args.json:
+        print(json.dumps(results, indent=2))
+    elif args.csv:
+        spreadsheet.write_csv(sys.stdout, [column.name for column in EXPORTED], results)
+    elif results:
+        terminal.print_history(results)
+    else:
+        print("no run matches")
+    return 0
+
+
+def _schema(args: argparse.Namespace) -> int:
+    from ..checks.job import job_schema
+
+    print(json.dumps(job_schema(), indent=2))
+    return 0
