@@ -1,20 +1,36 @@
-"""The default estimate: fits of several shapes, weighed by how well each explains the sample."""
+"""The default estimate: several fits, weighed by how well each explains the sample."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from .fingerprint import Fingerprint
 from .model import Draw
+from .regular import regular_fits
 from .smooth import smooth_fits
 
 LENGTH = 24
+"""Values seen more often count as seen, and say nothing of the unseen ones."""
 
 
-def fit(f: Fingerprint, draw: Draw, length: int = LENGTH) -> float:
+class Guess(NamedTuple):
+    value: float
+    deviation: float
+    """The standard deviation of the value's logarithm, if one of the fits is right."""
+
+
+def fit(f: Fingerprint, draw: Draw, length: int = LENGTH) -> Guess:
     head = f.head(length)
     if not head.any():
-        return f.seen
-    unseen, evidence = smooth_fits(head, draw)
+        return Guess(f.seen, 0)
+    fits = smooth_fits(head, draw), regular_fits(head, f.seen - head.sum(), draw)
+    unseen, variance, evidence = np.hstack(fits)
     weights = np.exp(evidence - evidence.max())
-    return math.exp(weights @ np.log(f.seen + unseen) / weights.sum())
+    weights /= weights.sum()
+    totals = f.seen + unseen
+    logs = np.log(totals)
+    mean = weights @ logs
+    # The unseen count is itself random, with about its mean for a variance.
+    within = variance * (unseen / totals) ** 2 + unseen / totals**2
+    return Guess(math.exp(mean), math.sqrt(weights @ (within + (logs - mean) ** 2)))

@@ -2,12 +2,22 @@
 
 import math
 from dataclasses import dataclass
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from scipy.special import gammaln
 
 from ..samples import Floats
+
+
+class Fits(NamedTuple):
+    """What several explanations of a sample say of the values that it missed."""
+
+    unseen: Floats
+    variance: Floats
+    """Of the logarithm of `unseen`."""
+    evidence: Floats
+    """The logarithm of prior weight times likelihood, up to a constant."""
 
 
 class Draw(Protocol):

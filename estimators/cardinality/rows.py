@@ -87,4 +87,4 @@ def _best(sample: Sample, f: Fingerprint, draw: RowDraw) -> float:
         return f.seen / sample.keep
     if not f.repeats and not draw.replacement:
         return sample.counted_rows / draw.rate
-    return fit(f, draw) / sample.keep
+    return fit(f, draw).value / sample.keep
