@@ -1,1 +1,78 @@
-"""Estimates from a sample, with bounds."""
+"""Distinct counts, collision norms and sums from a sample, with bounds.
+
+Importing this adds `.estimate` to pandas, Dask, Spark and Polars frames:
+
+>>> df.estimate.distinct("user_id")  # doctest: +SKIP
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from ._register import register_accessors
+
+if TYPE_CHECKING:
+    from . import estimators
+    from .estimators import BiasedSumEstimate, CollisionEstimate, Estimate, Uniformity
+    from .estimators.errors import (
+        ColumnError,
+        DataError,
+        DfEstimateError,
+        MissingExtraError,
+        OptionError,
+        SourceError,
+    )
+    from .jobs.accessor import Estimator, estimate
+    from .jobs.checks import CheckFailedError, CheckReport, CheckResult
+    from .jobs.checks.run import run_job
+    from .jobs.profile_result import ColumnProfile, Profile
+
+__all__ = [
+    "BiasedSumEstimate",
+    "CheckFailedError",
+    "CheckReport",
+    "CheckResult",
+    "CollisionEstimate",
+    "ColumnError",
+    "ColumnProfile",
+    "DataError",
+    "DfEstimateError",
+    "Estimate",
+    "Estimator",
+    "MissingExtraError",
+    "OptionError",
+    "Profile",
+    "SourceError",
+    "Uniformity",
+    "estimate",
+    "estimators",
+    "run_job",
+]
+
+# Searched in this order, lightest first.
+_HOMES = (
+    "estimators.errors",
+    "estimators",
+    "jobs.accessor",
+    "jobs.profile_result",
+    "jobs.checks",
+    "jobs.checks.run",
+)
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        # On first use, so that importing dfestimate, or asking for --help, costs next to nothing.
+        if name == "__version__":
+            return import_module("importlib.metadata").version(__name__)
+        if name == "estimators":
+            return import_module(".estimators", __name__)
+        for home in _HOMES if name in __all__ else ():
+            if found := getattr(import_module(f".{home}", __name__), name, None):
+                return found
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return __all__
+
+
+register_accessors()

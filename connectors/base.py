@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from contextvars import ContextVar
 from dataclasses import dataclass
-from typing import overload
+from typing import TypeVar, overload
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from .requests import Count, Draws, Label, Request, Sum
 
 Result = Sample | SumSample | DrawSummary
 BlockResult = BlockSample | BlockSums
+T = TypeVar("T")
 
 progress: ContextVar[Callable[[float, float], None]] = ContextVar(
     "progress", default=lambda done, total: None
@@ -41,6 +42,10 @@ class Connector(ABC):
     @abstractmethod
     def columns(self) -> list[Column]:
         """Every column, in order, repeated labels included."""
+
+    def search_columns(self) -> list[Column]:
+        """`columns`, after a full search where those came from the head of a file alone."""
+        return self.columns()
 
     def rows(self) -> int | None:
         """The number of rows, if it is known without a pass."""
@@ -74,10 +79,15 @@ class Connector(ABC):
     def measure(self, request: Draws, seed: int) -> DrawSummary: ...
     def measure(self, request: Request, seed: int) -> Result:
         """Answer one request, raising its DataError."""
-        [result] = self.scan([request], seed)
-        if isinstance(result, DataError):
-            raise result
-        return result
+        return only(self.scan([request], seed))
+
+
+def only(results: Sequence[T | DataError]) -> T:
+    """The one result of a pass, or its error raised."""
+    [result] = results
+    if isinstance(result, DataError):
+        raise result
+    return result
 
 
 def derive_seed(seed: int, *path: int) -> int:

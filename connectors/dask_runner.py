@@ -8,7 +8,7 @@ from dask.base import get_scheduler
 from dask.callbacks import Callback
 from dask.delayed import Delayed
 
-from ..estimators.errors import SourceError
+from ..estimators.errors import DfEstimateError, SourceError
 from .base import progress
 from .extras import require
 
@@ -33,6 +33,17 @@ def compute(result: Delayed, scheduler: Any) -> Any:
     finally:
         # After Ctrl-C a notebook keeps the traceback, and with it the future and its work.
         future.release()
+
+
+@contextmanager
+def failing_clearly() -> Iterator[None]:
+    try:
+        yield
+    except DfEstimateError:
+        raise
+    except Exception as error:
+        cause = " ".join(f"{type(error).__name__}: {error}".split())
+        raise SourceError(f"Dask could not compute the table: {cause}") from error
 
 
 @contextmanager

@@ -35,6 +35,8 @@ class Files:
     partitions: list[dict[str, str | None]]
     """Per path, the values that its key=value folders give."""
     format: str
+    locations: list[str]
+    """The same files for an engine with its own reader: folders stay whole, for their keys."""
 
 
 def find_files(
@@ -52,14 +54,19 @@ def find_files(
     if len({name.partition("://")[0] if "://" in name else "" for name in names}) > 1:
         raise OptionError("all paths must be on one file system")
     found: dict[str, dict[str, str | None]] = {}
+    locations: list[str] = []
     for name in names:
         system, pattern = _locate(name, filesystem, storage_options or {})
         with reading(pattern):
             root, paths = _expand(system, pattern)
+        scheme = (
+            "" if isinstance(system, fs.LocalFileSystem) else "".join(name.partition("://")[:2])
+        )
+        locations += [scheme + path for path in ([root] if root == pattern else paths)]
         for path in paths:
             found.setdefault(path, _hive_values(path[len(root) :]))
     chosen = check_choice("format", format, FORMATS) if format else _format_of(system, list(found))
-    return Files(system, list(found), list(found.values()), chosen)
+    return Files(system, list(found), list(found.values()), chosen, list(dict.fromkeys(locations)))
 
 
 @contextmanager
@@ -136,7 +143,7 @@ def _listing(system: fs.FileSystem, folder: str) -> list[fs.FileInfo]:
 
 
 def _walk(system: fs.FileSystem, folder: str) -> list[str]:
-    paths = []
+    paths: list[str] = []
     for entry in _listing(system, folder):
         paths += _walk(system, entry.path) if entry.type == fs.FileType.Directory else [entry.path]
     return paths

@@ -51,7 +51,9 @@ def describe(frame: Any) -> list[Column]:
     if frame.ndim == 1:
         return [Column(frame.name, _is_numeric(frame.dtype) or _holds_numbers(frame))]
     return [
-        Column(label, _is_numeric(dtype) or (dtype == np.object_ and _holds_numbers(frame.iloc[:, i])))
+        Column(
+            label, _is_numeric(dtype) or (dtype == np.object_ and _holds_numbers(frame.iloc[:, i]))
+        )
         for i, (label, dtype) in enumerate(frame.dtypes.items())
     ]
 
@@ -65,7 +67,7 @@ def _is_numeric(dtype: Any) -> bool:
 def _holds_numbers(series: Any) -> bool:
     """Decimals arrive as objects."""
     head = series.iloc[:100].dropna().tolist() if series.dtype == np.object_ else []
-    return bool(head) and all(isinstance(v, Real | Decimal) and type(v) is not bool for v in head)
+    return bool(head) and all(not isinstance(v, bool) and isinstance(v, Real | Decimal) for v in head)
 
 
 def _array(column: Any) -> Any:

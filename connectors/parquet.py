@@ -5,20 +5,20 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import cached_property, partial
-from itertools import groupby
+from typing import Any
 
 import pyarrow as pa
 
 from ..estimators.errors import DataError
-from ..estimators.samples import Footer, Ints, SumSample
-from .base import BlockResult, Column, Result, choose_blocks
+from ..estimators.samples import Footer, SumSample
+from .base import BlockResult, Column, Connector, Result, choose_blocks, only
 from .files import Files
 from .local.blocks import Layout
 from .local.numbers import is_number_type
-from .local.part import Part, Values, take_arrow
+from .local.part import Part
 from .local.plan import Plan
-from .local.stream import StreamConnector, run
-from .parquet_file import ParquetFile
+from .local.stream import run
+from .parquet_file import BatchPart, GroupPart, ParquetFile
 from .requests import Count, Label, Request, Sum
 
 _ROWS_PER_PART = 2**19
@@ -26,8 +26,11 @@ _ROWS_PER_PART = 2**19
 _LARGEST_WHOLE_GROUP = 2**22
 _FOOTER_THREADS = 8
 
+Piece = tuple[ParquetFile, list[int]]
+"""Row groups of one file that are read together."""
 
-class ParquetConnector(StreamConnector):
+
+class ParquetConnector(Connector):
     """Files may differ in their columns and types. A column that a file lacks is null there."""
 
     def __init__(self, files: Files) -> None:
@@ -61,22 +64,17 @@ class ParquetConnector(StreamConnector):
     def rows(self) -> int:
         return sum(sum(file.group_rows) for file in self._files)
 
-    def parts(self, labels: Sequence[Label]) -> Iterator[Callable[[], Part]]:
-        for file in self._files:
-            for _, run_of_groups in groupby(_cut(file.group_rows), lambda pair: pair[0]):
-                groups = [group for _, group in run_of_groups]
-                if file.group_rows[groups[0]] <= _LARGEST_WHOLE_GROUP:
-                    yield partial(_GroupPart, file, groups)
-                else:
-                    for batch in file.batches(groups[0], labels, _ROWS_PER_PART):
-                        yield partial(_BatchPart, file, batch)
-
     def scan(self, requests: Sequence[Request], seed: int) -> list[Result | DataError]:
-        results = super().scan(requests, seed)
+        pieces = [(file, groups) for file in self._files for groups in _cut(file.group_rows)]
+        results = self.reduce(Plan.of_rows(requests, seed, self.rows()), pieces)
         for i, (request, result) in enumerate(zip(requests, results, strict=True)):
             if isinstance(request, Sum) and isinstance(result, SumSample) and result.strata:
                 results[i] = replace(result, value_range=self._value_range(request.column))
         return results
+
+    def reduce(self, plan: Plan, pieces: list[Piece]) -> list[Any]:
+        """Run the plan on these row groups. A subclass may do so elsewhere."""
+        return run(plan, (load for piece in pieces for load in _loaders(plan, *piece)))
 
     def blocks(self) -> int:
         return len(self._groups)
@@ -85,9 +83,7 @@ class ParquetConnector(StreamConnector):
         chosen = choose_blocks(self.blocks(), read, seed)
         plan = Plan.of_blocks(request, seed, Layout(self.blocks(), read, self.rows()))
         groups = [self._groups[block] for block in chosen]
-        [result] = run(plan, (partial(_GroupPart, file, [group]) for file, group in groups))
-        if isinstance(result, DataError):
-            raise result
+        result = only(self.reduce(plan, [(file, [group]) for file, group in groups]))
         footers = self._footers(plan.labels[0], set(chosen)) if len(plan.labels) == 1 else ()
         blocks: BlockResult = replace(result, footers=footers)
         return blocks
@@ -105,38 +101,25 @@ class ParquetConnector(StreamConnector):
         return min(float(f.minimum) for f in footers), max(float(f.maximum) for f in footers)
 
 
-class _GroupPart(Part):
-    """Reads one column at a time, so that a wide table needs no more memory than a narrow one."""
-
-    def __init__(self, file: ParquetFile, groups: list[int]) -> None:
-        self.file, self.groups = file, groups
-        self.rows = sum(file.group_rows[group] for group in groups)
-        self._last: dict[Label, Values] = {}
-
-    def take(self, label: Label, positions: Ints | None) -> Values:
-        if label not in self._last:
-            self._last = {label: self.file.read(self.groups, str(label))}
-        return take_arrow(self._last[label], positions)
+def _loaders(plan: Plan, file: ParquetFile, groups: list[int]) -> Iterator[Callable[[], Part]]:
+    if plan.by_blocks or file.group_rows[groups[0]] <= _LARGEST_WHOLE_GROUP:
+        yield partial(GroupPart, file, groups)
+    else:
+        for batch in file.batches(groups[0], plan.labels, _ROWS_PER_PART):
+            yield partial(BatchPart, file, batch)
 
 
-class _BatchPart(Part):
-    def __init__(self, file: ParquetFile, batch: pa.RecordBatch) -> None:
-        self.file, self.batch, self.rows = file, batch, batch.num_rows
-
-    def take(self, label: Label, positions: Ints | None) -> Values:
-        stored = label in self.batch.schema.names
-        column = self.batch.column(label) if stored else self.file.constant(str(label), self.rows)
-        return take_arrow(column, positions)
-
-
-def _cut(group_rows: list[int]) -> Iterator[tuple[int, int]]:
-    """(part, row group) pairs: small row groups are read together."""
-    part = size = 0
+def _cut(group_rows: list[int]) -> list[list[int]]:
+    """Runs of row groups: small ones are read together."""
+    runs: list[list[int]] = []
+    size = 0
     for group, rows in enumerate(group_rows):
-        if size + rows > _ROWS_PER_PART:
-            part, size = part + 1, 0
+        if not runs or size + rows > _ROWS_PER_PART:
+            runs.append([])
+            size = 0
         size += rows
-        yield part, group
+        runs[-1].append(group)
+    return runs
 
 
 def _typed(partitions: list[dict[str, str | None]]) -> list[dict[str, str | int | None]]:
@@ -148,6 +131,9 @@ def _typed(partitions: list[dict[str, str | None]]) -> list[dict[str, str | int 
         if value is not None and not re.fullmatch(r"0|-?[1-9][0-9]{0,17}", value)
     }
     return [
-        {key: value if key in text or value is None else int(value) for key, value in values.items()}
+        {
+            key: value if key in text or value is None else int(value)
+            for key, value in values.items()
+        }
         for values in partitions
     ]

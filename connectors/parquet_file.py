@@ -9,9 +9,9 @@ import pyarrow.parquet as pq
 from pyarrow import fs
 
 from ..estimators.errors import SourceError
-from ..estimators.samples import Footer
+from ..estimators.samples import Footer, Ints
 from .files import reading
-from .local.part import Values
+from .local.part import Part, Values, take_arrow
 from .requests import Label
 
 
@@ -98,3 +98,27 @@ class ParquetFile:
             raise SourceError(
                 f"cannot read {self.path}: its footer promises {promised} rows where {found} are"
             )
+
+
+class GroupPart(Part):
+    """Reads one column at a time, so that a wide table needs no more memory than a narrow one."""
+
+    def __init__(self, file: ParquetFile, groups: list[int]) -> None:
+        self.file, self.groups = file, groups
+        self.rows = sum(file.group_rows[group] for group in groups)
+        self._last: dict[Label, Values] = {}
+
+    def take(self, label: Label, positions: Ints | None) -> Values:
+        if label not in self._last:
+            self._last = {label: self.file.read(self.groups, str(label))}
+        return take_arrow(self._last[label], positions)
+
+
+class BatchPart(Part):
+    def __init__(self, file: ParquetFile, batch: pa.RecordBatch) -> None:
+        self.file, self.batch, self.rows = file, batch, batch.num_rows
+
+    def take(self, label: Label, positions: Ints | None) -> Values:
+        stored = label in self.batch.schema.names
+        column = self.batch.column(label) if stored else self.file.constant(str(label), self.rows)
+        return take_arrow(column, positions)

@@ -27,6 +27,8 @@ def resolve_columns(connector: Connector, cols: Cols) -> tuple[Label, ...]:
         if not isinstance(label, Hashable):
             raise OptionError(f"a column label cannot be a {type(label).__name__}")
         if label not in present:
+            present = Counter(column.label for column in connector.search_columns())
+        if label not in present:
             raise ColumnError(f"no column {label!r}; {_hint(label, list(present))}")
         if present[label] > 1:
             raise ColumnError(f"{present[label]} columns are named {label!r}; rename all but one")

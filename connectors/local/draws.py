@@ -48,7 +48,9 @@ class DrawReduction(Reduction[DrawState]):
             with naming(request.probability):
                 chances = as_floats(part.numbers(request.probability, None))
                 if not (valid := (chances > 0) & (chances <= 1)).all():
-                    raise DataError(f"a probability is {chances[~valid][0]}, outside (0, 1]")
+                    raise DataError(
+                        f"a probability is {float(chances[~valid][0])!r}, outside (0, 1]"
+                    )
         pilot = sampler.rng.random(part.rows) < request.pilot_share
         facts = np.column_stack([np.nan_to_num(values), chances])
         return self._by_id(ids, facts, np.column_stack([~pilot, pilot]).astype(np.int64))
@@ -83,7 +85,7 @@ class DrawReduction(Reduction[DrawState]):
         again = ids[1:] == ids[:-1]
         clashes = np.argwhere((facts[1:] != facts[:-1]) & again[:, None])
         if len(clashes):
-            row, fact = clashes[0]
+            fact = clashes[0, 1]
             label = (self.request.column, self.request.probability)[fact]
             raise DataError(
                 f"one id in column {self.request.id!r} has two "

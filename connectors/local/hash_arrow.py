@@ -119,7 +119,9 @@ def _hash_temporal(array: pa.Array, salt: int) -> Hashes:
     kind = array.type
     ticks = _words(array, np.int32 if kind.bit_width == 32 else np.int64)
     if types.is_date(kind):
-        return scalars.hash_times(ticks, "D" if kind == pa.date32() else "ms", Kind.LOCAL_TIME, salt)
+        return scalars.hash_times(
+            ticks, "D" if kind == pa.date32() else "ms", Kind.LOCAL_TIME, salt
+        )
     if types.is_timestamp(kind):
         meaning = Kind.INSTANT if kind.tz else Kind.LOCAL_TIME
     else:

@@ -142,7 +142,10 @@ def _hash_present(cls: type, values: Objects, salt: int) -> Hashes:
         return scalars.hash_words(_nanoseconds(map(_since_1970, clock)), Kind.TIME_OF_DAY, salt)
     if issubclass(cls, Mapping | Set | list | tuple | np.ndarray):
         return _hash_collections(cls, values.tolist(), salt)
-    if issubclass(cls, (enum.Enum, pathlib.PurePath, *_ADDRESSES)) or cls.__name__ in _EQUAL_BY_REPR:
+    if (
+        issubclass(cls, (enum.Enum, pathlib.PurePath, *_ADDRESSES))
+        or cls.__name__ in _EQUAL_BY_REPR
+    ):
         return scalars.hash_bytes([repr(value).encode() for value in values], Kind.OTHER, salt)
     raise DataError(
         f"objects of type {cls.__name__} cannot be compared by value; "

@@ -84,7 +84,9 @@ def _plain(values: Values) -> Values:
     """A numeric NumPy or Arrow array, or objects that are numbers or None."""
     if isinstance(values, Coded):
         dictionary = values.dictionary
-        listed = dictionary.tolist() if isinstance(dictionary, np.ndarray) else dictionary.to_pylist()
+        listed = (
+            dictionary.tolist() if isinstance(dictionary, np.ndarray) else dictionary.to_pylist()
+        )
         values = np.fromiter([*listed, None], object)[values.codes]
     if isinstance(values, np.ndarray):
         if values.dtype == object:

@@ -28,6 +28,8 @@ class Plan:
     labels: list[Label]
     seed: int
     rows: int | None
+    by_blocks: bool = False
+    """Each part must be one whole block."""
 
     @classmethod
     def of_rows(cls, requests: Sequence[Request], seed: int, rows: int | None) -> "Plan":
@@ -42,7 +44,7 @@ class Plan:
             if isinstance(request, Count)
             else BlockSumReduction(request, layout)
         )
-        return cls([reduction], list(labels_of(request)), seed, layout.rows)
+        return cls([reduction], list(labels_of(request)), seed, layout.rows, by_blocks=True)
 
     @property
     def wide(self) -> bool:

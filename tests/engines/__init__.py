@@ -14,6 +14,7 @@ FEATURES = {
     "nan",  # NaN apart from null
     "nested",  # lists and structs
     "replay",  # a seed repeats the sample
+    "schema",  # a table with no rows still has columns
     "timestamps",
     "typed",  # values have types, unlike a CSV's
 }

@@ -1,0 +1,145 @@
+"""Finds the connector of a frame, path or database. Only the engine in use is imported."""
+
+import os
+import re
+import sys
+import warnings
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import contextmanager
+from difflib import get_close_matches
+from importlib import import_module
+from typing import Any
+
+from ..estimators.errors import OptionError
+from ..estimators.options import check_choice
+from .base import Connector
+from .extras import require
+from .files import Files, find_files
+from .parquet import ParquetConnector
+
+ENGINES = ("local", "pandas", "polars", "dask", "spark")
+"""The first three are one: this process reads the files."""
+
+# The engine's module and classes, then our module and class.
+_FRAMES = (
+    ("pandas", ("DataFrame", "Series"), "pandas", "PandasConnector"),
+    ("dask.dataframe", ("DataFrame", "Series"), "dask", "DaskConnector"),
+    ("pyspark.sql", ("DataFrame",), "spark", "SparkConnector"),
+    ("pyspark.sql.connect.dataframe", ("DataFrame",), "spark", "SparkConnector"),
+    ("polars", ("DataFrame", "Series"), "polars", "PolarsConnector"),
+    ("polars", ("LazyFrame",), "polars", "LazyPolarsConnector"),
+    ("pyarrow", ("Table", "RecordBatch"), "arrow", "ArrowConnector"),
+)
+_DATABASE_URL = re.compile(r"(postgres(ql)?|mysql|mariadb|sqlite|duckdb)(\+\w+)?://", re.IGNORECASE)
+_DATABASE_OPTIONS = ("schema", "timeout")
+_FILE_OPTIONS = ("format", "filesystem", "storage_options")
+_CSV_OPTIONS = (
+    "blank_rows",
+    "decimal",
+    "delimiter",
+    "encoding",
+    "escape",
+    "header",
+    "null_values",
+    "quote",
+    "skip_footer",
+    "skip_rows",
+)
+_FORMAT_OPTIONS = {"parquet": (), "csv": _CSV_OPTIONS, "jsonl": ("encoding",)}
+
+
+def connect(source: Any, table: str | None = None, **options: Any) -> Connector:
+    """Options that are None count as not given."""
+    options = {name: value for name, value in options.items() if value is not None}
+    if is_database(source):
+        from .sql import SqlConnector
+
+        _allow(options, _DATABASE_OPTIONS, "a database")
+        return SqlConnector(source, table, **options)
+    if table is not None:
+        raise OptionError(
+            "table= goes with a PostgreSQL, MySQL, MariaDB, SQLite or DuckDB URL, "
+            "such as sqlite:///shop.db"
+        )
+    if _is_path(source) or (isinstance(source, list | tuple) and all(map(_is_path, source))):
+        where = {name: options.pop(name) for name in _FILE_OPTIONS if name in options}
+        return _of_files(find_files(source, **where), options)
+    _allow(options, (), "a frame")
+    return source if isinstance(source, Connector) else _of_frame(source)
+
+
+@contextmanager
+def open_connector(
+    source: Any,
+    table: str | None = None,
+    *,
+    engine: str = "local",
+    address: str | None = None,
+    **options: Any,
+) -> Iterator[Connector]:
+    """`connect`, with Parquet files read by a Dask scheduler or Spark master at `address`."""
+    clustered = check_choice("engine", engine, ENGINES) in ("dask", "spark")
+    if address is not None and not clustered:
+        raise OptionError("an address goes with the engine 'dask' or 'spark'")
+    connector = connect(source, table, **options)
+    if not clustered or is_database(source):
+        yield connector
+    elif not isinstance(connector, ParquetConnector):
+        warnings.warn(f"only Parquet runs on {engine}; reading here instead", stacklevel=1)
+        yield connector
+    elif engine == "dask":
+        require("dask.dataframe", "dask")
+        from .dask import DaskParquetConnector
+        from .dask_runner import cluster
+
+        with cluster(address) as scheduler:
+            yield DaskParquetConnector(connector.files, scheduler)
+    else:
+        require("pyspark.sql", "spark")
+        from .spark import open_spark
+
+        with open_spark(connector.files.locations, address) as on_spark:
+            yield on_spark
+
+
+def is_database(source: object) -> bool:
+    if isinstance(source, str):
+        return _DATABASE_URL.match(source) is not None
+    return _is_instance(source, "sqlalchemy", ("Engine", "URL"))
+
+
+def _is_path(source: object) -> bool:
+    return isinstance(source, str | os.PathLike)
+
+
+def _is_instance(source: object, module: str, names: Collection[str]) -> bool:
+    # An engine that nobody imported cannot have made the source.
+    classes = (getattr(sys.modules.get(module), name, None) for name in names)
+    return isinstance(source, tuple(filter(None, classes)))
+
+
+def _of_frame(source: object) -> Connector:
+    for module, classes, ours, name in _FRAMES:
+        if _is_instance(source, module, classes):
+            connector: Connector = getattr(import_module(f".{ours}", __package__), name)(source)
+            return connector
+    raise OptionError(
+        f"cannot estimate from a {type(source).__name__}; give a pandas, Dask, Spark or Polars "
+        "frame, an Arrow table, a path, a list of paths, or a database URL or engine"
+    )
+
+
+def _of_files(files: Files, options: Mapping[str, Any]) -> Connector:
+    _allow(options, (*_FILE_OPTIONS, *_FORMAT_OPTIONS[files.format]), f"{files.format} files")
+    if files.format == "parquet":
+        return ParquetConnector(files)
+    from .text import CsvConnector, JsonLinesConnector
+
+    return (CsvConnector if files.format == "csv" else JsonLinesConnector)(files, **options)
+
+
+def _allow(options: Mapping[str, Any], known: Collection[str], source: str) -> None:
+    for name in options:
+        if name not in known:
+            near = "".join(f"; did you mean {m!r}?" for m in get_close_matches(name, known, 1))
+            raise OptionError(f"{name!r} is not an option for {source}{near}")

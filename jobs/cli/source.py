@@ -1,0 +1,90 @@
+"""The arguments that name a source, and opening it under a progress bar."""
+
+import argparse
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from ...connectors.base import Connector
+
+_READER_FLAGS: dict[str, dict[str, Any]] = {
+    "--schema": {"help": "the table's schema in the database"},
+    "--timeout": {"type": float, "metavar": "SECONDS", "help": "limit on each SQL statement"},
+    "--format": {"choices": ("parquet", "csv", "jsonl"), "help": "if the file name does not tell"},
+    "--encoding": {"help": "of a text file, such as cp1252"},
+    "--delimiter": {"metavar": "CHAR", "help": "between a CSV's fields; 'tab' for a tab"},
+    "--decimal": {"metavar": "CHAR", "help": "a CSV's decimal mark, '.' or ','"},
+    "--quote": {"metavar": "CHAR", "help": "a CSV's quote; '' for none"},
+    "--escape": {"metavar": "CHAR", "help": "a CSV's escape character"},
+    "--header": {"action": argparse.BooleanOptionalAction, "help": "whether a CSV has names"},
+    "--skip-rows": {"type": int, "metavar": "N", "help": "lines above a CSV's header"},
+    "--skip-footer": {"type": int, "metavar": "N", "help": "lines below a CSV's last row"},
+    "--blank-rows": {"choices": ("keep", "skip"), "help": "what a CSV's blank rows are"},
+    "--null-value": {
+        "dest": "null_values",
+        "action": "append",
+        "metavar": "TEXT",
+        "help": "CSV text that means missing; may be repeated",
+    },
+}
+
+
+def add_source_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("source", metavar="SOURCE", help="a file, folder, glob or database URL")
+    group = parser.add_argument_group("reading the source")
+    group.add_argument("--table", help="the table or view of a database")
+    group.add_argument(
+        "--engine",
+        choices=("local", "pandas", "polars", "dask", "spark"),
+        help="where Parquet is read; local (the default), pandas and polars mean this process",
+    )
+    group.add_argument(
+        "--address",
+        "--scheduler",
+        "--master",
+        help="a Dask scheduler's address, or a Spark master or sc:// URL",
+    )
+    for flag, settings in _READER_FLAGS.items():
+        group.add_argument(flag, default=None, **settings)
+
+
+def source_options(args: argparse.Namespace) -> dict[str, Any]:
+    """The reader's options that were given."""
+    names = (s.get("dest", flag[2:].replace("-", "_")) for flag, s in _READER_FLAGS.items())
+    return {name: getattr(args, name) for name in names if getattr(args, name) is not None}
+
+
+@contextmanager
+def open_source(args: argparse.Namespace) -> Iterator["Connector"]:
+    from ...connectors.sources import open_connector
+
+    where = {"engine": args.engine or "local", "address": args.address}
+    opened = open_connector(args.source, args.table, **where, **source_options(args))
+    with progress_bar(), opened as connector:
+        yield connector
+
+
+@contextmanager
+def progress_bar() -> Iterator[None]:
+    """Show the passes' progress while standard error is a terminal."""
+    if not sys.stderr.isatty():
+        yield
+        return
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, TaskProgressColumn, TimeElapsedColumn
+
+    from ...connectors.base import progress
+
+    columns = ("sampling", BarColumn(), TaskProgressColumn(), TimeElapsedColumn())
+    console = Console(stderr=True)
+    with Progress(*columns, console=console, transient=True, redirect_stdout=False) as bar:
+        task = bar.add_task("", total=None)
+        token = progress.set(
+            lambda done, total: bar.update(task, completed=done, total=total or None)
+        )
+        try:
+            yield
+        finally:
+            progress.reset(token)

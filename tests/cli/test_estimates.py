@@ -1,0 +1,98 @@
+"""The commands that print an estimate."""
+
+import json
+import os
+import pty
+import subprocess
+import sys
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+
+from dfestimate.jobs.cli import main
+
+
+@pytest.fixture
+def path(tmp_path):
+    row = np.arange(6000)
+    pq.write_table(pa.table({"id": row // 2, "shop": row % 3, "one": row * 0 + 1}), tmp_path / "t.parquet")
+    return tmp_path / "t.parquet"
+
+
+@pytest.fixture
+def run(capsys):
+    def call(*arguments):
+        return main(list(map(str, arguments))), *capsys.readouterr()
+
+    return call
+
+
+def answer(run, *arguments):
+    code, out, err = run(*arguments, "--json")
+    assert (code, err) == (0, "")
+    return json.loads(out)
+
+
+@pytest.mark.parametrize("engine_name", ["local", "pandas", "dask"])
+def test_distinct(run, path, engine_name):
+    result = answer(run, "distinct", path, "id", "shop", "--engine", engine_name)
+    assert (result["columns"], result["value"], result["exact"]) == (["id", "shop"], 6000, True)
+
+
+def test_printed_seed_replays(run, path):
+    arguments = ("distinct", path.parent / "*.parquet", "id", "--fraction", 0.2)
+    code, first, _ = run(*arguments)
+    assert code == 0
+    assert "95% bounds" in first
+    assert run(*arguments, "--seed", first.rpartition("seed ")[2].strip("]\n"))[1] == first
+
+
+def test_other_statistics(run, path):
+    norm = answer(run, "collision-norm", path, "shop", "--rtol", 0)
+    assert norm["value"] == pytest.approx(1 / 3)
+    assert answer(run, "uniformity", path, "shop", "--domain-size", 3, "--seed", 1)["uniform"]
+    assert answer(run, "sum", path, "shop")["value"] == 6000
+    assert answer(run, "sum", path, "shop", "--fraction", 0.5, "--value-range", 0, 2)["guaranteed"]
+    draws = ("--id", "id", "--probability", 1 / 3000, "--gamma", 0, "--order", 1)
+    assert answer(run, "biased-sum", path, "one", *draws)["value"] == pytest.approx(3000)
+
+
+def test_profile(run, path):
+    columns = answer(run, "profile", path)["columns"]
+    assert [column["distinct"]["value"] for column in columns] == [3000, 3, 1]
+    code, out, _ = run("profile", path, "one")
+    assert (code, "constant" in out, "shop" in out) == (0, True, False)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["distinct", "{}", "idd"], "did you mean 'id'"),
+        (["distinct", "{}.gone", "id"], "no file or folder"),
+        (["distinct", "{}", "id", "--fraction", "2"], "fraction must be"),
+        (["distinct", "{}", "id", "--fraction", "half"], "invalid float"),
+        (["distinct", "{}", "id", "--address", "local[1]"], "goes with the engine"),
+        (["distinct", "{}"], "required: COLUMN"),
+        (["distinct", "sqlite:///{}", "id"], "--table"),
+        (["distinct", "{}", "id", "--x", "postgresql://ann:hunter2@localhost/db"], "ann:***@"),
+        (["count"], "invalid choice"),
+        ([], "required: COMMAND"),
+    ],
+)
+def test_error_is_one_line_and_exit_3(run, path, arguments, message):
+    code, out, err = run(*(argument.format(path) for argument in arguments))
+    assert (code, out, err.count("\n")) == (3, "", 1)
+    assert message in err
+
+
+def test_progress_bar_on_a_terminal(path):
+    screen, terminal = pty.openpty()
+    command = [sys.executable, "-m", "dfestimate", "distinct", path, "id", "--json"]
+    environment = {**os.environ, "TERM": "xterm"}
+    done = subprocess.run(command, stdout=subprocess.PIPE, stderr=terminal, env=environment)
+    assert json.loads(done.stdout)["value"] == 3000
+    assert b"100%" in os.read(screen, 2**16)
+    os.close(screen)
+    os.close(terminal)

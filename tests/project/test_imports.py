@@ -1,0 +1,73 @@
+"""Imports point down the layers, and no engine is imported unasked."""
+
+import ast
+import subprocess
+import sys
+from importlib.util import resolve_name
+from pathlib import Path
+
+import pytest
+
+import dfestimate
+
+ROOT = Path(__file__).parents[2]
+LAYERS = ["api", "jobs", "connectors", "estimators"]
+ENGINES = {"dask", "distributed", "duckdb", "pandas", "polars", "pyspark", "sqlalchemy"}
+
+
+def imports(path):
+    package = ".".join(["dfestimate", *path.relative_to(ROOT).parent.parts]).removesuffix(".api")
+    for node in ast.walk(ast.parse(path.read_text())):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            module = resolve_name("." * node.level + (node.module or ""), package)
+            yield from (f"{module}.{alias.name}" for alias in node.names)
+
+
+def python(code):
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+def loaded_after(code):
+    return set(python(f"{code}\nimport sys; print(*sys.modules)").split())
+
+
+@pytest.mark.parametrize("layer", LAYERS[1:])
+def test_imports_point_down(layer):
+    ours = [n for p in (ROOT / layer).rglob("*.py") for n in imports(p) if n.startswith("dfestimate")]
+    assert {name.split(".")[1] for name in ours} == set(LAYERS[LAYERS.index(layer) :])
+
+
+def test_estimators_are_pure():
+    names = {n.split(".")[0] for p in (ROOT / "estimators").rglob("*.py") for n in imports(p)}
+    assert names - sys.stdlib_module_names == {"dfestimate", "numpy", "scipy"}
+    assert not names & {"io", "os", "pathlib", "socket", "subprocess"}
+
+
+def test_help_imports_nothing_heavy():
+    code = "import dfestimate.jobs.cli as cli; cli.build_parser().format_help()"
+    assert not loaded_after(code) & {*ENGINES, "numpy", "pyarrow", "pydantic", "rich"}
+
+
+def test_one_engine_does_not_import_another():
+    code = "import dfestimate, pandas; pandas.Series([1]).estimate.distinct()"
+    assert loaded_after(code) & ENGINES == {"pandas"}
+
+
+@pytest.mark.parametrize("order", ["dfestimate, {}", "{}, dfestimate"])
+def test_accessor_appears_in_either_order(order):
+    modules = ["pandas", "dask.dataframe", "polars", "pyspark.sql"]
+    checks = [f"isinstance({module}.DataFrame.estimate, property)" for module in modules]
+    output = python(f"import {order.format(', '.join(modules))}; print({', '.join(checks)})")
+    assert output.split() == ["True"] * 4
+
+
+@pytest.mark.parametrize("package", [dfestimate, dfestimate.estimators])
+def test_every_export_exists_and_is_documented(package):
+    manual = "".join(path.read_text() for path in (ROOT / "docs").glob("*.md"))
+    for name in package.__all__:
+        assert getattr(package, name).__doc__, name
+        assert name in manual
