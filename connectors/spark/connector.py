@@ -1,0 +1,176 @@
+"""Plans a pass: how the rows are counted, and which queries answer the requests."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+from ...estimators.errors import DataError
+from ..base import BlockResult, Column, Connector, Result, progress
+from ..requests import Count, Draws, Label, Request, Sum, labels_of
+from .blocks import count_blocks, sum_blocks
+from .counts import THINNING_RATE, count
+from .draws import draws
+from .engine import Frame, aggregate, collect, reporting
+from .file_scan import FileScan, by_position
+from .leaders import leaders
+from .sample import Table, random_word
+from .sums import chance_of, sums
+from .values import NUMBERS, Field, Key
+
+Query = tuple[Callable[[Table, Any], Sequence[Any]], list[Any]]
+"""A function, and the requests that it answers together."""
+
+# Larger queries take long to plan, and their generated code is too long to be compiled.
+_REQUESTS_PER_QUERY = 64
+# One task reads such a table sooner than two stages are scheduled.
+_SERIAL_ROWS, _SERIAL_FILES = 100_000, 64
+
+
+class SparkConnector(Connector):
+    def __init__(self, frame: Frame, files: FileScan | None = None) -> None:
+        """`files` is for callers who know more than the frame's plan shows."""
+        self.frame, self._given_files = frame, files
+        self._snapshots = 0
+        self._counted: int | None = None
+
+    def columns(self) -> list[Column]:
+        return [Column(field.label, field.kind in NUMBERS) for field in self._fields]
+
+    def rows(self) -> int | None:
+        known = self._files.rows if self._files else None
+        return self._counted if known is None else known
+
+    @contextmanager
+    def snapshot(self) -> Iterator[None]:
+        """The looks of one job share a count of the rows."""
+        self._snapshots += 1
+        try:
+            yield
+        finally:
+            self._snapshots -= 1
+            if not self._snapshots:
+                self._counted = None
+
+    def scan(self, requests: Sequence[Request], seed: int) -> list[Result | DataError]:
+        fields = {field.label: field for field in self._fields}
+        answers: dict[Request, Any] = {r: e for r in requests if (e := _refusal(r, fields))}
+        queries = _queries([r for r in dict.fromkeys(requests) if r not in answers], fields)
+        if queries:
+            with self.snapshot(), reporting(), self._table(queries, fields, seed) as table:
+                for done, (query, batch) in enumerate(queries):
+                    progress.get()(done, len(queries))
+                    for request, answer in zip(batch, query(table, batch), strict=True):
+                        named = query is leaders
+                        answers[request] = (
+                            replace(answers[request], top=answer) if named else answer
+                        )
+            progress.get()(len(queries), len(queries))
+        return [answers[request] for request in requests]
+
+    def blocks(self) -> int | None:
+        return len(self._files.files) if self._files and self._files.names_files() else None
+
+    def scan_blocks(self, request: Count | Sum, read: int, seed: int) -> BlockResult:
+        assert self._files is not None
+        by_label = {field.label: field for field in self._fields}
+        fields = [by_label[label] for label in labels_of(request)]
+        with reporting():
+            chosen = self._files.choose([field.sql for field in fields], read, seed)
+            if isinstance(request, Count):
+                return count_blocks(chosen, request, Key.of(fields))
+            return sum_blocks(chosen, fields[0])
+
+    @cached_property
+    def _fields(self) -> list[Field]:
+        with reporting():
+            return [Field(f"c{i}", f.dataType, f.name) for i, f in enumerate(self.frame.schema)]
+
+    @cached_property
+    def _files(self) -> FileScan | None:
+        with reporting():
+            return self._given_files or FileScan.of(self.frame)
+
+    @contextmanager
+    def _table(
+        self, queries: list[Query], fields: dict[Label, Field], seed: int
+    ) -> Iterator[Table]:
+        requests = [request for _, batch in queries for request in batch]
+        columnar = self._files is not None and self._files.columnar
+        rows = self.rows()
+        if rows is None and _needs_rows(requests, len(queries), columnar):
+            rows = self._counted = collect(aggregate(self.frame, [], n="count(1)"))[0].n
+        names = dict.fromkeys(fields[label].sql for r in requests for label in labels_of(r))
+        # The id is the partition and the place in it, so a retried task draws the same rows.
+        word = random_word("monotonically_increasing_id()", seed, 0)
+        frame = by_position(self.frame).selectExpr(*names, f"{word} AS u")
+        table = Table(frame, fields, seed, rows)
+        chances = [_chance(table, request) for request in requests]
+        few_files = columnar and self._files is not None and len(self._files.files) <= _SERIAL_FILES
+        if few_files and rows is not None and rows <= _SERIAL_ROWS:
+            yield replace(table, frame=frame.coalesce(1), serial=True)
+        elif len(queries) == 1 or (columnar and max(chances) >= 1):
+            # To cache all rows of columnar files would cost more than to read them again.
+            yield table
+        else:
+            sample = table.drawn(chances).persist()
+            try:
+                yield replace(table, frame=sample, cached=True)
+            finally:
+                sample.unpersist()
+
+
+def _refusal(request: Request, fields: dict[Label, Field]) -> DataError | None:
+    numeric = [] if isinstance(request, Count) else list(labels_of(request))
+    if isinstance(request, Draws):
+        numeric.remove(request.id)
+    try:
+        for label in numeric:
+            fields[label].number()
+    except DataError as error:
+        return error
+    return None
+
+
+def _queries(requests: list[Request], fields: dict[Label, Field]) -> list[Query]:
+    counts = [request for request in requests if isinstance(request, Count)]
+    # A collated key is grouped by its own type, so it cannot share a query.
+    alone = {r: None for r in counts if any(fields[label].collated for label in r.columns)}
+    shared = [request for request in counts if request not in alone]
+    kinds: list[Query] = [
+        (count, shared),
+        *((count, [request]) for request in alone),
+        (leaders, [request for request in shared if request.top]),
+        *((leaders, [request]) for request in alone if request.top),
+        (sums, [request for request in requests if isinstance(request, Sum)]),
+        *((draws, [request]) for request in requests if isinstance(request, Draws)),
+    ]
+    return [
+        (query, batch[start : start + _REQUESTS_PER_QUERY])
+        for query, batch in kinds
+        for start in range(0, len(batch), _REQUESTS_PER_QUERY)
+    ]
+
+
+def _chance(table: Table, request: Request) -> float:
+    if isinstance(request, Count):
+        return table.chance(request.rate)
+    return chance_of(table, request) if isinstance(request, Sum) else 1.0
+
+
+def _needs_rows(requests: list[Request], queries: int, columnar: bool) -> bool:
+    """Whether to count the rows first. Otherwise the queries count them as they go."""
+    rated = [
+        request
+        for request in requests
+        if isinstance(request, Count) or (isinstance(request, Sum) and request.weights is None)
+    ]
+    if not all(request.rate.fixed for request in rated):
+        return True
+    if queries > 1 and all(request.rate.fraction < 1 for request in rated):
+        return len(rated) == len(requests)
+    return columnar and any(
+        isinstance(request, Count) and request.limit and request.rate.fraction >= THINNING_RATE
+        for request in rated
+    )

@@ -1,0 +1,94 @@
+"""Draws with replacement: one shuffle merges them by id, a second sums their powers."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ...estimators.errors import DataError
+from ...estimators.samples import DrawSummary
+from ..requests import Draws
+from .engine import aggregate, collect
+from .sample import Table, below, expand
+from .values import INFINITY
+
+_NO_ID, _INFINITE, _IMPROBABLE, _TWO_VALUES, _TWO_PROBABILITIES = range(1, 6)
+
+
+def draws(table: Table, requests: Sequence[Draws]) -> list[DrawSummary | DataError]:
+    return [_summary(table, request) for request in requests]
+
+
+def _summary(table: Table, request: Draws) -> DrawSummary | DataError:
+    key = table.key([request.id])
+    stated = f"double('{float(request.constant)!r}')"
+    if request.probability is not None:
+        stated = table.fields[request.probability].number()
+    entry = {
+        "h": f"IF({key.missing}, NULL, {key.hash})",
+        **key.groups(),
+        "x": f"coalesce({table.fields[request.column].number()}, 0D)",
+        "p": f"coalesce({stated}, double('nan'))",
+        "early": below("u", request.pilot_share),
+    }
+    ids = aggregate(
+        table.spread(expand(table.frame, [entry]), [1.0], "h"),
+        ["h", *key.groups()],
+        times="count_if(NOT early)",
+        pilot="count_if(early)",
+        x1="min(x)",
+        x2="max(x)",
+        p1="min(p)",
+        p2="max(p)",
+    )
+    # NaN sorts above every number.
+    fault = (
+        f"CASE WHEN h IS NULL THEN {_NO_ID} "
+        f"WHEN greatest(-x1, x2) = {INFINITY} THEN {_INFINITE} "
+        f"WHEN p1 <= 0 OR p2 > 1 THEN {_IMPROBABLE} "
+        f"WHEN x1 != x2 THEN {_TWO_VALUES} WHEN p1 != p2 THEN {_TWO_PROBABILITIES} ELSE 0 END"
+    )
+    checked = ids.selectExpr("*", f"{fault} AS fault", "IF(p1 > 0 AND p2 <= 1, p1, 1D) AS p")
+    terms = checked.selectExpr("*", "x1 / p AS y", "floor(log2(p)) AS octave")
+    terms = terms.selectExpr("*", "pow(2, octave) / p AS unit")
+    products = ", ".join(
+        f"sum(pow(y, {s}) * pow(unit, {r}))" for s in range(3) for r in range(request.powers)
+    )
+    groups = aggregate(
+        terms,
+        ["times", "octave"],
+        fault="min(nullif(fault, 0))",
+        improbable=f"min(IF(fault = {_IMPROBABLE}, IF(p1 <= 0, p1, p2), NULL))",
+        pilot="sum(pilot)",
+        pilot_total="sum(y * pilot)",
+        absolute="sum(abs(y) * (times + pilot))",
+        squares="sum(y * y * (times + pilot))",
+        powers=f"array({products})",
+    )
+    rows = sorted(collect(groups), key=lambda row: (row.times, -row.octave))
+    if faulty := [row for row in rows if row.fault]:
+        return _refusal(request, min(faulty, key=lambda row: row.fault))
+    main = [row for row in rows if row.times]
+    return DrawSummary(
+        pilot_draws=sum(row.pilot for row in rows),
+        pilot_total=float(sum(row.pilot_total for row in rows)),
+        absolute_total=float(sum(row.absolute for row in rows)),
+        absolute_squares=float(sum(row.squares for row in rows)),
+        times=np.array([row.times for row in main], np.int64),
+        octave=np.array([row.octave for row in main], np.int64),
+        power_sums=np.array([row.powers for row in main], float).reshape(-1, 3, request.powers),
+    )
+
+
+def _refusal(request: Draws, row: Any) -> DataError:
+    column, stated = f"column {request.column!r}", f"column {request.probability!r}"
+    clash = f"one id in column {request.id!r} has two"
+    rule = "an id must name one row of the population"
+    messages = {
+        _NO_ID: f"column {request.id!r}: an id is missing; every draw needs one",
+        _INFINITE: f"{column}: a value is infinite, so the total cannot be estimated",
+        _IMPROBABLE: f"{stated}: a probability is {row.improbable!r}, outside (0, 1]",
+        _TWO_VALUES: f"{clash} values in {column}; {rule}",
+        _TWO_PROBABILITIES: f"{clash} probabilities in {stated}; {rule}",
+    }
+    return DataError(messages[row.fault])

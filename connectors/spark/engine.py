@@ -1,0 +1,87 @@
+"""What differs between classic Spark and Connect, and how failures are reported."""
+
+import re
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib import import_module
+from typing import Any
+
+from ...estimators.errors import SourceError
+
+Frame = Any
+"""A DataFrame, classic or Connect. PySpark is imported only once there is one."""
+
+_ENGINE_PACKAGES = ("pyspark", "py4j", "grpc")
+_LONGEST_CAUSE = 400
+_WRAPPER = re.compile(
+    r"An error occurred while calling \S+|An exception was thrown from the Python worker[^\n]*"
+    r"|Job aborted due to stage failure:.*?\(TID \d+\) \([^)]*\):|\(?(?:\w+\.)+\w+Exception[:)]"
+)
+
+
+def is_connect(frame_or_session: object) -> bool:
+    return any(".connect." in cls.__module__ for cls in type(frame_or_session).__mro__)
+
+
+def expr(frame: Frame, text: str) -> Any:
+    """A column of the frame's own kind: one process may hold sessions of both."""
+    package = "pyspark.sql.connect" if is_connect(frame) else "pyspark.sql"
+    return import_module(f"{package}.functions").expr(text)
+
+
+def aggregate(frame: Frame, keys: list[str], **totals: str) -> Frame:
+    columns = (expr(frame, f"{text} AS {name}") for name, text in totals.items())
+    return frame.groupBy(*keys).agg(*columns)
+
+
+def physical_plan(frame: Frame) -> str:
+    # The public explain() can only print.
+    if is_connect(frame):
+        return str(frame._explain_string())
+    return str(frame._jdf.queryExecution().executedPlan().toString())
+
+
+def collect(frame: Frame) -> list[Any]:
+    """Run a query. Ctrl-C cancels its jobs, which Spark would leave running."""
+    session, tag = frame.sparkSession, f"dfestimate-{uuid.uuid4().hex}"
+    if is_connect(session):
+        add, cancel, remove = session.addTag, session.interruptTag, session.removeTag
+    else:
+        context = session.sparkContext
+        add, cancel, remove = context.addJobTag, context.cancelJobsWithTag, context.removeJobTag
+    add(tag)
+    try:
+        return list(frame.collect())
+    except KeyboardInterrupt:
+        cancel(tag)
+        raise
+    finally:
+        remove(tag)
+
+
+@contextmanager
+def reporting(action: str = "compute the frame") -> Iterator[None]:
+    """Report the engine's failures as a SourceError of one line."""
+    try:
+        yield
+    except Exception as error:
+        packages = {cls.__module__.partition(".")[0] for cls in type(error).__mro__}
+        if packages.isdisjoint(_ENGINE_PACKAGES) and not isinstance(error, ConnectionError):
+            raise
+        raise SourceError(f"Spark could not {action}: {_cause(error)}") from error
+
+
+def _cause(error: Exception) -> str:
+    message = re.split(r"\n\s+at |\n+JVM stacktrace|;\n", str(error), maxsplit=1)[0]
+    # Errors of SQLSTATE class 22 quote the cell that caused them.
+    quoting = re.search(r"\[(CAST_|CANNOT_PARSE_|MALFORMED_)[\w.]+\]", message) or (
+        "SQLSTATE: 22" in message and re.search(r"\[[A-Z][A-Z_.]+\]", message)
+    )
+    if quoting:
+        return f"{quoting[0]} a value does not fit an expression or the schema"
+    if "Traceback (most recent call last)" in message:
+        raised = re.findall(r"^\s*([\w.]*(?:Error|Exception))\b", message, re.MULTILINE)
+        return f"a Python function raised {raised[-1] if raised else 'an error'}"
+    cause = " ".join(_WRAPPER.sub("", message).split()).lstrip(": ")
+    return cause[:_LONGEST_CAUSE] or type(error).__name__

@@ -1,0 +1,149 @@
+"""SQL for what a column's values mean: missing, equal, numeric.
+
+Columns are renamed by position first, so no label of the user's is ever parsed as SQL.
+"""
+
+import datetime as dt
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from ...estimators.errors import DataError
+from ..requests import Label
+
+INFINITY = "double('inf')"
+FLOATS = ("float", "double")
+NUMBERS = ("byte", "short", "integer", "long", "decimal", *FLOATS)
+_COLLECTABLE = (*NUMBERS, "string", "binary", "boolean", "void", "array", "struct", "map")
+_EPOCH = dt.datetime(1970, 1, 1, tzinfo=dt.UTC)
+
+
+@dataclass(frozen=True)
+class Field:
+    """A column, or a member of a nested one."""
+
+    sql: str
+    type: Any
+    label: Label = None
+
+    @property
+    def kind(self) -> str:
+        return "udt" if hasattr(self.type, "sqlType") else str(self.type.typeName())
+
+    @property
+    def missing(self) -> str:
+        if self.kind in FLOATS:
+            return f"({self.sql} IS NULL OR isnan({self.sql}))"
+        if self.kind == "variant":
+            return f"({self.sql} IS NULL OR is_variant_null({self.sql}))"
+        return f"({self.sql} IS NULL)"
+
+    @property
+    def collated(self) -> bool:
+        collations = (getattr(part.type, "collation", "UTF8_BINARY") for part in self._parts())
+        return any(collation != "UTF8_BINARY" for collation in collations)
+
+    def number(self) -> str:
+        """The value as a double, NULL where it is missing."""
+        if self.kind not in (*NUMBERS, "boolean", "void"):
+            raise DataError(
+                f"column {self.label!r}: values of type {self.type.simpleString()} "
+                "are not numbers; cast the column first"
+            )
+        return f"IF({self.missing}, NULL, double({self.sql}))"
+
+    def hashable(self, depth: int = 0) -> str:
+        """What to give xxhash64, which by itself skips nulls, flattens lists and refuses maps."""
+        item = f"e{depth}"
+        members = self._members(item)
+        hashes = ", ".join(
+            f"IF({member.missing}, 0L, xxhash64({member.hashable(depth + 1)}))"
+            for member in members
+        )
+        if self.kind == "array":
+            return f"transform({self.sql}, {item} -> {hashes})"
+        if self.kind == "map":
+            present = f"filter(map_entries({self.sql}), {item} -> NOT {members[1].missing})"
+            return f"xxhash64(array_sort(transform({present}, {item} -> xxhash64({hashes}))))"
+        if self.kind == "variant":
+            return f"to_json({self.sql})"
+        # Fields whose names differ only in case cannot be addressed.
+        if members and len({member.sql.lower() for member in members}) == len(members):
+            return f"xxhash64({hashes})"
+        return f"string({self.sql})" if self.kind in ("struct", "udt") else self.sql
+
+    def portable(self) -> str:
+        """The value in a form that every client can collect; `restore` undoes it."""
+        if self.kind == "timestamp":
+            return f"unix_micros({self.sql})"
+        plain = all(
+            part.kind in _COLLECTABLE
+            and not (part.kind == "map" and part._members("e")[0]._members("e"))
+            for part in self._parts()
+        )
+        return self.sql if plain else f"string({self.sql})"
+
+    def restore(self, value: Any) -> Any:
+        try:
+            if self.kind == "timestamp":
+                return _EPOCH + dt.timedelta(microseconds=value)
+            if self.kind == "timestamp_ntz":
+                return dt.datetime.fromisoformat(value)
+            return dt.date.fromisoformat(value) if self.kind == "date" else _plain(value)
+        except (OverflowError, ValueError):
+            # A year that Python cannot hold.
+            return value
+
+    def _members(self, item: str) -> list["Field"]:
+        if self.kind == "array":
+            return [Field(item, self.type.elementType)]
+        if self.kind == "map":
+            key, value = self.type.keyType, self.type.valueType
+            return [Field(f"{item}.key", key), Field(f"{item}.value", value)]
+        fields = self.type.fields if self.kind == "struct" else ()
+        return [Field(f"{self.sql}.{identifier(f.name)}", f.dataType) for f in fields]
+
+    def _parts(self) -> Iterator["Field"]:
+        yield self
+        for member in self._members("e"):
+            yield from member._parts()
+
+
+@dataclass(frozen=True)
+class Key:
+    """Two rows hold one value when `hash` and all of `collated` agree."""
+
+    missing: str
+    hash: str
+    collated: tuple[str, ...]
+    """A hash ignores collations, so Spark has to group these parts by value."""
+
+    @classmethod
+    def of(cls, fields: Sequence[Field]) -> "Key":
+        missing = " OR ".join(field.missing for field in fields)
+        hashed = ", ".join(field.hashable() for field in fields if not field.collated)
+        collated = tuple(f"IF({missing}, NULL, {f.sql})" for f in fields if f.collated)
+        return cls(f"({missing})", f"xxhash64({hashed or 0})", collated)
+
+    def groups(self, condition: str = "true") -> dict[str, str]:
+        """The columns to group by beside the hash."""
+        return {f"g{i}": f"IF({condition}, {part}, NULL)" for i, part in enumerate(self.collated)}
+
+
+def identifier(name: str) -> str:
+    return "`" + name.replace("`", "``") + "`"
+
+
+def text(value: str) -> str:
+    """A string literal that no parser setting can read differently."""
+    return f"string(X'{value.encode().hex()}')"
+
+
+def _plain(value: Any) -> Any:
+    if hasattr(value, "asDict"):
+        value = value.asDict()
+    if isinstance(value, dict):
+        return {key: _plain(member) for key, member in value.items()}
+    if isinstance(value, list):
+        return [_plain(member) for member in value]
+    return bytes(value) if isinstance(value, bytearray) else value
