@@ -25,7 +25,7 @@ class CsvConnector(StreamConnector):
     """Columns are matched by name. One that a file lacks is missing there."""
 
     def __init__(self, files: Files, **options: Any) -> None:
-        self.files, self.options = files, CsvOptions.of(options)
+        self.files, self.options = files, CsvOptions(**options)
 
     @cached_property
     def _parsers(self) -> dict[str, RowParser]:

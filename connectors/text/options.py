@@ -1,9 +1,7 @@
 """What a user can say about a delimited file."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields
-from difflib import get_close_matches
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 from ...estimators.errors import OptionError
 from .decoding import check_encoding
@@ -23,15 +21,6 @@ class CsvOptions:
     skip_footer: int | None = None
     blank_rows: str | None = None
     null_values: Sequence[str] = ()
-
-    @classmethod
-    def of(cls, given: Mapping[str, Any]) -> "CsvOptions":
-        names = [field.name for field in fields(cls)]
-        for name in sorted(given.keys() - names):
-            near = [_ELSEWHERE[name]] if name in _ELSEWHERE else get_close_matches(name, names, 1)
-            hint = f"did you mean {near[0]}?" if near else f"the options are {', '.join(names)}"
-            raise OptionError(f"CSV files have no option {name}; {hint}")
-        return cls(**given)
 
     @property
     def has_header(self) -> bool:
@@ -69,7 +58,6 @@ class CsvOptions:
             raise OptionError(f"{name} must be {expected}, not {getattr(self, name)!r}")
 
 
-_ELSEWHERE = {"sep": "delimiter", "separator": "delimiter", "na_values": "null_values"}
 _MARK = "one ASCII character"
 
 

@@ -1,7 +1,7 @@
 """Parses a run of delimited rows, and accounts for every line that is not one."""
 
-import logging
 import re
+import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -21,8 +21,6 @@ _TOTAL = re.compile(
     r"((grand|sub)[ -]?)?totals?|sum|summe|gesamt|totale|totaal|suma|итого|合計|合计", re.IGNORECASE
 )
 
-_log = logging.getLogger("dfestimate")
-
 
 class RowParser:
     """The parser of one file."""
@@ -30,7 +28,6 @@ class RowParser:
     def __init__(self, layout: Layout, options: CsvOptions) -> None:
         self.layout, self.options, self.dialect = layout, options, layout.dialect
         self.width = len(layout.names)
-        self._warned: set[str] = set()
 
     def parse(self, chunk: Chunk, columns: Sequence[int]) -> pa.Table:
         """The text of the columns at these positions, of which there is at least one."""
@@ -93,7 +90,7 @@ class RowParser:
             return chunk
         for row in (header, _BOM + header):
             if repeats := self.dialect.find_rows(chunk.data, row):
-                self._warn(chunk, "skipped repeats of the header row")
+                _warn(chunk, "skipped repeats of the header row")
                 chunk = _erase(chunk, repeats)
         return chunk
 
@@ -152,12 +149,11 @@ class RowParser:
 
     def _warn_of_blanks(self, chunk: Chunk) -> None:
         if self.options.blank_rows is None:
-            self._warn(chunk, "skipped rows with no values; blank_rows='keep' counts them")
+            _warn(chunk, "skipped rows with no values; blank_rows='keep' counts them")
 
-    def _warn(self, chunk: Chunk, message: str) -> None:
-        if message not in self._warned:
-            self._warned.add(message)
-            _log.warning("%s: %s", chunk.path, message)
+
+def _warn(chunk: Chunk, message: str) -> None:
+    warnings.warn(f"{chunk.path}: {message}", stacklevel=1)
 
 
 def _last_line(data: bytes) -> int:

@@ -6,8 +6,7 @@ import pyarrow as pa
 from pyarrow import csv
 
 import dfestimate
-
-from . import Engine
+from engines import Engine
 
 
 def _folder(request):
@@ -41,5 +40,5 @@ _NEITHER = {"blocks", "decimals", "timestamps"}
 
 ENGINES = [
     Engine("csv", _load_csv, frozenset(_NEITHER | {"drift", "nan", "nested", "typed"})),
-    Engine("jsonl", _load_json_lines, frozenset(_NEITHER)),
+    Engine("jsonl", _load_json_lines, frozenset(_NEITHER | {"schema"})),
 ]

@@ -9,6 +9,8 @@ from hypothesis import strategies as st
 
 from dfestimate.estimators.errors import OptionError, SourceError
 
+pytestmark = pytest.mark.filterwarnings("error::UserWarning")
+
 CLEAN = "id,city,amount\n007,Zürich,1.5\n7,NA,20\n8,,3\n"
 TABLE = {"id": ["007", "7", "8"], "city": ["Zürich", "NA", None], "amount": ["1.5", "20", "3"]}
 HEADER, *ROWS = CLEAN.splitlines(keepends=True)
@@ -39,14 +41,17 @@ SAME = {
     "comments": "# made by a script\n# version 2\n" + CLEAN,
     "blank lines": "\n\n" + CLEAN.replace("\n", "\n\n") + "\n",
     "line of spaces": HEADER + "  \n" + BODY,
-    "spacer row": HEADER + ROWS[0] + ",,\n" + "".join(ROWS[1:]),
-    "empty rows below": CLEAN + ",,\n" * 500,
     "all quoted": "".join('"' + '","'.join(line.split(",")) + '"\n' for line in CLEAN.split()),
     "space after commas": CLEAN.replace(",", ", "),
     "spaces after names": "id ,city ,amount \n" + BODY,
     "delimiter at each end": CLEAN.replace("\n", ",\n"),
     "delimiter after data only": HEADER + BODY.replace("\n", ",\n"),
     "empty first column": "".join("," + line for line in (HEADER, *ROWS)),
+}
+
+SAME_WITH_WARNING = {
+    "spacer row": HEADER + ROWS[0] + ",,\n" + "".join(ROWS[1:]),
+    "empty rows below": CLEAN + ",,\n" * 500,
     "joined files": "\ufeff" + HEADER + ROWS[0] + "\ufeff" + HEADER + "".join(ROWS[1:]),
 }
 
@@ -76,22 +81,21 @@ def test_names_the_option_that_settles_it(name, save, read):
     assert read(save(content), **options) == TABLE
 
 
-@pytest.mark.parametrize("name", ["spacer row", "empty rows below", "joined files"])
-def test_skipped_rows_are_logged(name, save, read, caplog):
-    read(save(SAME[name]))
-    [message] = caplog.messages
-    assert "table.csv: skipped" in message
+@pytest.mark.parametrize("name", SAME_WITH_WARNING)
+def test_skipped_rows_are_reported(name, save, read):
+    with pytest.warns(UserWarning, match=r"table\.csv: skipped"):
+        assert read(save(SAME_WITH_WARNING[name])) == TABLE
 
 
-def test_rows_without_values_can_be_kept(save, read, caplog):
+def test_rows_without_values_can_be_kept(save, read):
     table = read(save("a,b\n1,2\n,\n\n3,4\n,\n"), blank_rows="keep")
     assert table == {"a": ["1", None, "3", None], "b": ["2", None, "4", None]}
-    assert not caplog.messages
 
 
 def test_an_empty_line_in_one_column_is_a_missing_value(save, read):
     path = save('a\n1\n\n""\n2\n\n')
-    assert read(path) == {"a": ["1", None, None, "2"]}
+    with pytest.warns(UserWarning, match="skipped rows with no values"):
+        assert read(path) == {"a": ["1", None, None, "2"]}
     assert read(path, blank_rows="keep") == {"a": ["1", None, None, "2", None]}
     assert read(path, blank_rows="skip") == {"a": ["1", None, "2"]}
     assert read(save("a\r\r\n1\r\r\n2\r\r\n")) == {"a": ["1", "2"]}
@@ -152,8 +156,6 @@ def test_null_values(save, read):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"sep": ";"}, "did you mean delimiter"),
-        ({"colour": 1}, "the options are"),
         ({"delimiter": "::"}, "one ASCII character"),
         ({"encoding": "hex"}, "not a text encoding"),
         ({"decimal": ";"}, "decimal must"),

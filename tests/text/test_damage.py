@@ -11,6 +11,7 @@ import pyarrow as pa
 import pytest
 
 import dfestimate
+from dfestimate.connectors.sources import connect
 from dfestimate.estimators.errors import SourceError
 
 NUMBERS = range(0, 3_000_000, 997)
@@ -125,7 +126,8 @@ def test_a_row_near_the_limit_is_read(save, read):
 
 def test_a_file_that_changes_or_vanishes(save):
     path = save("a,b\n1,2\n")
-    source = dfestimate.estimate(path)
+    # One connector, as between the passes of one call.
+    source = dfestimate.estimate(connect(path))
     assert source.distinct("a").value == 1
     save("b,a\n1,2\n")
     with pytest.raises(SourceError, match=r"table\.csv changed"):
