@@ -13,8 +13,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from common import HERE
 
+from dfestimate import run_job
 from dfestimate.jobs.checks.history import History
-from dfestimate.jobs.checks.run import run_job
 
 DAYS = 30
 JOB = """

@@ -28,6 +28,7 @@ _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+_TOO_DEEP = f"nested more than {MAX_DEPTH} levels deep, the limit for a job"
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 
 
@@ -108,6 +109,9 @@ def _parse(text: str) -> Node:
 def _syntax_error(error: yaml.MarkedYAMLError, lines: list[str]) -> _LineError:
     """PyYAML's own message would quote the line, which may hold a password."""
     line = min(error.problem_mark.line + 1 if error.problem_mark else 1, len(lines))
+    if "nesting" in str(error.problem):
+        # libyaml reads ahead, and may meet a limit of its own first.
+        return _LineError(line, _TOO_DEEP)
     problem, source = f"not valid YAML: {error.problem}", lines[line - 1]
     if error.context_mark and error.context_mark.line + 1 < line:
         problem += f" {error.context} from line {error.context_mark.line + 1}"
@@ -173,7 +177,7 @@ class _Builder:
 
 def _check_depth(depth: int, line: int) -> None:
     if depth > MAX_DEPTH:
-        raise _LineError(line, f"nested more than {MAX_DEPTH} levels deep, the limit for a job")
+        raise _LineError(line, _TOO_DEEP)
 
 
 def _mapping(children: list[Node]) -> dict[str, Node]:

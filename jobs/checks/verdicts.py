@@ -103,4 +103,4 @@ def _change(allowed: float, estimate: Estimate, baseline: Baseline | None) -> Ve
         return Verdict(True, f"is within {limit} of {start}")
     size = f"{abs(now.value / baseline.value - 1):.1%} " if baseline.value else ""
     side = "above" if now.value > baseline.value else "below"
-    return Verdict(False, f"is {size}{side} {start}, where {limit} is allowed")
+    return Verdict(False, f"is {size}{side} {start} (limit {limit})")

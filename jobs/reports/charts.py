@@ -86,8 +86,10 @@ def trend(result: CheckResult, points: Sequence[Point]) -> Trend | None:
 
 def _allowed(result: CheckResult) -> tuple[float, float]:
     check, baseline = result.check, result.baseline
+    if check.statistic == "unique":
+        return 0, 0
     least = -math.inf if check.min is None else check.min
-    most = 0 if check.statistic == "unique" else math.inf if check.max is None else check.max
+    most = math.inf if check.max is None else check.max
     if check.max_change is not None and baseline is not None:
         reach = check.max_change * abs(baseline.value)
         least, most = max(least, baseline.value - reach), min(most, baseline.value + reach)
