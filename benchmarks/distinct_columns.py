@@ -20,10 +20,6 @@ from dfestimate.estimators.samples import Sample
 RATES = {"1%": lambda rows: 0.01, "default": DEFAULT_RATE.at}
 
 
-def collections():
-    return {"stored": column_profiles(), "packaged": packaged(), "synthetic": synthetic()}
-
-
 def draw(column, rate, rng, keep=1.0):
     """A Bernoulli sample of the column's rows, with its values thinned to `keep`."""
     counts, drawn = Counter(), []
@@ -152,3 +148,6 @@ def _tables():
     entries = [line.split(" ", 1) for line in lines]
     rows = [(re.sub(r"\(.*", "", word), sounds, word[:4], sounds[-8:]) for word, sounds in entries]
     yield "cmudict", "entries", pd.DataFrame(rows, columns=["word", "sounds", "start", "rhyme"])
+
+
+COLLECTIONS = {"stored": column_profiles, "packaged": packaged, "synthetic": synthetic}

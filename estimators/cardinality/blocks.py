@@ -1,25 +1,70 @@
-"""The distinct count from a sample of blocks."""
+"""The distinct count from a sample of blocks, in which a value counts once per block."""
 
-from dataclasses import replace
+import math
 
-from ..result import Estimate
-from ..samples import BlockSample, Sample
-from .rows import estimate_distinct
+from ..options import check_choice, check_confidence
+from ..result import Estimate, exact_estimate
+from ..samples import BlockSample
+from .answer import Answer
+from .clumps import clumped_answer, has_runs
+from .fingerprint import Fingerprint
+from .footers import Ranges, read_ranges
+from .model import RowDraw
+from .ordered import ordered_answer
+from .rows import METHODS, after_full_pass, by_name
 
 
 def estimate_distinct_blocks(
     sample: BlockSample, *, method: str = "auto", confidence: float = 0.95
 ) -> Estimate:
-    rows = sample.estimated_rows
-    as_rows = Sample(
-        counts=sample.counts,
+    """Estimate the table's distinct values. The sample's blocks must be in stored order."""
+    check_choice("method", method, METHODS)
+    confidence = check_confidence(confidence)
+    f, rows = Fingerprint(sample.counts), sample.estimated_rows
+    missing = int(sample.block_missing.sum())
+    null_share = missing / sample.sampled_rows if sample.sampled_rows else None
+    complete = sample.read == sample.blocks or sample.sampled_rows == sample.rows
+    if complete and sample.keep == 1:
+        return exact_estimate(int(f.seen), rows=rows, confidence=confidence, null_share=null_share)
+    # At most, every row that was not read holds a new value.
+    ceiling = rows - sample.sampled_rows + f.seen if sample.keep == 1 else rows
+    named, notes = None, []
+    if complete:
+        answer = after_full_pass(f.seen, sample.keep, 1 - confidence)
+    else:
+        ranges = read_ranges(sample)
+        answer = _answer(sample, f, ranges, confidence)
+        draw = RowDraw(sample.read / sample.blocks)
+        named = by_name(method, f, draw, f.draws / draw.rate / sample.keep, sample.keep, ceiling)
+        if not ranges and not sample.sampled_rows:
+            notes.append("the blocks read were empty, so the value is a blind guess")
+        elif not ranges and has_runs(sample):
+            notes.append("some blocks hold a single value; sampling rows would give closer bounds")
+    answer = answer._replace(value=min(answer.value, ceiling))
+    return Estimate(
+        **answer.within(f.seen, math.inf if sample.rows is None else ceiling).fields(named),
+        confidence=confidence,
+        guaranteed=False,
         rows=rows,
         sampled_rows=sample.sampled_rows,
-        missing=int(sample.block_missing.sum()),
-        dropna=sample.dropna,
-        keep=sample.keep,
+        method=method,
+        null_share=null_share,
+        sampling="blocks",
+        share_read=sample.read / sample.blocks,
+        notes=tuple(notes),
     )
-    estimate = estimate_distinct(as_rows, method=method, confidence=confidence)
-    return replace(
-        estimate, guaranteed=False, sampling="blocks", share_read=sample.read / sample.blocks
-    )
+
+
+def _answer(
+    sample: BlockSample, f: Fingerprint, ranges: Ranges | None, confidence: float
+) -> Answer:
+    if ranges is None:
+        return clumped_answer(sample, f, confidence)
+    # With dropna=False, missing is one more value, which no range holds.
+    seen_missing = sample.block_missing.any() or any(footer.missing for footer in sample.footers)
+    surely = int(seen_missing and not sample.dropna)
+    maybe = int(not sample.dropna)  # footers do not count NaN
+    if ranges.ordered:
+        value, deviation, low, high = ordered_answer(ranges, confidence)
+        return Answer(value + surely, deviation, low + surely, high + maybe)
+    return clumped_answer(sample, f, confidence).within(ranges.ends + surely, ranges.most + maybe)

@@ -32,7 +32,7 @@ _SEEN_SHARE = 0.01
 def count_bounds(f: Fingerprint, draw: Draw, risk: float) -> tuple[float, float]:
     """Bounds on the number of values that fail with chance `risk` at most."""
     head, tails = f.head(_LENGTH), risk * _BAND_SHARES
-    lower = np.where(head > 0, gammaincinv(np.maximum(head, 1), tails), 0)
+    lower = np.where(head > 0, gammaincinv(head, tails), 0)
     upper = gammainccinv(head + 1, tails)
     most_seen = float(gammainccinv(f.seen + 1, risk * _SEEN_SHARE))
     least, most = _expected_unseen(draw, lower, upper, most_seen)

@@ -10,7 +10,7 @@ from ..samples import Floats
 class Fingerprint:
     """How many values were seen once, twice, and so on: f_1, f_2, ..."""
 
-    def __init__(self, counts: Mapping[int, int]) -> None:
+    def __init__(self, counts: Mapping[int, float]) -> None:
         self.counts = counts
         self.times: Floats = np.fromiter(counts.keys(), float, len(counts))
         self.values: Floats = np.fromiter(counts.values(), float, len(counts))

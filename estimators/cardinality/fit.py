@@ -13,11 +13,14 @@ from .smooth import smooth_fits
 LENGTH = 24
 """Values seen more often count as seen, and say nothing of the unseen ones."""
 
+# Even a fit that follows the sample closely is off by about this share of the unseen values.
+_MODEL_ERROR = 0.07
+
 
 class Guess(NamedTuple):
     value: float
     deviation: float
-    """The standard deviation of the value's logarithm, if one of the fits is right."""
+    """The expected error of the value's logarithm."""
 
 
 def fit(f: Fingerprint, draw: Draw, length: int = LENGTH) -> Guess:
@@ -32,5 +35,5 @@ def fit(f: Fingerprint, draw: Draw, length: int = LENGTH) -> Guess:
     logs = np.log(totals)
     mean = weights @ logs
     # The unseen count is itself random, with about its mean for a variance.
-    within = variance * (unseen / totals) ** 2 + unseen / totals**2
+    within = (variance + _MODEL_ERROR**2) * (unseen / totals) ** 2 + unseen / totals**2
     return Guess(math.exp(mean), math.sqrt(weights @ (within + (logs - mean) ** 2)))

@@ -6,8 +6,9 @@ from bisect import bisect_left
 import numpy as np
 from scipy.special import ndtri
 
-from ..options import check_confidence, check_flag, check_integer, check_number
+from ..options import check_confidence, check_flag, check_number
 from .model import RowDraw
+from .public import check_rows
 from .wu_yang import best_weights, even_columns
 
 
@@ -30,7 +31,7 @@ def distinct_sample_size(
     >>> distinct_sample_size(10_000_000, 1_000_000) < 2_000_000
     True
     """
-    rows = check_integer("rows", rows)
+    rows = check_rows(rows)
     error = check_number("error", error, 0)
     risk = 1 - check_confidence(confidence)
     replacement = check_flag("replacement", replacement)

@@ -9,6 +9,9 @@ from ..result import Estimate
 from ..samples import Sample
 from .rows import estimate_distinct
 
+# Floating point counts one by one up to about here.
+_MOST_ROWS = 10**15
+
 
 def distinct(
     fingerprint: Mapping[int, int],
@@ -31,7 +34,7 @@ def distinct(
     >>> distinct({1: 10_000}, rows=1_000_000).value
     1000000
     """
-    rows = check_integer("rows", rows)
+    rows = check_rows(rows)
     replacement = check_flag("replacement", replacement)
     counts = _counts(fingerprint)
     drawn = sum(times * values for times, values in counts.items())
@@ -46,6 +49,12 @@ def distinct(
         sample, method=method, confidence=confidence, replacement=replacement
     )
     return replace(estimate, null_share=None)
+
+
+def check_rows(rows: object) -> int:
+    if (number := check_integer("rows", rows)) > _MOST_ROWS:
+        raise OptionError(f"rows must be at most {_MOST_ROWS:.0e}, not {rows!r}")
+    return number
 
 
 def _counts(fingerprint: Mapping[int, int]) -> dict[int, int]:

@@ -6,6 +6,7 @@ from ..options import check_choice, check_confidence
 from ..result import Estimate, exact_estimate
 from ..samples import Sample
 from ..share import share_bounds
+from .answer import Answer
 from .bounds import before_thinning, count_bounds, most_repeats
 from .classic import FORMULAS
 from .fingerprint import Fingerprint
@@ -15,6 +16,9 @@ from .wu_yang import wu_yang
 
 METHODS = ("auto", "wu-yang", *FORMULAS)
 
+# The share of the risk that goes to the number of rows that are not missing.
+_PRESENT_SHARE = 0.02
+
 
 def estimate_distinct(
     sample: Sample, *, method: str = "auto", confidence: float = 0.95, replacement: bool = False
@@ -23,68 +27,72 @@ def estimate_distinct(
     check_choice("method", method, METHODS)
     confidence = check_confidence(confidence)
     f = Fingerprint(sample.counts)
-    if sample.exact and not (replacement and sample.rows):
+    if not sample.rows or (sample.exact and not replacement):
         return exact_estimate(
             int(f.seen), rows=sample.rows, confidence=confidence, null_share=sample.null_share
         )
     draw = RowDraw(sample.sampled_rows / sample.rows, replacement)
-    # Every row that was not drawn may hold a new value.
-    ceiling = sample.rows if replacement else sample.rows - sample.sampled_rows
-    ceiling += 0 if replacement else sample.counted_rows - f.repeats
-    low, high = _bounds(sample, f, draw, 1 - confidence)
-    high = min(high, ceiling)
-    low = min(low, high)
-    best = min(max(_best(sample, f, draw), low), high)
-    reach = 0.2 * math.log(max(high, 1) / max(low, 1))
-    likely = max(best * math.exp(-reach), low), min(best * math.exp(reach), high)
-    if method != "auto" and f.seen and (replacement or draw.rate < 1):
-        kept = named(method, f, draw, sample.rows * sample.keep)
-        best = min(max(kept / sample.keep, f.seen), ceiling)
-    value = round(best)
+    # At most, every row that was not drawn holds a new value.
+    spent = sample.sampled_rows - sample.counted_rows + f.repeats
+    ceiling = sample.rows - (0 if replacement else spent)
+    named, notes = None, []
+    if not sample.sampled_rows:
+        answer = Answer(math.sqrt(ceiling), math.inf, 0, ceiling)
+        notes.append("no row was drawn, so the value is a blind guess; sample more")
+    elif draw.rate == 1 and not replacement:
+        answer = after_full_pass(f.seen, sample.keep, 1 - confidence)
+    else:
+        answer = sampled_answer(sample, f, draw, 1 - confidence)
+        named = by_name(method, f, draw, sample.rows, sample.keep, ceiling)
     return Estimate(
-        value=value,
-        low=min(math.floor(low), value),
-        high=max(math.ceil(high), value),
+        **answer.within(f.seen, ceiling).fields(named),
         confidence=confidence,
         guaranteed=True,
-        likely=(min(math.floor(likely[0]), value), max(math.ceil(likely[1]), value)),
-        exact=False,
         rows=sample.rows,
         sampled_rows=sample.sampled_rows,
         method=method,
         null_share=sample.null_share,
+        notes=tuple(notes),
     )
 
 
-def named(method: str, f: Fingerprint, draw: RowDraw, rows: float) -> float:
-    """The value by one of the methods that are there for comparison."""
+def after_full_pass(kept: float, keep: float, risk: float) -> Answer:
+    """Every row was read, but each value was kept only with chance `keep`."""
+    return Answer(kept / keep, thinning_error(kept, keep), *before_thinning(kept, kept, keep, risk))
+
+
+def thinning_error(kept: float, keep: float) -> float:
+    """Scaled so that `likely`, which is calibrated on fits, is a 90% range for this noise too."""
+    return 1.3 * math.sqrt((1 - keep) / max(kept, 1))
+
+
+def by_name(
+    method: str, f: Fingerprint, draw: RowDraw, rows: float, keep: float, ceiling: float
+) -> float | None:
+    """The value by a method that is there for comparison; None for the default."""
+    if method == "auto" or not f.seen:
+        return None
     if method == "wu-yang":
-        return wu_yang(f, draw, rows)
-    return FORMULAS[method](f, -math.expm1(-draw.decay))
+        kept = wu_yang(f, draw, rows * keep)
+    else:
+        kept = FORMULAS[method](f, -math.expm1(-draw.decay))
+    return min(max(kept, f.seen) / keep, ceiling)
 
 
-def _bounds(sample: Sample, f: Fingerprint, draw: RowDraw, risk: float) -> tuple[float, float]:
-    if not sample.sampled_rows:
-        return 0, sample.rows
-    if draw.rate == 1 and not draw.replacement:
-        return before_thinning(f.seen, f.seen, sample.keep, risk)
+def sampled_answer(sample: Sample, f: Fingerprint, draw: RowDraw, risk: float) -> Answer:
+    """The default answer from a sample that leaves some rows out."""
+    value, deviation = fit(f, draw)
+    if not f.repeats and not draw.replacement and sample.keep == 1:
+        # Keys are common, and nothing in the sample says that this is not one.
+        value = sample.counted_rows / draw.rate
     if sample.keep < 1:
-        return before_thinning(*count_bounds(f, draw, risk / 2), sample.keep, risk / 2)
+        bounds = before_thinning(*count_bounds(f, draw, risk / 2), sample.keep, risk / 2)
+        deviation = math.hypot(deviation, thinning_error(f.seen, sample.keep))
+        return Answer(value / sample.keep, deviation, *bounds)
     present = 1.0
     if sample.dropna:
-        risk, spent = 0.97 * risk, 0.03 * risk
-        present, _ = share_bounds(
-            sample.counted_rows, sample.sampled_rows, sample.rows, 1 - 2 * spent
-        )
+        level, risk = 1 - 2 * risk * _PRESENT_SHARE, risk * (1 - _PRESENT_SHARE)
+        present, _ = share_bounds(sample.counted_rows, sample.sampled_rows, sample.rows, level)
     low, high = count_bounds(f, draw, risk)
-    return max(low, present * sample.rows - most_repeats(f, draw, risk)), high
-
-
-def _best(sample: Sample, f: Fingerprint, draw: RowDraw) -> float:
-    if not sample.sampled_rows:
-        return math.sqrt(sample.rows)
-    if draw.rate == 1 and not draw.replacement:
-        return f.seen / sample.keep
-    if not f.repeats and not draw.replacement:
-        return sample.counted_rows / draw.rate
-    return fit(f, draw).value / sample.keep
+    low = max(low, present * sample.rows - most_repeats(f, draw, risk))
+    return Answer(value, deviation, min(low, high), high)

@@ -29,8 +29,9 @@ def wu_yang(f: Fingerprint, draw: RowDraw, rows: float) -> float:
 def best_weights(draw: RowDraw, rows: float) -> Floats:
     """The paper's weights, unless refitting them to this table's size lowers the worst error."""
     degree, span = degree_and_span(draw, rows)
-    choices = [weights(degree, span, draw), _minimax_weights(degree, draw, rows)]
-    return min(choices, key=lambda u: worst_rmse(u, draw, rows))
+    paper, refitted = weights(degree, span, draw), _minimax_weights(degree, draw, rows)
+    better = worst_rmse(refitted, draw, rows) < 0.99 * worst_rmse(paper, draw, rows)
+    return refitted if better else paper
 
 
 def degree_and_span(

@@ -1,0 +1,103 @@
+"""The row estimator with blocks for rows, allowing for values that move together."""
+
+import math
+
+import numpy as np
+
+from ..intervals import quantile
+from ..samples import BlockSample, Ints
+from .answer import Answer
+from .bounds import before_thinning, count_bounds
+from .fingerprint import Fingerprint
+from .fit import LENGTH, fit
+from .model import BlockDraw
+
+
+def clumped_answer(sample: BlockSample, f: Fingerprint, confidence: float) -> Answer:
+    sizes, total = _sizes(sample)
+    read_rows, risk = int(sizes.sum()), 1 - confidence
+    if not read_rows:
+        return Answer(math.sqrt(total), math.inf, 0, math.inf if sample.rows is None else total)
+    draw = BlockDraw(sample.read, sample.blocks)
+    # The blocks not read may be larger or smaller than those read.
+    stretch = (total / read_rows - 1) / (1 / draw.rate - 1)
+
+    # Values come in clumps of about this many, so the sample is worth that many times less.
+    known = np.ones_like(sizes) if sample.rows is None else sizes
+    clump = max(1, _dispersion(sample.singles, known), _dispersion(sample.doubles, known))
+    unseen, deviation = _unseen(sample, f, draw, clump)
+    noise = math.sqrt((clump - 1) / max(f.at(1), 1)) * unseen / max(f.seen + unseen, 1)
+
+    # The clumps' size is itself an estimate, from few blocks.
+    doubt = quantile(1 - min(risk, 0.3), max(sample.read - 1, 1)) / quantile(1 - min(risk, 0.3))
+    clump *= doubt**2
+    clumps = _divided(f, clump)
+    least, most = ((end - clumps.seen) * clump for end in count_bounds(clumps, draw, risk))
+    low, high = f.seen + min(least, unseen) * stretch, f.seen + max(most, unseen) * stretch
+    if has_runs(sample):
+        high += unnoticed_share(sample.read, confidence) * (total - read_rows)
+    bounds = before_thinning(math.floor(low), math.ceil(high), sample.keep, risk)
+    return Answer((f.seen + unseen * stretch) / sample.keep, math.hypot(deviation, noise), *bounds)
+
+
+def unnoticed_share(read: int, confidence: float) -> float:
+    """The largest share of blocks that a sample may miss altogether.
+
+    Where some values fill whole blocks, those missed could hold a new value in every row.
+    """
+    return -math.expm1(math.log((1 - confidence) / 2) / read)
+
+
+def has_runs(sample: BlockSample) -> bool:
+    """Whether one value, or none, fills a whole block."""
+    return sample.keep == 1 and bool(((sample.values <= 1) & (sample.block_rows > 1)).any())
+
+
+def _unseen(
+    sample: BlockSample, f: Fingerprint, draw: BlockDraw, clump: float
+) -> tuple[float, float]:
+    """The values missed if the other blocks are as large as those read, and the fit's deviation."""
+    # A clump mostly moves all f_j the same way, which leaves much of their shape.
+    scale = math.sqrt(clump)
+    value, deviation = fit(_divided(f, scale), draw, min(max(sample.read // 2, 1), LENGTH))
+    unseen = max(value * scale - f.seen, 0)
+    counted = sample.sampled_rows - (sample.block_missing.sum() if sample.dropna else 0)
+    starts = float(np.maximum(sample.values - 1, 0).sum())
+    if f.seen == counted:
+        unseen = f.seen / draw.rate - f.seen  # a key, for all that the sample shows
+    # With far fewer starts than values, the blocks were cut where the value changes.
+    elif sample.keep == 1 and counted >= 2 * f.draws and starts >= f.seen / 4 and _in_order(sample):
+        # Each value but the first starts a run, and the blocks read hold their share of starts.
+        unseen = max(1 + starts / draw.rate - f.seen, 0)
+    return unseen, deviation
+
+
+def _in_order(sample: BlockSample) -> bool:
+    """Whether each value could be one run: blocks share a value only with the next block read."""
+    # The number of runs, 0 or 1, that may go on into the next block.
+    carried = {0}
+    for values, singles in zip(sample.values.tolist(), sample.singles.tolist(), strict=True):
+        shared = values - singles
+        if values:
+            through = carried & {1} if values == shared == 1 else set()
+            carried = through | {shared - runs for runs in carried} & {0, 1}
+    return 0 in carried
+
+
+def _sizes(sample: BlockSample) -> tuple[Ints, int]:
+    """Rows in each block read and in the table, less the missing ones where footers count them."""
+    footers = sample.footers
+    if not (sample.dropna and footers and all(f.missing is not None for f in footers)):
+        return sample.block_rows, sample.estimated_rows
+    sizes = np.array([f.rows - (f.missing or 0) for f in footers])
+    return sizes[[f.read for f in footers]], int(sizes.sum())
+
+
+def _dispersion(counts: Ints, sizes: Ints) -> float:
+    """The variance of a count between blocks over its mean, less what their sizes explain."""
+    errors = counts - sizes * (counts.sum() / sizes.sum())
+    return float(errors @ errors / max(counts.sum(), 1)) * len(counts) / max(len(counts) - 1, 1)
+
+
+def _divided(f: Fingerprint, by: float) -> Fingerprint:
+    return Fingerprint({times: values / by for times, values in f.counts.items()})
