@@ -1,5 +1,6 @@
 """The collision norm: looks of rising size, each planned from the one before."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -23,8 +24,8 @@ DEFAULT_RTOL = 0.05
 
 _FIRST_ROWS_IN_MEMORY = 200
 _FIRST_POOL_IN_MEMORY = 20_000
-# Where a look costs a read, the first is large enough for most columns at the default rtol.
 _FIRST_ROWS_STORED = 250_000
+_FIRST_POOL_STORED = 1_000_000
 
 
 @dataclass
@@ -105,7 +106,7 @@ def collision_norm(
 def _auto(looks: Looks, rtol: float, confidence: float) -> CollisionEstimate:
     """The looks stop on the width of the bounds, not their place, so each has full confidence."""
     cheap = looks.connector.in_memory
-    size: float = _FIRST_ROWS_IN_MEMORY if cheap else _FIRST_ROWS_STORED
+    size = _FIRST_ROWS_IN_MEMORY if cheap else _first_stored(looks.connector.rows())
     while True:
         sample = looks.of_size(size)
         estimate = estimate_collision(sample, confidence=confidence)
@@ -114,10 +115,17 @@ def _auto(looks: Looks, rtol: float, confidence: float) -> CollisionEstimate:
         size = next_size(sample, rtol, confidence, cheap_looks=cheap)
 
 
+def _first_stored(rows: int | None) -> float:
+    """Where a look costs a read, the first is enough for any even column at the default rtol."""
+    if rows is None:
+        return _FIRST_ROWS_STORED
+    return min(max(60 * math.sqrt(rows), DEFAULT_RATE.rows), _FIRST_POOL_STORED)
+
+
 def _adar(looks: Looks, rtol: float, confidence: float) -> CollisionEstimate:
     """Run the stages on disjoint parts of one pool, and draw a larger one if it runs out."""
     cheap, final = looks.connector.in_memory, 0
-    size: float = _FIRST_POOL_IN_MEMORY if cheap else 4 * _FIRST_ROWS_STORED
+    size: float = _FIRST_POOL_IN_MEMORY if cheap else _FIRST_POOL_STORED
     while not (sample := looks.of_size(size)).exact:
         rng = np.random.default_rng(derive_seed(looks.seed, looks.made, 0))
         source = Source.of_sample(sample, rng)

@@ -28,11 +28,11 @@ class Constants:
     """Algorithm 3's factor on 1 / (eps sqrt(Q)). In the paper, 1,000."""
     skew: float = 3.0
     """Algorithm 3's factor on advice / eps**2. In the paper, 10**6."""
-    cubes: float = 2.0
+    cubes: float = 2.5
     """The sample size factor of Algorithms 5 and 6. In the paper, 10**12."""
     slack: float = 0.05
     """Algorithm 9 adds this share of eps / sqrt(Q) to its advice. In the paper, 4.5."""
-    safety: float = 1.2
+    safety: float = 1.4
     """Algorithms 9, 10 and 14 raise their advice by this factor. In the paper, up to 360."""
     resolution: float = 0.2
     """The error to which Algorithm 15 first estimates t. In the paper, 1 / 10,000."""

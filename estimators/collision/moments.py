@@ -64,25 +64,23 @@ class Moments:
 
     def draws_for(self, rtol: float, confidence: float) -> float:
         """The size of a fresh sample whose bounds would be within `rtol`, if these moments hold."""
-        spread = max(self.spread - self._spread_noise, 0.0)
-        value = self.norm(self.rate)
+        rate, spread, value = self.rate, self.spread, self.norm(self.rate)
+        # The top share: of one heavy value, or at the edge of many similar ones.
+        excess = max(spread / rate, 2 * math.sqrt(spread)) if rate else 0.0
+        heavy = min(rate + excess, max(self.top, rate))
 
         def enough(draws: float) -> bool:
-            # The top count of a large sample is a heavy value's, or the luckiest of the rest.
-            mean = draws * self.rate
-            lucky = (1 + 2.5 * math.sqrt(mean * (1 - self.rate)) + (mean > 0)) / draws
-            top = min(self.rate + (spread / self.rate if spread else 0.0) + lucky, 1.0)
-            future = replace(self, draws=draws, spread=spread, top=top)
+            lucky = (1 + (heavy > 0) + 2.5 * math.sqrt(draws * heavy * (1 - heavy))) / draws
+            future = replace(self, draws=draws, top=min(heavy + lucky, 1.0))
             low, high = map(self.norm, future.bounds(confidence))
             return value - low <= rtol * low and high - value <= rtol * high
 
         return least_size(enough, min(self.population, 1e18))
 
-    @property
-    def _spread_noise(self) -> float:
-        """The standard error of `spread` on a uniform column."""
-        n = max(self.draws, 1)
-        return math.sqrt(6 * self.rate**2 / n**3 + 2 * self.rate**3 / n**2)
+    def optimistic(self) -> "Moments":
+        """Less the `spread` that chance alone would show on a uniform column."""
+        noise = math.sqrt(6 * self.rate**2 / self.draws**3 + 2 * self.rate**3 / self.draws**2)
+        return replace(self, spread=max(self.spread - noise, 0.0))
 
     @property
     def _unseen(self) -> float:

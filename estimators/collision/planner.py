@@ -7,7 +7,7 @@ from .moments import Moments
 
 # A plan is only as good as its pilot, so a far target is approached through a larger pilot.
 _LONGEST_STEP = 8
-_MARGIN = 1.15
+_MARGIN = 1.2
 
 
 def next_size(sample: Sample, rtol: float, confidence: float, *, cheap_looks: bool) -> float:
@@ -16,8 +16,9 @@ def next_size(sample: Sample, rtol: float, confidence: float, *, cheap_looks: bo
     if sample.counted_rows < 4:
         return _LONGEST_STEP * max(drawn, 100) if cheap_looks else math.inf
     moments = Moments.of(sample.counts, share * sample.rows)
-    wanted = moments.draws_for(rtol, confidence) / share
-    if cheap_looks and wanted > _LONGEST_STEP * drawn:
-        return min(_LONGEST_STEP * drawn, max(wanted / _LONGEST_STEP, 3 * drawn))
+    least = moments.optimistic().draws_for(rtol, confidence) / share
+    if cheap_looks and least > _LONGEST_STEP * drawn:
+        return min(_LONGEST_STEP * drawn, max(1.3 * least / _LONGEST_STEP, 2.5 * drawn))
+    wanted = min(moments.draws_for(rtol, confidence) / share, 2 * least)
     # Where a look costs a read of the table, more rows are cheaper than another look.
-    return max(wanted * _MARGIN, 1.5 * drawn) * (1 if cheap_looks else 2)
+    return max(wanted * _MARGIN, 1.3 * drawn) * (1 if cheap_looks else 2)

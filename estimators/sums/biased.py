@@ -56,7 +56,7 @@ def check_order(order: object) -> int | None:
 
 def powers_for(order: int | None) -> int:
     """The `powers` that a summary needs."""
-    return max(order or HIGHEST_AUTOMATIC_ORDER, 2)
+    return max(order or 0, HIGHEST_AUTOMATIC_ORDER)
 
 
 class Draws:
@@ -108,15 +108,22 @@ class Draws:
         deviation = max(squares - self.mean**2, 0.0) + (self.mean - centre) ** 2
         noise = [deviation]
         centred = self.sums[:, 2] - 2 * centre * self.sums[:, 1] + centre**2 * self.sums[:, 0]
-        weight = summary.times / max(self.main, 1)
+        centred = np.maximum(centred, 0)
+        weight = repeats = summary.times / max(self.main, 1)
         with np.errstate(over="ignore", invalid="ignore"):
             for h in range(1, most):
                 weight = np.ldexp(weight / self.main, -summary.octave)
-                noise.append(float(weight @ np.maximum(centred[:, h], 0)))
+                repeats = np.ldexp(
+                    repeats * (summary.times - h) / self.main**2, -2 * summary.octave
+                )
+                # If the ids that did repeat have extreme values, they are the better guide.
+                seen = repeats @ centred[:, 2 * h] if 2 * h < centred.shape[1] else 0.0
+                noise.append(float(max(weight @ centred[:, h], seen)))
         # Heavy tails make the first limit loose; the second goes through the sum of |x|.
         size_limit = (size + quantile(confidence) * math.sqrt(squares / count)) / (1 - gamma)
         absolute = min(
-            absolute_limit(math.sqrt(deviation), gamma), size_limit + abs(centre) * (most > 1)
+            absolute_limit(math.sqrt(deviation), gamma, count),
+            size_limit + abs(centre) * (most > 1),
         )
         jump = 2 * squares / size / count if size else 0.0
         return ErrorModel(gamma, self.main if most > 1 else count, absolute, np.array(noise), jump)
@@ -182,5 +189,5 @@ def _best_order(draws: Draws, gamma: float, confidence: float) -> int:
     while most < HIGHEST_AUTOMATIC_ORDER and draws.main >= draws.needed(most + 1):
         most += 1
     errors = draws.errors(gamma, most, confidence)
-    usable = int(np.isfinite(errors.noise).sum())
-    return errors.choose(draws.estimates(usable)) if errors.noise.all() else 1
+    usable = int(np.cumprod(np.isfinite(errors.noise) & (errors.noise > 0)).sum())
+    return errors.choose(draws.estimates(usable)) if usable > 1 else 1

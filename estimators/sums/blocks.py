@@ -65,7 +65,7 @@ def _interval(sample: BlockSums, sizes: Any, size: float, confidence: float) -> 
     value, z = float(sample.totals.sum() * scale), quantile(confidence, read - 1)
     # Blocks that were not read may lie further out than any that were.
     below, above = (
-        score_width(variance, 2 * unread * abs(float(end)), z)
+        score_width(variance, unread * abs(float(end)), z)
         for end in (residuals.min(), residuals.max())
     )
     return value - below, value + above

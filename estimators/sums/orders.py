@@ -11,12 +11,14 @@ import numpy as np
 from scipy.special import comb, factorial
 
 from ..intervals import quantile, score_width
-from ..samples import Floats
+from ..samples import Floats, Ints
 
 HIGHEST_ORDER = 30
 """Its terms cancel to a relative 1e-16 (2 + gamma)**30, and past it soon to nothing."""
 
 HIGHEST_AUTOMATIC_ORDER = 8
+
+_SCALES = np.geomspace(2e-4, 2, 17)
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,23 +77,38 @@ class ErrorModel:
         k = range(1, safest + 1)
         noise = np.array([[self.covariance(i, j) for j in k] for i in k]) / self.absolute**2
         found = (estimates[:safest] - estimates[0]) / self.absolute
-        steps, powers = np.diff(np.eye(safest), axis=0), np.add.outer(k, k)
-        # Deviations that are even about 0, half at the limits and half spread between them.
-        shape = np.where(powers % 2, 0, self.gamma**powers * (1 + 1 / (powers + 1)) / 2)
+        steps, shape = np.diff(np.eye(safest), axis=0), _bias_shape(self.gamma, safest)
         weights, truths = [], []
-        for scale in np.geomspace(1e-4, 1, 17):
+        for scale in _SCALES:
             errors = noise + scale**2 * shape
             covariance = steps @ errors @ steps.T
             solved = np.linalg.solve(covariance, steps @ found)
             weights.append(-(steps @ found @ solved + np.linalg.slogdet(covariance)[1]) / 2)
             truths.append(-errors[0] @ steps.T @ solved)
-        truth = np.average(truths, weights=np.exp(np.array(weights) - max(weights)))
+        # The root favours large scales: overlooking a bias costs more than imagining one.
+        truth = np.average(truths, weights=np.exp(np.array(weights) - max(weights)) * _SCALES**0.5)
         return int(np.argmin(np.abs(found - truth))) + 1
 
 
-def absolute_limit(deviation: float, gamma: float) -> float:
+def _bias_shape(gamma: float, most: int) -> Floats:
+    """The covariance of the orders' biases, over values that depend on `a` in a random way."""
+
+    def moment(power: Ints) -> Floats:
+        # Of deviations that are even about 0, half at the limits and half spread between them.
+        return np.where(power % 2, 0, gamma**power * (1 + 1 / (power + 1)) / 2)
+
+    k = np.arange(1, most + 1)
+    # The centre W has order 1's bias, and passes some of it on to the even orders.
+    passed = np.eye(most) + np.outer(moment(k), k == 1)
+    return np.asarray(
+        passed @ (moment(np.add.outer(k, k)) - np.outer(moment(k), moment(k))) @ passed.T
+    )
+
+
+def absolute_limit(deviation: float, gamma: float, draws: float = math.inf) -> float:
     """A limit on the sum of |x - p W| from the root mean square of y - W (Cauchy-Schwarz)."""
-    return deviation / math.sqrt(1 - gamma**2)
+    # The deviation is itself estimated from the draws.
+    return deviation * (1 + 2 / math.sqrt(draws)) / math.sqrt(1 - gamma**2)
 
 
 def draws_for_order(order: int, repeat_rate: float) -> int:

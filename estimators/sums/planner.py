@@ -57,7 +57,7 @@ def plan_biased_sum(
         with np.errstate(over="ignore"):
             noise = spread**2 * (population / draws) ** np.arange(k)
         jump = 2 * (1 + spread**2) / draws
-        return ErrorModel(gamma, draws, absolute_limit(spread, gamma), noise, jump)
+        return ErrorModel(gamma, draws, absolute_limit(spread, gamma, draws), noise, jump)
 
     def plan(k: int) -> BiasedSumPlan:
         draws = least_size(lambda m: errors(m, k).error(k, confidence) <= rtol, _MOST_DRAWS)

@@ -135,9 +135,8 @@ def biased_sum_from_sampler(
             estimate = estimate_biased_sum(
                 table.summary(chosen), gamma=gamma, order=chosen, confidence=confidence
             )
-            met = estimate.high - estimate.value <= rtol * min(
-                abs(estimate.low), abs(estimate.high)
-            )
+            error = estimate.high - estimate.value
+            met = error <= rtol * (abs(estimate.value) - error)
             if met or spent:
                 short = () if met else (f"max_draws={max_draws:,} did not reach rtol={rtol:g}",)
                 return replace(estimate, seed=table.seed, notes=(*estimate.notes, *short))
@@ -150,11 +149,11 @@ def _plan(
 ) -> tuple[int | None, float]:
     """The order and the number of draws that the draws so far call for."""
     draws = Draws(table.summary(2))
-    errors = draws.errors(gamma, 2, confidence)
     # The mean of the draws may overstate the total by its bias.
     size = abs(draws.mean) / (1 + gamma)
-    if not size:
+    if not size or draws.main < 2:
         return order, math.inf
+    errors = draws.errors(gamma, 2, confidence)
     first, second = errors.noise
     plan = plan_biased_sum(
         gamma=gamma,
