@@ -87,7 +87,7 @@ def audit(
         if not table.readable:
             report.notes.append(f"{table}: skipped, as this user may not read all its rows")
             continue
-        connector = SqlConnector(database.engine, table.name, schema=table.schema, timeout=timeout)
+        connector = SqlConnector(source, table.name, schema=table.schema, timeout=timeout)
         try:
             with connector.snapshot():
                 _compare(connector, table, report, rate, confidence, tolerance)

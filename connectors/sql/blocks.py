@@ -9,7 +9,7 @@ import numpy as np
 from ...estimators.samples import BlockSample, BlockSums
 from ..requests import Count, Sum
 from .counts import is_missing
-from .session import Session
+from .session import Hints, Session
 from .tables import Table
 
 MOST_BLOCKS = 2**16
@@ -39,7 +39,7 @@ class BlockScan:
     rows: int | None
 
     def count(self, request: Count) -> BlockSample:
-        values = [self.session.value(self.table.fields[str(label)]) for label in request.columns]
+        values = [self.session.key(self.table.fields[str(label)]) for label in request.columns]
         columns = [f"c{place}" for place in range(len(values))]
         named = ", ".join(f"{value} AS {name}" for value, name in zip(values, columns, strict=True))
         key = ", ".join(columns)
@@ -64,7 +64,8 @@ class BlockScan:
             FROM lines GROUP BY block
             UNION ALL
             SELECT -spread, sum(cells) / spread, 0, 0, 0, 0, 0, 0 FROM lines WHERE {kept}
-            GROUP BY spread"""
+            GROUP BY spread""",
+            Hints(),
         )
         lines = np.zeros((len(self.chosen), 7))
         counts: Counter[int] = Counter()
@@ -92,7 +93,7 @@ class BlockScan:
         number = self.session.number(self.table.fields[str(request.column)])
         total = f"coalesce(sum({self.session.real(number)}), 0)"
         sql = self._each_block(f"count(*), count(*) - count({number}), {total}")
-        lines = np.array(sorted(map(tuple, self.session.attempt(sql))), float)
+        lines = np.array(sorted(map(tuple, self.session.attempt(sql, Hints()))), float)
         return BlockSums(
             blocks=self.layout.blocks,
             rows=self.rows,

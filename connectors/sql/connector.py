@@ -15,7 +15,7 @@ from .draws import summarise
 from .session import Session
 from .statement import Statement
 from .sums import sum_query, weighted_sum
-from .tables import NUMERIC, Table
+from .tables import NUMERIC, Kind, Table
 
 T = TypeVar("T")
 
@@ -24,6 +24,10 @@ LARGEST_COPY = 1_000_000
 """Rows. Requests for all of a larger table read it one by one, and make no copy to share."""
 SMALL_PAGES = 2048
 """A table of so few pages is counted even when blocks are sampled."""
+RATE_SLACK = 1.05
+"""How far a rate that rests on a guessed size may fall short."""
+
+_SHORT_KEYS = (Kind.INTEGER, Kind.FLOAT, Kind.DATE, Kind.TIMESTAMP, Kind.TEXT)
 
 
 class SqlConnector(Connector):
@@ -126,18 +130,40 @@ class SqlConnector(Connector):
             return [summarise(Statement(session, table, 1.0, seed), first)]
         if isinstance(first, Sum) and first.weights is not None:
             return [weighted_sum(Statement(session, table, 1.0, seed), first)]
+        if len(batch) == 1 and (result := self._sample_while_counting(session, table, first, seed)):
+            return [result]
         whole = all(_rate(request, 2**63) >= 1 for request in batch)
         rows = None if whole else self._count(session, table)
         rates = [_rate(request, rows or 0) for request in batch]
         statement = Statement(session, table, max(rates), seed)
         queries = [
-            count_query(statement, request, rate, rows)
+            count_query(statement, request, rate)
             if isinstance(request, Count)
-            else sum_query(statement, request, rate, rows)
+            else sum_query(statement, request, rate)
             for request, rate in zip(batch, rates, strict=True)
             if not isinstance(request, Draws)
         ]
-        return statement.answer(queries)
+        return statement.answer(queries, rows)
+
+    def _sample_while_counting(
+        self, session: Session, table: Table, request: Count | Sum, seed: int
+    ) -> Result | None:
+        """Where a rough size settles the rate, the sample need not wait for the exact one."""
+        layout = self._layout(session, table)
+        if layout is None or layout.pages <= SMALL_PAGES or "rows" in session.known:
+            return None
+        if not isinstance(request, Count) or request.top:
+            return None
+        guess = session.guess_rows(table, layout.pages)
+        rate = request.rate.at(guess)
+        if rate >= 1 or request.rate.at(guess * 4 // 5) > rate * RATE_SLACK:
+            return None
+        short = all(table.fields[str(label)].kind in _SHORT_KEYS for label in request.columns)
+        statement = Statement(session, table, rate, seed)
+        query = count_query(statement, request, rate, sort=short and guess * rate <= LARGEST_COPY)
+        result, rows = statement.answer_and_count(query)
+        session.known["rows"] = rows
+        return result if request.rate.at(rows) <= rate * RATE_SLACK else None
 
     @contextmanager
     def _open(self, requests: Sequence[Request] = ()) -> Iterator[tuple[Session, Table]]:

@@ -22,23 +22,27 @@ _PARSERS: dict[Kind, Callable[[str], object]] = {
 }
 
 
-def count_query(statement: Statement, request: Count, rate: float, rows: int | None) -> Query:
-    """The database spills what does not fit, so the values are never thinned."""
+def count_query(statement: Statement, request: Count, rate: float, *, sort: bool = False) -> Query:
+    """The database spills what does not fit, so the values are never thinned.
+
+    With `sort` it groups by sorting, which beats hashing on short keys that fit in memory.
+    """
     session = statement.session
     fields = [statement.table.fields[str(label)] for label in request.columns]
-    columns = [statement.column(session.value(field)) for field in fields]
-    key = ", ".join(columns)
-    groups = (
-        f"(SELECT {key}, count(*) AS times, {is_missing(columns)} AS missing "
-        f"FROM {SAMPLE} WHERE {statement.drawn(rate)} GROUP BY {key}) g"
-    )
-    selects = [Select(f"{groups} GROUP BY times, missing", ("times", "missing", "count(*)"))]
+    value = session.value if request.top or rate >= 1 else session.key
+    columns = [statement.column(value(field)) for field in fields]
+    key, absent = ", ".join(columns), is_missing(columns)
+    drawn = f"{SAMPLE} WHERE {statement.drawn(rate)}"
+    if sort:
+        drawn = f"(SELECT {key} FROM {drawn} ORDER BY {key}) s"
+    groups = f"(SELECT {key}, count(*) AS times FROM {drawn} GROUP BY {key}) g"
+    selects = [Select(f"{groups} GROUP BY times, {absent}", ("times", absent, "count(*)"))]
     if request.top:
-        kept = "WHERE missing = 0" if request.dropna else ""
+        kept = f"WHERE {absent} = 0" if request.dropna else ""
         best = f"(SELECT * FROM {groups} {kept} ORDER BY times DESC, {key} LIMIT {request.top}) b"
         selects.append(Select(best, ("times",), text=session.text(key, fields[0].kind)))
 
-    def read(found: Sequence[Sequence[Row]]) -> Sample:
+    def read(found: Sequence[Sequence[Row]], rows: int | None) -> Sample:
         counts: Counter[int] = Counter()
         sampled_rows = missing_rows = 0
         for times, missing, values, _ in found[0]:

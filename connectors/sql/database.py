@@ -49,7 +49,7 @@ class Database:
         self.timeout = timeout
         self.session_type = _SESSIONS[url.get_backend_name()]
         self.engine = source if isinstance(source, sa.Engine) else open_engine(url, read_only=True)
-        self.shown = show(url)
+        self.url, self.shown = url, show(url)
         self._thread = threading.local()
 
     @contextmanager
@@ -59,7 +59,7 @@ class Database:
             yield session
             return
         connection = self._connect()
-        session = self._thread.session = self.session_type(connection, self.timeout)
+        session = self._thread.session = self.session_type(connection, self.url, self.timeout)
         try:
             session.begin()
             yield session
@@ -88,6 +88,6 @@ class Database:
         try:
             return self.engine.connect()
         except (sa.exc.SQLAlchemyError, TypeError, ValueError) as error:
-            reason = explain(error, self.engine.url)
+            reason = explain(error, self.url)
         # Raised out here, so that no frame of the driver, which holds the password, is attached.
         raise SourceError(f"cannot connect to {self.shown}: {reason}")

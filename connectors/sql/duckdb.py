@@ -7,7 +7,7 @@ from sqlalchemy.engine.default import DefaultDialect
 
 from ...estimators.errors import DataError
 from ..base import derive_seed
-from .session import EmbeddedSession, Row
+from .session import EmbeddedSession, Hints, Row
 from .tables import Field, Kind, Name, Table
 
 _KINDS = {
@@ -85,9 +85,9 @@ class DuckDBSession(EmbeddedSession):
     def repeatable_sum(self, real: str) -> str:
         return f"sum({real} ORDER BY {real})"
 
-    def attempt(self, sql: str, *, groupings: int = 1, ordered: bool = False) -> list[Row]:
+    def attempt(self, sql: str, hints: Hints) -> list[Row]:
         try:
-            return super().attempt(sql)
+            return super().attempt(sql, hints)
         except DataError:
             # There are no savepoints, so the other columns need a new transaction.
             self.end()

@@ -77,4 +77,4 @@ def beliefs(database: Database, table: PlannedTable) -> dict[str, float]:
     """Each column's `n_distinct`: a count, or if negative a share of the rows."""
     with database.session() as session:
         found = session.fetch(_BELIEFS, table.schema, table.name, table.inherited)
-    return {column: n_distinct for column, n_distinct in found}
+    return {row[0]: row[1] for row in found}

@@ -6,17 +6,19 @@ from sqlalchemy.dialects.postgresql.base import PGDialect
 
 from ...estimators.errors import DataError, SourceError
 from ..base import derive_seed
-from .session import Row, Session
+from .session import Hints, Row, Session
 from .tables import Field, Kind, Name, Table
 
 OLDEST = 14
 """The first version that can scan a range of pages."""
 WORK_MEMORY_KB = 64 * 1024
+_PAGES_TO_GUESS = 64
 
 _KINDS = {
     **dict.fromkeys(("int2", "int4", "int8"), Kind.INTEGER),
     **dict.fromkeys(("float4", "float8"), Kind.FLOAT),
     **dict.fromkeys(("timestamp", "timestamptz"), Kind.TIMESTAMP),
+    **dict.fromkeys(("text", "varchar"), Kind.TEXT),
     "numeric": Kind.DECIMAL,
     "bool": Kind.BOOLEAN,
     "date": Kind.DATE,
@@ -103,6 +105,20 @@ class PostgresSession(Session):
     def pages(self, table: Table) -> int | None:
         return self.fetch(_PAGES, self.quote(*table.name))[0][0] if table.addressed else None
 
+    def guess_rows(self, table: Table, pages: int) -> int:
+        share = min(_PAGES_TO_GUESS / pages, 1.0)
+        sample = f"{self.quote(*table.name)} TABLESAMPLE SYSTEM ({share * 100!r}) REPEATABLE (0)"
+        return round(int(self.fetch(f"SELECT count(*) FROM {sample}")[0][0]) / share)
+
+    def key(self, field: Field) -> str:
+        # The server's own 64-bit hash, which follows the collation.
+        value = self.value(field)
+        return f"hashtextextended({value}, 0)" if field.kind is Kind.TEXT else value
+
+    def whole(self, number: str) -> str:
+        # Only branches of the same types can run side by side.
+        return f"CAST({number} AS bigint)"
+
     def tablesample(self, table: Table, rate: float, seed: int) -> str:
         # It would draw the same addresses from every partition.
         if not table.addressed or table.divided:
@@ -115,7 +131,9 @@ class PostgresSession(Session):
         return "row_number() OVER ()"
 
     def uniform(self, seed: int, stream: int) -> str:
-        bits = f"hashint8extended(place, {derive_seed(seed, stream)}) & {2**53 - 1}"
+        # One round leaves consecutive numbers correlated.
+        mixed = f"hashint8extended(hashint8extended(place, {derive_seed(seed, stream)}), 0)"
+        bits = f"{mixed} & {2**53 - 1}"
         return f"(({bits}) * {self.real(2.0**-53)})"
 
     def is_infinite(self, number: str, kind: Kind) -> str:
@@ -127,13 +145,18 @@ class PostgresSession(Session):
             return f"to_json({value}) #>> '{{}}'"  # ISO 8601 under any DateStyle.
         return f"encode({value}, 'hex')" if kind is Kind.BINARY else super().text(value)
 
-    def attempt(self, sql: str, *, groupings: int = 1, ordered: bool = False) -> list[Row]:
+    def attempt(self, sql: str, hints: Hints) -> list[Row]:
         self.fetch("SAVEPOINT attempt")
-        self.fetch(f"SET LOCAL work_mem = {max(self._work_memory, WORK_MEMORY_KB // groupings)}")
-        if ordered:
-            self.fetch("SET LOCAL max_parallel_workers_per_gather = 0")
+        settings = {"work_mem": max(self._work_memory, WORK_MEMORY_KB // hints.groupings)}
+        if hints.ordered:
+            settings["max_parallel_workers_per_gather"] = 0
+        if hints.side_by_side:
+            # With no scan large enough to be split, the workers take whole branches.
+            settings["min_parallel_table_scan_size"] = 700_000_000
+        changes = (f"set_config('{name}', '{value}', true)" for name, value in settings.items())
+        self.fetch(f"SELECT {', '.join(changes)}")
         try:
-            rows = super().attempt(sql)
+            rows = super().attempt(sql, hints)
         except DataError:
             self._rewind()
             raise

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import sqlalchemy as sa
 
@@ -12,6 +12,17 @@ from .tables import Field, Kind, Name, Table
 from .urls import scrub, show
 
 Row = Sequence[Any]
+
+
+class Hints(NamedTuple):
+    """How a statement had best be run."""
+
+    groupings: int = 1
+    """How many share the memory."""
+    ordered: bool = False
+    """Read the table's rows in a repeatable order."""
+    side_by_side: bool = False
+    """Give each branch of the union its own process."""
 
 
 class Session(ABC):
@@ -26,8 +37,8 @@ class Session(ABC):
     fence: ClassVar[str] = ""
     """Ends a subquery, so that the planner neither moves nor repeats the draws made on it."""
 
-    def __init__(self, connection: sa.Connection, timeout: float | None) -> None:
-        self.connection, self.timeout = connection, timeout
+    def __init__(self, connection: sa.Connection, url: sa.URL, timeout: float | None) -> None:
+        self.connection, self.url, self.timeout = connection, url, timeout
         self.driver: Any = connection.connection.driver_connection
         self.known: dict[object, Any] = {}
         """What callers have learnt of this snapshot."""
@@ -72,10 +83,21 @@ class Session(ABC):
         """How many pages the table has, if they can be read alone."""
         return None
 
+    def guess_rows(self, table: Table, pages: int) -> int:
+        """The rough size of a table that has pages, from a few of them."""
+        raise NotImplementedError
+
     def value(self, field: Field) -> str:
         """A column of `t`, with NULL for every missing value."""
         column = f"t.{self.quote(field.name)}"
         return f"NULLIF({column}, 'NaN')" if field.kind in self.nan_kinds else column
+
+    def key(self, field: Field) -> str:
+        """Stands for `value` in a sample, where it groups faster."""
+        return self.value(field)
+
+    def whole(self, number: str) -> str:
+        return number
 
     def number(self, field: Field) -> str:
         field.check_numbers()
@@ -116,11 +138,8 @@ class Session(ABC):
         with self._translating(blame=False):
             return self.execute(sql, parameters)
 
-    def attempt(self, sql: str, *, groupings: int = 1, ordered: bool = False) -> list[Row]:
-        """Run a statement that reads values. If it raises DataError, the session goes on.
-
-        `groupings` share the memory. `ordered` asks for the table's rows in a repeatable order.
-        """
+    def attempt(self, sql: str, hints: Hints) -> list[Row]:
+        """Run a statement that reads values. If it raises DataError, the session goes on."""
         with self._translating(blame=True):
             return self.execute(sql, ())
 
@@ -146,7 +165,7 @@ class Session(ABC):
 
     @contextmanager
     def _translating(self, *, blame: bool) -> Iterator[None]:
-        url = self.connection.engine.url
+        url = self.url
         try:
             yield
         except (sa.exc.SQLAlchemyError, self.connection.dialect.loaded_dbapi.Error) as error:

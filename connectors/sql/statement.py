@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from ...estimators.errors import DataError
 from ..base import Result
-from .session import Row, Session
+from .session import Hints, Row, Session
 from .tables import Table
 
 SAMPLE = "dfestimate_sample"
@@ -25,8 +25,8 @@ class Select:
 @dataclass(frozen=True)
 class Query:
     selects: Sequence[Select]
-    read: Callable[[Sequence[Sequence[Row]]], Result]
-    """Takes the rows of each select."""
+    read: Callable[[Sequence[Sequence[Row]], int | None], Result]
+    """Takes the rows of each select, and the size of the table if it was counted."""
 
 
 class Statement:
@@ -41,6 +41,10 @@ class Statement:
         """The name in SAMPLE of an expression on the table `t`."""
         return self._columns.setdefault(value, f"c{len(self._columns)}")
 
+    def draw(self) -> str:
+        """The uniform number that decides whether a row enters SAMPLE. Use it only once."""
+        return self.session.uniform(self.seed, 1)
+
     def chance(self) -> str:
         """The name in SAMPLE of a uniform number that is independent of the draw."""
         self._needs_chance = True
@@ -52,40 +56,43 @@ class Statement:
             return "1 = 1"
         return f"{self.chance()} < {self.session.real(rate / self.rate)}"
 
-    def answer(self, queries: Sequence[Query]) -> list[Result | DataError]:
-        rows = iter(self.run([select for query in queries for select in query.selects]))
+    def answer(self, queries: Sequence[Query], rows: int | None) -> list[Result | DataError]:
+        found = iter(self.run([select for query in queries for select in query.selects]))
         results: list[Result | DataError] = []
         for query in queries:
             try:
-                results.append(query.read([next(rows) for _ in query.selects]))
+                results.append(query.read([next(found) for _ in query.selects], rows))
             except DataError as error:
                 results.append(error)
         return results
 
-    def run(self, selects: Sequence[Select], where: str | None = None) -> list[list[Row]]:
-        """The rows of each select. Only rows that meet `where` enter SAMPLE."""
+    def answer_and_count(self, query: Query) -> tuple[Result, int]:
+        """Count the table's rows in the same statement, so that one process can do each."""
+        count = Select(self.session.quote(*self.table.name), ("count(*)",))
+        *found, [(rows, _)] = self.run([*query.selects, count], hints=Hints(side_by_side=True))
+        return query.read(found, rows), rows
+
+    def run(
+        self, selects: Sequence[Select], where: str | None = None, hints: Hints | None = None
+    ) -> list[list[Row]]:
+        """The rows of each select. At a rate of 1, `where` may pick the rows of SAMPLE."""
         session = self.session
         integers = max(len(select.integers) for select in selects)
         reals = max(len(select.reals) for select in selects)
         branches = []
         for tag, select in enumerate(selects):
-            columns = [str(tag), *_padded(select.integers, integers)]
+            columns = [str(tag), *map(session.whole, _padded(select.integers, integers))]
             columns += map(session.real, _padded(select.reals, reals))
             columns.append(select.text or session.text("NULL"))
             branches.append(f"SELECT {', '.join(columns)} FROM {select.source}")
         body = "\nUNION ALL ".join(branches)
-        sample = self._sample()
-        if where is not None:
-            sample = f"SELECT * FROM ({sample}) s WHERE {where}"
-        random = self.rate < 1 or self._needs_chance
+        random = self.rate < 1 or self._needs_chance or where is not None
+        sample = self._sample(where) if random else self._rows()
         # A whole table is cheaper to read twice than to copy.
         shared = body.count(SAMPLE) > (1 if random else 2)
         head = session.materialized(SAMPLE, sample) if shared else f"WITH {SAMPLE} AS ({sample})"
-        found = session.attempt(
-            f"{head}\n{body}",
-            groupings=len(selects),
-            ordered=random and not self.table.addressed,
-        )
+        hints = hints or Hints(len(selects), ordered=random and not self.table.addressed)
+        found = session.attempt(f"{head}\n{body}", hints)
         tagged: list[list[Row]] = [[] for _ in selects]
         for tag, *row in found:
             select = selects[tag]
@@ -93,22 +100,21 @@ class Statement:
             tagged[tag].append((*wholes, *row[integers : integers + len(select.reals)], row[-1]))
         return tagged
 
-    def _sample(self) -> str:
-        session, table = self.session, self.table
+    def _rows(self, *more: str) -> str:
         values = [f"{value} AS {name}" for value, name in self._columns.items()]
-        source = f"{session.quote(*table.name)} t"
-        if self.rate >= 1 and not self._needs_chance:
-            return f"SELECT {', '.join(values)} FROM {source}"
+        return f"SELECT {', '.join([*values, *more])} FROM {self.session.quote(*self.table.name)} t"
+
+    def _sample(self, where: str | None) -> str:
+        session, table = self.session, self.table
         clause = session.tablesample(table, self.rate, self.seed) if self.rate < 1 else ""
-        values.append(f"{session.place(table)} AS place")
-        rows = f"SELECT {', '.join(values)} FROM {source} {clause} {session.fence}"
+        if self.rate < 1 and not clause:
+            where = f"{self.draw()} < {session.real(self.rate)}"
+        rows = f"{self._rows(f'{session.place(table)} AS place')} {clause} {session.fence}"
         columns = list(self._columns.values())
         if self._needs_chance:
             columns.append(f"{session.uniform(self.seed, 0)} AS chance")
-        where = ""
-        if self.rate < 1 and not clause:
-            where = f"WHERE {session.uniform(self.seed, 1)} < {session.real(self.rate)}"
-        return f"SELECT {', '.join(columns)} FROM ({rows}) r {where} {session.fence}"
+        kept = "" if where is None else f"WHERE {where}"
+        return f"SELECT {', '.join(columns)} FROM ({rows}) r {kept} {session.fence}"
 
 
 def count_where(condition: str) -> str:

@@ -28,13 +28,13 @@ class Numbers:
         self.real = f"coalesce({session.real(self.finite)}, 0)"
 
 
-def sum_query(statement: Statement, request: Sum, rate: float, rows: int | None) -> Query:
+def sum_query(statement: Statement, request: Sum, rate: float) -> Query:
     numbers, drawn = Numbers(statement, request.column), statement.drawn(rate)
     selects = [_totals(statement.session, numbers, drawn, certain=None if rate < 1 else "1 = 1")]
     if rate < 1:
         selects.append(_moments(statement.session, numbers.real, drawn))
 
-    def read(found: Sequence[Sequence[Row]]) -> SumSample:
+    def read(found: Sequence[Sequence[Row]], rows: int | None) -> SumSample:
         totals = _read_totals(found[0][0], numbers.field)
         size = table_rows(rows, totals.sampled_rows, rate)
         strata = tuple(_read_moments(part[0], size) for part in found[1:])
@@ -61,7 +61,7 @@ def weighted_sum(statement: Statement, request: Sum) -> SumSample:
     ratio = f"{numbers.real} / NULLIF({weights.real}, 0)"
     [totals], [moments] = statement.run(
         [_totals(session, numbers, "1 = 1", sure), _moments(session, ratio, f"NOT {sure}")],
-        where=f"{weights.real} = 0 OR {statement.chance()} * {limit} < {weights.real}",
+        where=f"{weights.real} = 0 OR {statement.draw()} * {limit} < {weights.real}",
     )
     strata = (_read_moments(moments, size),) if size else ()
     return replace(_read_totals(totals, numbers.field), rows=rows, strata=strata, weighted=True)

@@ -20,6 +20,7 @@ class Kind(Enum):
     BOOLEAN = auto()
     DATE = auto()
     TIMESTAMP = auto()
+    TEXT = auto()
     BINARY = auto()
     UNDECLARED = auto()
     OTHER = auto()

@@ -1,5 +1,6 @@
 """PostgreSQL and MariaDB servers of the tests' own, and the four database engines."""
 
+import io
 import os
 import secrets
 import shutil
@@ -11,10 +12,16 @@ import time
 from contextlib import contextmanager
 from pathlib import Path
 
+import pyarrow as pa
 import pytest
 import sqlalchemy as sa
+from pyarrow import csv
 
+import dfestimate
 from dfestimate.connectors.sql.urls import open_engine
+from engines import Engine, as_table, unified
+
+DATABASES = ("postgres", "mariadb", "sqlite", "duckdb")
 
 
 def _program(name, package):
@@ -120,3 +127,87 @@ def postgres_url():
 def mariadb_url():
     with mariadb_server() as url:
         yield url
+
+
+@pytest.fixture(scope="session")
+def sqlite_url(tmp_path_factory):
+    return f"sqlite:///{tmp_path_factory.mktemp('sqlite')}/tests.db"
+
+
+@pytest.fixture(scope="session")
+def duckdb_url(tmp_path_factory):
+    return f"duckdb:///{tmp_path_factory.mktemp('duckdb')}/tests.duckdb"
+
+
+def execute(url, *statements):
+    """Run and commit statements, and give the last one's rows."""
+    with open_engine(url).begin() as connection:
+        for statement in statements:
+            result = connection.exec_driver_sql(statement, None, {"no_parameters": True})
+        return result.all() if result.returns_rows else None
+
+
+def create_table(url, data, name=None):
+    """Store an Arrow table or a dict of columns, and give the table's name."""
+    data, name = as_table(data), name or f"t_{secrets.token_hex(6)}"
+    with open_engine(url).begin() as connection:
+        kind, driver = connection.dialect.name, connection.connection.driver_connection
+        table = _quote(name, kind)
+        if kind == "duckdb":
+            driver.register("given", data)
+            driver.execute(f"CREATE TABLE {table} AS FROM given")
+            return name
+        columns = ", ".join(f"{_quote(f.name, kind)} {_type(f.type, kind)}" for f in data.schema)
+        cursor = driver.cursor()
+        cursor.execute(f"CREATE TABLE {table} ({columns})")
+        if kind == "postgresql":
+            lines = io.BytesIO()
+            csv.write_csv(data, lines)
+            with cursor.copy(f"COPY {table} FROM STDIN (FORMAT csv, HEADER)") as copy:
+                copy.write(lines.getvalue())
+        else:
+            mark, table = ("?", table) if kind == "sqlite" else ("%s", table.replace("%", "%%"))
+            rows = list(zip(*(column.to_pylist() for column in data.columns), strict=True))
+            marks = ", ".join([mark] * data.num_columns)
+            cursor.executemany(f"INSERT INTO {table} VALUES ({marks})", rows)
+    return name
+
+
+def _quote(name, kind):
+    mark = "`" if kind == "mysql" else '"'
+    return mark + name.replace(mark, mark * 2) + mark
+
+
+def _type(arrow, kind):
+    if pa.types.is_dictionary(arrow):
+        return _type(arrow.value_type, kind)
+    if pa.types.is_integer(arrow) or pa.types.is_null(arrow):
+        return "BIGINT"
+    if pa.types.is_floating(arrow):
+        return "DOUBLE PRECISION"
+    if pa.types.is_decimal(arrow):
+        return f"DECIMAL({arrow.precision}, {arrow.scale})"
+    if pa.types.is_timestamp(arrow):
+        return "DATETIME(6)" if kind == "mysql" else "TIMESTAMP"
+    if pa.types.is_boolean(arrow):
+        return "BOOLEAN"
+    if pa.types.is_date(arrow):
+        return "DATE"
+    # MariaDB's default collation would merge letter cases and trailing spaces.
+    return "VARCHAR(200) COLLATE utf8mb4_nopad_bin" if kind == "mysql" else "TEXT"
+
+
+def _engine(name, *lacks):
+    def load(request, parts):
+        url = request.getfixturevalue(f"{name}_url")
+        return dfestimate.estimate(url, create_table(url, pa.concat_tables(unified(parts))))
+
+    return Engine(name, load, frozenset({"blocks", "drift", *lacks}), group="databases")
+
+
+ENGINES = [
+    _engine("postgres", "nested"),
+    _engine("mariadb", "infinity", "nan", "nested"),
+    _engine("sqlite", "decimals", "nested", "timestamps"),
+    _engine("duckdb"),
+]

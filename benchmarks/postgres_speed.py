@@ -1,0 +1,81 @@
+"""Distinct counts on PostgreSQL beside COUNT(DISTINCT) and ANALYZE, on 5M rows.
+
+Starts its own server with stock settings. Name cases to run only those.
+"""
+
+import sys
+from pathlib import Path
+
+from common import print_table, q_error, timed
+
+import dfestimate
+from dfestimate.connectors.sql.urls import open_engine
+
+sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+from engines.databases import execute, postgres_server
+
+ROWS = 5_000_000
+SEEDS = 5
+SCATTERED = "abs(hashint8extended(hashint8extended(i, 1), 2))"
+
+# The column's value in row i.
+CASES = {
+    "integer": f"CAST({SCATTERED} % 1000000 AS int)",
+    "text": f"md5(CAST({SCATTERED} % 1000000 AS text))",
+    "e-mail": f"('user' || {SCATTERED} % 1000000 || '@example.com') COLLATE \"en-US-x-icu\"",
+    "skewed": f"CASE WHEN i % 10 = 0 THEN i + 100 ELSE CAST({SCATTERED} % 100 AS int) END",
+}
+
+
+def create(url, case):
+    columns = f"i AS id, {CASES[case]} AS x FROM generate_series(1, {ROWS}) i"
+    execute(url, f'CREATE TABLE "{case}" AS SELECT {columns}')
+    with open_engine(url).connect().execution_options(isolation_level="AUTOCOMMIT") as connection:
+        connection.exec_driver_sql(f'VACUUM ANALYZE "{case}"')
+
+
+def measure(url, case):
+    # The peer gets the same memory that we ask for, if that makes it faster.
+    exact = f'SELECT count(DISTINCT x) FROM "{case}"'
+    runs = [
+        timed(lambda memory=memory: execute(url, f"SET work_mem = '{memory}'", exact), 2)
+        for memory in ("4MB", "64MB")
+    ]
+    peer, [[truth]] = min(runs)
+    yield case, "COUNT(DISTINCT)", f"{peer:.2f}", "1", f"{truth:,}", "1"
+
+    grouped = f'SELECT count(*) FROM (SELECT FROM "{case}" GROUP BY x) g'
+    seconds, _ = timed(lambda: execute(url, "SET work_mem = '64MB'", grouped), 2)
+    yield case, "count of GROUP BY", f"{seconds:.2f}", f"{peer / seconds:.1f}", f"{truth:,}", "1"
+
+    belief = f"SELECT n_distinct FROM pg_stats WHERE tablename = '{case}' AND attname = 'x'"
+    [[planner]] = execute(url, belief)
+    planner = planner if planner > 0 else -planner * ROWS
+    yield case, "ANALYZE", "", "", f"{planner:,.0f}", f"{q_error(planner, truth):.3f}"
+
+    for sampling in "rows", "blocks":
+        times, errors = [], []
+        for seed in range(SEEDS):
+            options = {"sampling": sampling, "seed": seed}
+            seconds, result = timed(
+                lambda options=options: dfestimate.estimate(url, case).distinct("x", **options), 1
+            )
+            assert result.sampling == sampling
+            times.append(seconds)
+            errors.append((q_error(result.value, truth), result.value))
+        error, value = max(errors)
+        speed = f"{peer / min(times):.1f}"
+        yield case, f"ours, {sampling}", f"{min(times):.2f}", speed, f"{value:,}", f"{error:.3f}"
+
+
+def main():
+    rows = []
+    with postgres_server() as url:
+        for case in sys.argv[1:] or CASES:
+            create(url, case)
+            rows += measure(url, case)
+    print_table(["Column", "Method", "Seconds", "Speed-up", "Count", "q-error"], rows)
+
+
+if __name__ == "__main__":
+    main()
