@@ -92,7 +92,9 @@ def on_dask(path, cols):
         "dfestimate, blocks": ours(frame, cols, sampling="blocks"),
         "read only": lambda: chosen.map_partitions(lambda part: part[:1].copy()).compute(),
         "nunique_approx": lambda: chosen.nunique_approx().compute(),
-        "nunique": lambda: len(chosen.drop_duplicates()) if cols[1:] else chosen.nunique().compute(),
+        "nunique": lambda: (
+            len(chosen.drop_duplicates()) if cols[1:] else chosen.nunique().compute()
+        ),
     }
 
 
@@ -169,7 +171,10 @@ def main():
     fresh = {"mp_context": multiprocessing.get_context("spawn"), "max_tasks_per_child": 1}
     for group in args.groups:
         with ProcessPoolExecutor(1, **fresh) as pool:
-            results = [pool.submit(measure, group, *pair).result() for pair in zip(keys, truths, strict=True)]
+            results = [
+                pool.submit(measure, group, *pair).result()
+                for pair in zip(keys, truths, strict=True)
+            ]
         rows = [[name, *(cells[name] for cells in results)] for name in results[0]]
         print_table([group, *args.columns], rows)
 

@@ -67,7 +67,9 @@ def _is_numeric(dtype: Any) -> bool:
 def _holds_numbers(series: Any) -> bool:
     """Decimals arrive as objects."""
     head = series.iloc[:100].dropna().tolist() if series.dtype == np.object_ else []
-    return bool(head) and all(not isinstance(v, bool) and isinstance(v, Real | Decimal) for v in head)
+    return bool(head) and all(
+        not isinstance(v, bool) and isinstance(v, Real | Decimal) for v in head
+    )
 
 
 def _array(column: Any) -> Any:

@@ -12,11 +12,12 @@ from ..estimators.errors import SourceError
 from ..estimators.samples import Ints
 from .base import Column
 from .local.memory import MemoryConnector
-from .local.part import Part, Values
+from .local.part import Part, Values, by_chunk
 from .local.stream import StreamConnector
 from .requests import Label
 
 _CELLS_PER_BATCH = 2**22
+_PLAIN = (pl.Int16, pl.Int32, pl.Int64, pl.UInt32, pl.UInt64, pl.Float32, pl.Float64)
 
 
 class PolarsConnector(MemoryConnector):
@@ -57,11 +58,20 @@ class PolarsPart(Part):
 
     def take(self, label: Label, positions: Ints | None) -> Values:
         series = self.frame.get_column(str(label))
+        if positions is not None and len(positions) and _is_plain(series):
+            # Polars' own gather searches for the chunk of every row.
+            pairs = by_chunk(series.get_chunks(), positions)
+            return np.concatenate([chunk.to_numpy()[places] for chunk, places in pairs])
         if positions is not None:
             series = series.gather(positions)
         if series.dtype in (pl.Object, pl.Int128, pl.UInt128):
             return np.fromiter(series.to_list(), object)
         return series.to_arrow(compat_level=pl.CompatLevel.newest())
+
+
+def _is_plain(series: pl.Series) -> bool:
+    """Whether NumPy can view it without a copy."""
+    return series.dtype in _PLAIN and not series.has_nulls()
 
 
 def _describe(schema: pl.Schema) -> list[Column]:

@@ -9,7 +9,13 @@ from .collision import (
     uniformity,
 )
 from .result import Estimate
-from .sums import BiasedSumEstimate, BiasedSumPlan, biased_sum, biased_sum_from_sampler, plan_biased_sum
+from .sums import (
+    BiasedSumEstimate,
+    BiasedSumPlan,
+    biased_sum,
+    biased_sum_from_sampler,
+    plan_biased_sum,
+)
 from .sums import total as sum
 
 __all__ = [

@@ -17,6 +17,8 @@ from .planning import FULL_PASS_RATE, finish, look_confidence, plan_blocks, with
 _FULL_PASS_RATE_WHEN_READING = 0.15
 # A state beyond this would strain one worker; an exact count spreads over all of them.
 _LARGEST_STATE = 2**24
+# The choice of blocks adds far more noise than thinning to this many entries does.
+_BLOCK_STATE_LIMIT = 2**18
 
 
 def distinct(
@@ -39,9 +41,10 @@ def distinct(
         exact = rtol == 0
         for look in count():
             level = confidence if rtol is None else look_confidence(confidence, look)
-            limit = None if exact else _state_limit(rtol, level)
-            request = Count(columns, EVERY_ROW if exact else rate, dropna, limit)
-            read, notes = plan_blocks(connector, sampling, request.rate)
+            rate = EVERY_ROW if exact else rate
+            read, notes = plan_blocks(connector, sampling, rate)
+            least = _BLOCK_STATE_LIMIT if read else STATE_LIMIT
+            request = Count(columns, rate, dropna, None if exact else _limit(least, rtol, level))
             estimate = _look(connector, request, read, method, level, derive_seed(seed, look))
             if rtol is None or within(estimate, rtol):
                 break
@@ -61,12 +64,12 @@ def _look(
     return estimate_distinct_blocks(blocks, method=method, confidence=confidence)
 
 
-def _state_limit(rtol: float | None, confidence: float) -> int | None:
+def _limit(least: int, rtol: float | None, confidence: float) -> int | None:
     """Enough values that the noise of thinning takes at most half of `rtol`."""
     if rtol is None:
-        return STATE_LIMIT
+        return least
     root = 2 * quantile(confidence) / rtol
-    return None if root > math.sqrt(_LARGEST_STATE) else max(STATE_LIMIT, math.ceil(root**2))
+    return None if root > math.sqrt(_LARGEST_STATE) else max(least, math.ceil(root**2))
 
 
 def _next_rate(estimate: Estimate, rtol: float, *, cheap_looks: bool) -> Rate:

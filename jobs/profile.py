@@ -107,12 +107,10 @@ def _column(
             total = replace(estimate_sum(results[-1], confidence=confidence), seed=seed)
         except DataError as error:
             errors.append(str(error))
-    largest = max(samples, key=lambda sample: (sample.exact, sample.sampled_rows))
-    unthinned = largest if largest.keep == 1 else samples[-1]
-    distinct = estimate_distinct(largest, confidence=confidence)
-    nulls = estimate_share(
-        largest.missing, largest.sampled_rows, largest.rows, confidence=confidence
-    )
+    main = samples[0]
+    unthinned = max((s for s in samples if s.keep == 1), key=lambda sample: sample.sampled_rows)
+    distinct = estimate_distinct(main, confidence=confidence)
+    nulls = estimate_share(main.missing, main.sampled_rows, main.rows, confidence=confidence)
     norm = estimate_collision(unthinned, confidence=confidence) if unthinned.counts else None
     top = _frequent(samples[-1], distinct, confidence)
     return ColumnProfile(
@@ -137,7 +135,7 @@ def _frequent(sample: Sample, distinct: Estimate, confidence: float) -> tuple[Fr
     return tuple(
         FrequentValue(value, replace(share, confidence=confidence))
         for value, share in shares
-        if share.low >= share.value / 2
+        if share.value / 2 <= share.low and share.high <= share.value * 2
     )
 
 

@@ -7,7 +7,14 @@ import pandas as pd
 
 import dfestimate  # noqa: F401  (adds .estimate)
 
-KEYS = (["carrier"], ["dest"], ["tailnum"], ["time_hour"], ["tailnum", "dest"], ["flight", "time_hour"])
+KEYS = (
+    ["carrier"],
+    ["dest"],
+    ["tailnum"],
+    ["time_hour"],
+    ["tailnum", "dest"],
+    ["flight", "time_hour"],
+)
 LINE = "{:<18} {:>9} {:>20} {:>20} {:>9}"
 
 

@@ -7,6 +7,7 @@ import engines
 import pytest
 
 pytest_plugins = [f"engines.{module.name}" for module in pkgutil.iter_modules(engines.__path__)]
+pytest.register_assert_rewrite(*pytest_plugins)
 
 
 def pytest_generate_tests(metafunc):

@@ -1,7 +1,7 @@
 """Reductions over whole blocks, each partition being one block."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from .hashing import hash_key
 from .numbers import as_floats
 from .reduction import Reduction, naming
 from .sampler import Sampler
-from .tally import Tally, fingerprint, merge, runs
+from .tally import Tally, fingerprint, merge, runs, shrink
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,7 @@ class BlockCountReduction(Reduction[BlockState]):
         hashes &= np.uint64(2**64 - 2**self.bits)
         hashes |= np.uint64(sampler.position)
         sizes = np.array([[sampler.part.rows, 0 if missing is None else missing.sum()]])
-        return BlockState(sizes, merge([Tally(hashes)], self.limit))
+        return BlockState(sizes, shrink(Tally(hashes), self.limit))
 
     def combine(self, states: Sequence[BlockState], rng: np.random.Generator) -> BlockState:
         sizes = np.concatenate([state.sizes for state in states])
@@ -57,12 +57,11 @@ class BlockCountReduction(Reduction[BlockState]):
     def finalize(self, state: BlockState) -> BlockSample:
         # The threshold may cut through one value's blocks; leave that value out.
         threshold = state.tally.threshold >> self.bits << self.bits
-        tally = merge([Tally(state.tally.hashes[:0], threshold=threshold), state.tally])
-        assert tally.counts is not None
+        tally = replace(state.tally.between(0, threshold), threshold=threshold)
         block = (tally.hashes & np.uint64(2**self.bits - 1)).view(np.int64)
         _, spread = runs(tally.hashes >> np.uint64(self.bits))
         spreads = np.repeat(spread, spread)
-        counts = tally.counts.astype(np.float64)
+        counts = tally.merged_counts.astype(np.float64)
         totals = np.repeat(np.diff(np.cumsum(counts)[np.cumsum(spread) - 1], prepend=0), spread)
         read = self.layout.read
         return BlockSample(

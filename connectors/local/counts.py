@@ -2,26 +2,26 @@
 
 import heapq
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
 
 from ...estimators.errors import SourceError
-from ...estimators.samples import Ints, Sample
+from ...estimators.samples import Sample
 from ..requests import STATE_LIMIT, Count
 from .hash_scalars import hasher
 from .hashing import hash_key
-from .part import Hashes, Values, value_at
+from .leaders import Names, name_leaders, named_leaders, true_leaders
 from .reduction import Reduction, naming
 from .sampler import Sampler
-from .tally import ALL_HASHES, Tally, fingerprint, merge
+from .tally import ALL_HASHES, Tally, fingerprint, merge, shrink
 
-# Smaller samples travel unsorted; larger ones are worth shrinking where they were drawn.
-_SORT_FROM = 2**19
+# Drawing this many rows costs more than hashing all, so a merge that must thin anyway does it.
+_ALL_ROWS_FROM = 0.5
 # A value that leads overall may trail in each partition, so more are named than are asked for.
-_CANDIDATES_PER_TOP = 8
+_CANDIDATES_PER_TOP = 16
+_NAMING_ROWS = 2**14
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -31,7 +31,7 @@ class CountState:
     rate: float
     sampled_rows: int
     missing: int
-    names: Mapping[int, Any] = field(default_factory=dict)
+    names: Names = field(default_factory=dict)
     """The values behind the most frequent hashes."""
     hasher: str = field(default_factory=hasher)
 
@@ -45,6 +45,8 @@ class CountReduction(Reduction[CountState]):
 
     def chunk(self, sampler: Sampler) -> CountState:
         request, rate = self.request, sampler.rate(self.request.rate)
+        if rate > _ALL_ROWS_FROM and not (sampler.rows_known or request.rate.fixed):
+            rate = 1.0
         work = (request.columns, rate)
         if work not in sampler.memo:
             positions = sampler.positions(rate)
@@ -53,15 +55,20 @@ class CountReduction(Reduction[CountState]):
                 sampler.memo = {work: (columns[0], *hash_key(columns, self.salt))}
         values, hashes, missing = sampler.memo[work]
         tally = Tally(hashes[~missing] if request.dropna and missing is not None else hashes)
-        if request.top or len(tally.hashes) > min(_SORT_FROM, request.limit or _SORT_FROM):
-            tally = merge([tally], request.limit)
+        names: Names = {}
+        if request.top:
+            # Where the count is sampled anyway, a part of the sample finds the frequent values.
+            step = 1 + len(tally.hashes) // _NAMING_ROWS if sampler.rate(request.rate) < 1 else 1
+            counted = merge([Tally(tally.hashes[::step])])
+            names = name_leaders(counted, hashes, values, request.top * _CANDIDATES_PER_TOP)
+            tally = counted if step == 1 else tally
         return CountState(
-            tally=tally,
+            tally=shrink(tally, request.limit),
             rows=sampler.part.rows,
             rate=rate,
             sampled_rows=len(hashes),
             missing=0 if missing is None else int(np.count_nonzero(missing)),
-            names=self._name_leaders(tally, hashes, values) if request.top else {},
+            names=names,
         )
 
     def combine(self, states: Sequence[CountState], rng: np.random.Generator) -> CountState:
@@ -75,7 +82,7 @@ class CountReduction(Reduction[CountState]):
         states = [self._at_rate(state, rate, rng) for state in states]
         tally = merge([state.tally for state in states], self.request.limit)
         names = {key: value for state in states for key, value in state.names.items()}
-        leaders = _leaders(tally, names, self.request.top * _CANDIDATES_PER_TOP)
+        leaders = named_leaders(tally, names, self.request.top * _CANDIDATES_PER_TOP)
         return CountState(
             tally=tally,
             rows=rows,
@@ -88,9 +95,11 @@ class CountReduction(Reduction[CountState]):
 
     def finalize(self, state: CountState) -> Sample:
         tally = merge([state.tally], self.request.limit)
-        leaders = _leaders(tally, state.names, self.request.top)
+        leaders = named_leaders(tally, state.names, self.request.top)
+        if state.rate == 1:
+            leaders = true_leaders(tally, leaders)
         return Sample(
-            counts=fingerprint(_counts(tally)),
+            counts=fingerprint(tally.merged_counts),
             rows=state.rows,
             sampled_rows=state.sampled_rows,
             missing=state.missing,
@@ -142,36 +151,3 @@ class CountReduction(Reduction[CountState]):
             sampled_rows = tally.rows + beyond
             missing = round(state.missing * sampled_rows / max(state.sampled_rows, 1))
         return replace(state, tally=tally, rate=rate, sampled_rows=sampled_rows, missing=missing)
-
-    def _name_leaders(self, tally: Tally, hashes: Hashes, values: Values) -> dict[int, Any]:
-        counts = _counts(tally)
-        wanted = min(self.request.top * _CANDIDATES_PER_TOP, len(counts))
-        if not wanted:
-            return {}
-        # A cut by value: argpartition is slow on the many ties of a key.
-        cut = np.sort(counts)[-wanted]
-        best = np.concatenate([np.flatnonzero(counts > cut), np.flatnonzero(counts == cut)])
-        leaders = tally.hashes[best[:wanted]]
-        places = np.flatnonzero(np.isin(hashes.astype(np.uint16), leaders.astype(np.uint16)))
-        # Frequent values show up early, so the head of the matches usually names them all.
-        for head in (places[:2048], places):
-            found = dict(zip(hashes[head].tolist(), head.tolist(), strict=True))
-            if all(key in found for key in leaders.tolist()):
-                break
-        return {key: value_at(values, found[key]) for key in leaders.tolist()}
-
-
-def _counts(tally: Tally) -> Ints:
-    assert tally.counts is not None, "merge the tally first"
-    return tally.counts
-
-
-def _leaders(tally: Tally, names: Mapping[int, Any], wanted: int) -> list[tuple[int, int]]:
-    """The named hashes with the highest counts, and those counts."""
-    if not names or not len(tally.hashes):
-        return []
-    keys = np.array(sorted(names), np.uint64)
-    places = np.minimum(tally.hashes.searchsorted(keys), len(tally.hashes) - 1)
-    present = tally.hashes[places] == keys
-    pairs = zip(keys[present].tolist(), _counts(tally)[places[present]].tolist(), strict=True)
-    return heapq.nlargest(wanted, pairs, key=lambda pair: pair[1])

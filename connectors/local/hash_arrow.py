@@ -47,7 +47,7 @@ def decode(dictionary: Hashed, codes: Ints, salt: int) -> Hashed:
 
 def hash_arrow(array: Values, salt: int) -> Hashed:
     if isinstance(array, pa.ChunkedArray):
-        if array.num_chunks > 1 and types.is_primitive(array.type):
+        if array.num_chunks > 1 and _cheaper_as_one(array):
             return hash_arrow(array.combine_chunks(), salt)
         return concatenate([hash_arrow(chunk, salt) for chunk in array.chunks])
     kind = array.type
@@ -64,6 +64,13 @@ def hash_arrow(array: Values, salt: int) -> Hashed:
         return with_missing(scalars.hash_floats(floats, salt), np.isnan(floats), salt)
     missing = array.is_null().to_numpy(zero_copy_only=False) if array.null_count else None
     return with_missing(_hash_present(array, salt), missing, salt)
+
+
+def _cheaper_as_one(array: pa.ChunkedArray) -> bool:
+    """Each chunk has a fixed cost, which in a sample's short chunks outweighs a copy."""
+    if array.type in _TEXT + _BYTES:
+        return bool(len(array) < 2**14 * array.num_chunks and array.get_total_buffer_size() < 2**30)
+    return bool(types.is_primitive(array.type) or types.is_decimal(array.type))
 
 
 def _hash_present(array: pa.Array, salt: int) -> Hashes:
@@ -137,8 +144,11 @@ def _hash_decimals(array: pa.Array, salt: int) -> Hashes:
     words = _words(array, np.int64, width).reshape(-1, width)
     digits = words[:, 0]
     if 0 <= kind.scale <= 18:
-        common = np.gcd(digits, 10**kind.scale)
-        hashes = scalars.hash_ratios(digits // common, 10**kind.scale // common, salt)
+        unit = 10**kind.scale
+        # gcd is slow, and depends on the last digits alone.
+        few = unit < len(digits)
+        common = np.gcd(np.arange(unit), unit)[digits % unit] if few else np.gcd(digits, unit)
+        hashes = scalars.hash_ratios(digits // common, unit // common, salt)
         wide = np.flatnonzero((words[:, 1:] != (digits >> 63)[:, None]).any(axis=1))
     else:
         hashes, wide = np.empty(len(array), np.uint64), np.arange(len(array))

@@ -88,10 +88,11 @@ def hash_floats(values: Floats, salt: int) -> Hashes:
 def hash_ratios(numerators: Ints, denominators: Ints, salt: int) -> Hashes:
     """Fractions in lowest terms. One that equals an integer or a float hashes as that."""
     hashes = hash_pairs(hash_words(numerators, Kind.RATIO, salt), denominators.view(np.uint64))
-    is_float = (denominators & (denominators - 1) == 0) & (np.abs(numerators) < 2**53)
-    hashes[is_float] = hash_floats(numerators[is_float] / denominators[is_float], salt)
-    whole = denominators == 1
+    whole = np.flatnonzero(denominators == 1)
     hashes[whole] = hash_integers(numerators[whole], salt)
+    halved = np.flatnonzero((denominators & (denominators - 1) == 0) & (denominators > 1))
+    floats = halved[np.abs(numerators[halved]) < 2**53]
+    hashes[floats] = hash_words(numerators[floats] / denominators[floats], Kind.FLOAT, salt)
     return hashes
 
 

@@ -1,6 +1,7 @@
 """A partition as the kernels see it."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -58,13 +59,17 @@ def take_arrow(column: Values, positions: Ints | None) -> Values:
     if not isinstance(column, pa.ChunkedArray):
         return _take_chunk(column, positions)
     # Arrow's own take would first copy all chunks into one.
-    starts = np.cumsum([0, *map(len, column.chunks)])
-    cuts = np.searchsorted(positions, starts)
-    taken = [
-        _take_chunk(column.chunk(i), positions[cuts[i] : cuts[i + 1]] - starts[i])
-        for i in np.flatnonzero(np.diff(cuts))
-    ]
+    taken = [_take_chunk(*pair) for pair in by_chunk(column.chunks, positions)]
     return pa.chunked_array(taken) if taken else column.slice(0, 0)
+
+
+def by_chunk(chunks: Sequence[Any], positions: Ints) -> Iterator[tuple[Any, Ints]]:
+    """The chunks that hold some of the rising positions, each with its own."""
+    starts = np.cumsum([0, *map(len, chunks)])
+    cuts = np.searchsorted(positions, starts).tolist()
+    for i, chunk in enumerate(chunks):
+        if cuts[i] < cuts[i + 1]:
+            yield chunk, positions[cuts[i] : cuts[i + 1]] - starts[i]
 
 
 def _take_chunk(chunk: pa.Array, positions: Ints) -> pa.Array:

@@ -7,8 +7,11 @@ import numpy as np
 
 from ...estimators.samples import Ints
 from .part import Hashes
+from .sampler import sample_positions
 
 ALL_HASHES = 2**64
+_MARGIN = 1.1
+_SORT_FROM = 2**19
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,23 +32,30 @@ class Tally:
     def rows(self) -> int:
         return len(self.hashes) if self.counts is None else int(self.counts.sum())
 
+    @property
+    def merged_counts(self) -> Ints:
+        assert self.counts is not None, "merge the tally first"
+        return self.counts
+
     def between(self, low: int, high: int) -> "Tally":
         """The entries with low <= hash < high."""
         if low == 0 and high >= self.threshold:
             return self
         first, last = np.uint64(low), np.uint64(high - 1)
         if self.counts is None:
-            return replace(self, hashes=self.hashes[(self.hashes >= first) & (self.hashes <= last)])
+            inside = (self.hashes >= first) & (self.hashes <= last) if low else self.hashes <= last
+            return replace(self, hashes=self.hashes.compress(inside))
         span = slice(self.hashes.searchsorted(first), self.hashes.searchsorted(last, "right"))
         # Copies, so that the rest can be freed.
         return replace(self, hashes=self.hashes[span].copy(), counts=self.counts[span].copy())
 
     def subsample(self, share: float, rng: np.random.Generator) -> "Tally":
         """Keep each counted row with chance `share`."""
-        kept = rng.random(len(self.hashes)) < share
+        kept = sample_positions(len(self.hashes), share, rng)
         if self.counts is None:
             return replace(self, hashes=self.hashes[kept])
-        counts = kept.astype(np.int64)
+        counts = np.zeros(len(self.hashes), np.int64)
+        counts[kept] = 1
         repeated = np.flatnonzero(self.counts > 1)
         counts[repeated] = rng.binomial(self.counts[repeated], share)
         seen = np.flatnonzero(counts)
@@ -55,20 +65,39 @@ class Tally:
 def merge(tallies: Sequence[Tally], limit: int | None = None) -> Tally:
     """Add counts by hash and keep the `limit` lowest hashes. Associative and commutative."""
     threshold = min(tally.threshold for tally in tallies)
+    if limit is None:
+        return _add(tallies, threshold)
+    # Sorting is the cost, so first try only the low end of the range, where the kept ones lie.
+    share = _MARGIN * limit / max(sum(len(t.hashes) * threshold / t.threshold for t in tallies), 1)
+    while True:
+        merged = _add(tallies, threshold if share > 0.5 else int(share * threshold) + 1)
+        hashes, counts = merged.hashes, merged.merged_counts
+        if len(hashes) > limit:
+            return Tally(hashes[:limit].copy(), counts[:limit].copy(), int(hashes[limit]))
+        if share > 0.5:
+            return merged
+        share *= _MARGIN * (limit + 1) / (len(hashes) + 1)
+
+
+def shrink(tally: Tally, limit: int | None) -> Tally:
+    """Small samples travel unsorted; larger ones are worth counting where they were drawn."""
+    return (
+        merge([tally], limit) if len(tally.hashes) > min(_SORT_FROM, limit or _SORT_FROM) else tally
+    )
+
+
+def _add(tallies: Sequence[Tally], threshold: int) -> Tally:
     tallies = [tally.between(0, threshold) for tally in tallies]
     if len(tallies) == 1 and tallies[0].counts is not None:
-        hashes, counts = tallies[0].hashes, tallies[0].counts
-    else:
-        # A plain sort is several times faster than an argsort, so counts above 1 come after.
-        hashes = np.concatenate([tally.hashes for tally in tallies])
-        hashes.sort()
-        hashes, counts = runs(hashes)
-        for tally in tallies:
-            if tally.counts is not None:
-                repeated = np.flatnonzero(tally.counts > 1)
-                counts[hashes.searchsorted(tally.hashes[repeated])] += tally.counts[repeated] - 1
-    if limit is not None and len(hashes) > limit:
-        return Tally(hashes[:limit].copy(), counts[:limit].copy(), int(hashes[limit]))
+        return replace(tallies[0], threshold=threshold)
+    # A plain sort is several times faster than an argsort, so counts above 1 come after.
+    hashes = np.concatenate([tally.hashes for tally in tallies])
+    hashes.sort()
+    hashes, counts = runs(hashes)
+    for tally in tallies:
+        if tally.counts is not None:
+            repeated = np.flatnonzero(tally.counts > 1)
+            counts[hashes.searchsorted(tally.hashes[repeated])] += tally.counts[repeated] - 1
     return Tally(hashes, counts, threshold)
 
 
@@ -77,7 +106,11 @@ def runs(ordered: Hashes) -> tuple[Hashes, Ints]:
     edges = np.ones(len(ordered) + 1, bool)
     np.not_equal(ordered[1:], ordered[:-1], out=edges[1:-1])
     starts = np.flatnonzero(edges)
-    return ordered[starts[:-1]], np.diff(starts)
+    distinct = ordered[starts[:-1]]
+    # In place: a third array of this size would be the peak of a count's memory.
+    for i in range(0, len(distinct), 2**16):
+        starts[i : min(i + 2**16, len(distinct))] = np.diff(starts[i : i + 2**16 + 1])
+    return distinct, starts[:-1]
 
 
 def fingerprint(counts: Ints) -> dict[int, int]:

@@ -17,7 +17,9 @@ from dfestimate.jobs.cli import main
 @pytest.fixture
 def path(tmp_path):
     row = np.arange(6000)
-    pq.write_table(pa.table({"id": row // 2, "shop": row % 3, "one": row * 0 + 1}), tmp_path / "t.parquet")
+    pq.write_table(
+        pa.table({"id": row // 2, "shop": row % 3, "one": row * 0 + 1}), tmp_path / "t.parquet"
+    )
     return tmp_path / "t.parquet"
 
 
@@ -75,7 +77,7 @@ def test_profile(run, path):
         (["distinct", "{}", "id", "--fraction", "half"], "invalid float"),
         (["distinct", "{}", "id", "--address", "local[1]"], "goes with the engine"),
         (["distinct", "{}"], "required: COLUMN"),
-        (["distinct", "sqlite:///{}", "id"], "--table"),
+        (["distinct", "sqlite:///{}", "id", "--table", "t"], "not a database"),
         (["distinct", "{}", "id", "--x", "postgresql://ann:hunter2@localhost/db"], "ann:***@"),
         (["count"], "invalid choice"),
         ([], "required: COMMAND"),

@@ -110,7 +110,11 @@ def test_blocks_read_only_their_share_of_one_column(tmp_path, statistic):
 
 @pytest.mark.parametrize(
     "damage",
-    [lambda data: data[: len(data) // 2], lambda data: b"", lambda data: data[:4] + bytes(200) + data[204:]],
+    [
+        lambda data: data[: len(data) // 2],
+        lambda data: b"",
+        lambda data: data[:4] + bytes(200) + data[204:],
+    ],
     ids=["truncated", "empty", "overwritten"],
 )
 def test_damaged_file_is_named(tmp_path, damage):

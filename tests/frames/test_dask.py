@@ -13,11 +13,11 @@ import numpy as np
 import pandas as pd
 import pytest
 from distributed import Client
+from engines.dask import start_cluster, to_dask
 
 from dfestimate import SourceError
 from dfestimate.connectors.sources import open_connector
 from dfestimate.jobs.accessor import Estimator
-from engines.dask import start_cluster, to_dask
 
 on_the_cluster = pytest.mark.xdist_group("dask")
 

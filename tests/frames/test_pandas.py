@@ -54,7 +54,9 @@ def test_million_row_key_that_is_half_null():
 
 def test_five_million_skewed_rows():
     rows = np.arange(5_000_000)
-    result = pd.Series(np.where(rows % 10 == 0, rows + 100, rows // 10 % 100)).estimate.distinct(seed=1)
+    result = pd.Series(np.where(rows % 10 == 0, rows + 100, rows // 10 % 100)).estimate.distinct(
+        seed=1
+    )
     assert result.low <= 500_100 <= result.high
     assert result.value == pytest.approx(500_100, rel=0.03)
 

@@ -37,7 +37,9 @@ def loaded_after(code):
 
 @pytest.mark.parametrize("layer", LAYERS[1:])
 def test_imports_point_down(layer):
-    ours = [n for p in (ROOT / layer).rglob("*.py") for n in imports(p) if n.startswith("dfestimate")]
+    ours = [
+        n for p in (ROOT / layer).rglob("*.py") for n in imports(p) if n.startswith("dfestimate")
+    ]
     assert {name.split(".")[1] for name in ours} == set(LAYERS[LAYERS.index(layer) :])
 
 

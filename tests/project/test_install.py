@@ -52,12 +52,16 @@ def test_installed_package(package, source, tmp_path):
     for name in FOLDERS:
         home = installed if name == "api" else installed / name
         files = [path for path in (source / name).rglob("*") if path.is_file()]
-        assert [path for path in files if not (home / path.relative_to(source / name)).exists()] == []
+        assert [
+            path for path in files if not (home / path.relative_to(source / name)).exists()
+        ] == []
         assert not (installed.parent / name).exists()
 
     pq.write_table(pa.table({"x": ["a", "b", "a"], "n": [1, None, 3]}), tmp_path / "t.parquet")
     command = [venv / "bin" / "dfestimate", "distinct", "t.parquet", "x", "n"]
     assert json.loads(call(*command, "--json", cwd=tmp_path))["value"] == 2
-    done = subprocess.run([*command, "--engine", "dask"], cwd=tmp_path, capture_output=True, text=True)
+    done = subprocess.run(
+        [*command, "--engine", "dask"], cwd=tmp_path, capture_output=True, text=True
+    )
     assert (done.returncode, done.stderr.count("\n")) == (3, 1)
     assert 'pip install ".[dask]"' in done.stderr

@@ -7,7 +7,10 @@ import pytest
 POOLS = {
     "whole": (pa.int64(), [0, 1, -1, 2**53, 2**53 + 1, 2**63 - 1, -(2**63), None]),
     "real": (pa.float64(), [0.5, 1.0, 0.1 + 0.2, 0.3, 1e300, 1e-300, -2.5, None]),
-    "text": (pa.string(), ["a", "b", "ab", "1", "01", "1.0", "NA", "null", "a,b", 'a"b', "日本", None]),
+    "text": (
+        pa.string(),
+        ["a", "b", "ab", "1", "01", "1.0", "NA", "null", "a,b", 'a"b', "日本", None],
+    ),
 }
 
 
