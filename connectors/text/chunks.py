@@ -47,8 +47,8 @@ class Chunk:
             good = re.split("[\udc80-\udcff]", start, maxsplit=1)[0]
             raise self.error(
                 len(good.encode()),
-                f"the bytes after {good[-20:]!r} are not valid in the encoding (UTF-8 unless "
-                "given); pass the file's own, such as encoding='cp1252' for Western Windows",
+                "some bytes are not valid in the encoding (UTF-8 unless given); "
+                "pass the file's own, such as encoding='cp1252' for Western Windows",
             ) from None
 
 

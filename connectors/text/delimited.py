@@ -26,6 +26,7 @@ class CsvConnector(StreamConnector):
 
     def __init__(self, files: Files, **options: Any) -> None:
         self.files, self.options = files, CsvOptions(**options)
+        self._filled: set[str] | None = None
 
     @cached_property
     def _parsers(self) -> dict[str, RowParser]:
@@ -45,18 +46,12 @@ class CsvConnector(StreamConnector):
         return {path: RowParser(layout, self.options) for path, layout in layouts.items()}
 
     def columns(self) -> list[Column]:
-        return self._columns(with_margins=False)
-
-    def search_columns(self) -> list[Column]:
-        return self._columns(with_margins=True)
-
-    def _columns(self, with_margins: bool) -> list[Column]:
         numeric: dict[str, set[bool]] = {}
         repeats: Counter[str] = Counter()
         for layout in {id(p.layout): p.layout for p in self._parsers.values()}.values():
             repeats |= Counter(layout.names)
             for name, marks in zip(layout.names, layout.marks, strict=True):
-                if with_margins or name not in layout.margins:
+                if name not in layout.margins or name in (self._filled or ()):
                     numeric.setdefault(name, set()).update([] if marks is None else [bool(marks)])
         for values in self.files.partitions:
             numeric |= {key: set() for key in values if key not in numeric}
@@ -65,6 +60,19 @@ class CsvConnector(StreamConnector):
             for name, kinds in numeric.items()
             for _ in range(repeats[name] or 1)
         ]
+
+    def search_columns(self) -> list[Column]:
+        """A column without a name counts once a value turns up in it."""
+        margins = list({name for p in self._parsers.values() for name in p.layout.margins})
+        if margins and self._filled is None:
+            parts = (load() for load in self.parts(margins))
+            self._filled = {
+                name
+                for part in parts
+                for name in margins
+                if part.take(name, None).null_count < part.rows
+            }
+        return self.columns()
 
     def parts(self, labels: Sequence[Label]) -> Iterator[Callable[[], Part]]:
         for path, constants in zip(self.files.paths, self.files.partitions, strict=True):

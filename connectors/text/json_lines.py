@@ -23,6 +23,7 @@ _HEAD_LINES = 10_000
 _LEAST_LINES = 20
 
 _ARROW_TYPES: dict[frozenset[type], pa.DataType] = {
+    frozenset(): pa.null(),
     frozenset({int}): pa.int64(),
     frozenset({float}): pa.float64(),
     frozenset({int, float}): pa.float64(),
@@ -65,17 +66,23 @@ class JsonLinesConnector(StreamConnector):
     def search_columns(self) -> list[Column]:
         if not self._searched:
             for chunk, _ in self._chunks():
-                _learn(self._kinds, Records(chunk).objects(slice(None)), chunk.path)
+                records = Records(chunk)
+                if not records.fit(self._types(self._kinds)):
+                    _learn(self._kinds, records.objects(slice(None)), chunk.path)
             self._searched = True
         return self.columns()
 
     def parts(self, labels: Sequence[Label]) -> Iterator[Callable[[], Part]]:
-        kinds = {str(label): frozenset(self._kinds.get(str(label), ())) for label in labels}
-        types = {key: _ARROW_TYPES[seen] for key, seen in kinds.items() if seen in _ARROW_TYPES}
+        types = self._types(map(str, labels))
         for chunk, constants in self._chunks():
             # A key that a folder gives fills the gaps of the stored one, which Arrow cannot do.
             plain = {key: kind for key, kind in types.items() if key not in constants}
             yield partial(_JsonPart, chunk, plain, constants, self._kinds)
+
+    def _types(self, keys: Iterable[str]) -> dict[str, pa.DataType]:
+        """For those of the keys whose values seem plain."""
+        kinds = {key: frozenset(self._kinds[key]) for key in keys if key in self._kinds}
+        return {key: _ARROW_TYPES[seen] for key, seen in kinds.items() if seen in _ARROW_TYPES}
 
     def _chunks(self) -> Iterator[tuple[Chunk, Mapping[str, str | None]]]:
         for path, constants in zip(self.files.paths, self.files.partitions, strict=True):

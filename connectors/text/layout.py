@@ -1,6 +1,7 @@
 """Learns from a delimited file's head where its table starts and how it is written."""
 
 import re
+import warnings
 from collections import Counter
 from dataclasses import dataclass, replace
 from itertools import islice
@@ -74,6 +75,13 @@ def find_layout(head: Chunk, options: CsvOptions) -> Layout | None:
     marks = _column_marks(body, len(names), options)
     if not options.has_header:
         return Layout(dialect, names, b"", head.data[: top.start], marks, set())
+    if options.header is None and _has_units(body, len(names), options):
+        lines = count_lines(head.data[: body[0].start]) + 1
+        warnings.warn(
+            f"{head.path}, line {lines}: counted as a row, but it may hold units; if so, remove "
+            f"it, or pass skip_rows={lines} and header=False. If it is data, pass header=True",
+            stacklevel=1,
+        )
     columns = zip(names, top.cells, marks, strict=True)
     margins = {name for name, cell, found in columns if found is None and not cell.strip()}
     return Layout(dialect, names, written, head.data[: top.end], marks, margins)
@@ -162,6 +170,8 @@ def _find_top(head: Chunk, records: list[Record], options: CsvOptions) -> int:
     if not options.has_header:
         return next(i for i, r in enumerate(records) if r.filled or len(r.cells) == width)
     first = next((i for i, record in enumerate(records) if record.filled), 0)
+    if width == 1 and options.skip_rows is None:
+        _refuse_title_of_one_column(head, records[first:])
     if options.skip_rows is not None or _is_full_header(records[first], width):
         return first
     fits = len(records[first].cells) == width
@@ -178,6 +188,30 @@ def _find_top(head: Chunk, records: list[Record], options: CsvOptions) -> int:
         f"skip_rows={title} if it is a title; if it is the header, pass "
         + (f"skip_rows={above}" if fits else "the right delimiter"),
     )
+
+
+def _refuse_title_of_one_column(head: Chunk, records: list[Record]) -> None:
+    """No width tells its title from its header, but a word between a gap and numbers does."""
+    words = [i for i, record in enumerate(records) if not decimal_marks(record.filled)]
+    if len(words) < 2 or sum(bool(record.filled) for record in records[words[-1] + 1 :]) < 2:
+        return
+    above = records[words[-1] - 1].filled
+    if words[-1] < 10 and (not above or above[0].startswith("#")):
+        first, last = (count_lines(head.data[: records[i].start]) for i in (0, words[-1]))
+        raise head.error(
+            records[0].start,
+            f"pass skip_rows={last} if this line is a title, or skip_rows={first} if it is not",
+        )
+
+
+def _has_units(body: list[Record], width: int, options: CsvOptions) -> bool:
+    """Whether the first row holds only words, and only above columns of numbers."""
+    if width == 1 or len(body) < 4 or len(body[0].cells) != width:
+        return False
+    below = _column_marks(body[1:], width, options)
+    cells = zip(_column_marks(body[:1], width, options), below, strict=True)
+    units = [not own and bool(others) for own, others in cells if own is not None]
+    return bool(units) and all(units)
 
 
 def _is_full_header(record: Record, width: int) -> bool:

@@ -20,7 +20,9 @@ def _pattern(mark: str) -> str:
     groups = f"[1-9][0-9]{{0,2}}(?:{group}[0-9]{{3}})+|[1-9][0-9]?(?:,[0-9]{{2}})+,[0-9]{{3}}"
     whole = f"(?:[0-9]+|{groups if mark == '.' else groups.split('|')[0]})"
     digits = f"(?:{whole}(?:[{mark}][0-9]*)?|[{mark}][0-9]+)"
-    return f"^[-+\u2212]?(?:{digits}(?:[eE][-+]?[0-9]+)?|(?i:inf|infinity|nan))$"
+    signed = f"[-+\u2212]?(?:{digits}(?:[eE][-+]?[0-9]+)?|(?i:inf|infinity|nan))"
+    # Accountants write a negative number as (5) or 5-.
+    return f"^(?:{signed}|[(]{digits}[)]|{digits}-)$"
 
 
 _NUMBER = {mark: _pattern(mark) for mark in _OTHER}
@@ -52,6 +54,7 @@ def parse_numbers(texts: Any, mark: str | None, *, point_is_usual: bool, where: 
     mark = mark or _settle(texts, point_is_usual, where)
     if not _all_match(texts, _NUMBER[mark]):
         raise _not_a_number(texts, mark, where)
+    texts = pc.replace_substring_regex(texts, "^[(](.*)[)]$|^(.*)-$", r"-\1\2")
     texts = pc.replace_substring_regex(texts, f"^[+]|[{_OTHER[mark]}{_GROUPING}]", "")
     texts = pc.replace_substring(pc.replace_substring(texts, mark, "."), "\u2212", "-")
     return _exact(texts) if _all_match(texts, _PLAIN) else texts.cast(pa.float64())
@@ -91,8 +94,8 @@ def _not_a_number(texts: Any, mark: str, where: str) -> DataError:
             f"decimal={_OTHER[mark]!r} if the whole column is written so"
         )
     return DataError(
-        f"{where}: {text[:40]!r} is not a number; if it stands for a missing value, "
-        "list it in null_values"
+        f"{where}: {text[:40]!r} is not a number; mend it, or list it in null_values "
+        "if it stands for a missing value"
     )
 
 

@@ -58,13 +58,17 @@ class Records:
             pass
         return {}
 
-    def _read(self, types: Mapping[str, pa.DataType]) -> pa.Table | None:
+    def fit(self, types: Mapping[str, pa.DataType]) -> bool:
+        """Whether all keys are among these, with values of these types."""
+        return bool(types) and self._read(types, others="error") is not None
+
+    def _read(self, types: Mapping[str, pa.DataType], others: str = "ignore") -> pa.Table | None:
         if not len(self):
             return None
         reading = pa.json.ReadOptions(use_threads=False, block_size=len(self.chunk.data) + 1)
         # Without any column Arrow would not count the rows.
         schema = pa.schema(types or {"": pa.null()})
-        parsing = pa.json.ParseOptions(explicit_schema=schema, unexpected_field_behavior="ignore")
+        parsing = pa.json.ParseOptions(explicit_schema=schema, unexpected_field_behavior=others)
         try:
             table = pa.json.read_json(pa.BufferReader(self.chunk.data), reading, parsing)
         except pa.ArrowInvalid:

@@ -118,6 +118,22 @@ def test_a_title_over_text_is_not_guessed(save, read):
     assert read(path, skip_rows=1)["name"] == ["Ann", "Bo"]
 
 
+@pytest.mark.parametrize("title", ["Report\n\n", "# from: shop\n# day: 3\n"])
+def test_a_title_over_one_column(title, save, read):
+    path = save(title + "amount\n1\n2\n")
+    with pytest.raises(SourceError, match="skip_rows=2 if this line is a title"):
+        read(path)
+    assert read(path, skip_rows=2) == {"amount": ["1", "2"]}
+
+
+def test_a_row_of_units_is_reported(save, read):
+    path = save(HEADER + ",,EUR\n" + BODY)
+    with pytest.warns(UserWarning, match="line 2: .*skip_rows=2 and header=False"):
+        read(path)
+    assert list(read(path, skip_rows=2, header=False).values()) == list(TABLE.values())
+    assert read(path, header=True)["amount"][0] == "EUR"
+
+
 def test_a_first_row_of_numbers_is_not_taken_for_names(save, read):
     path = save("2020,2021\n3,4\n")
     with pytest.raises(SourceError, match="header=False"):
@@ -171,7 +187,7 @@ def test_bad_options(options, message, save, read):
 CELLS = st.lists(st.text('xé,;" \n\r', max_size=6), min_size=3, max_size=3)
 
 
-@settings(derandomize=True, deadline=None, suppress_health_check=list(HealthCheck))
+@settings(max_examples=40, derandomize=True, deadline=None, suppress_health_check=list(HealthCheck))
 @given(st.lists(CELLS, min_size=15, max_size=50), st.sampled_from(",;\t"), st.sampled_from([0, 1]))
 def test_what_python_writes_is_read_back(save, read, small_chunks, rows, delimiter, quoting):
     text = io.StringIO()

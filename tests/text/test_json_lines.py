@@ -59,11 +59,13 @@ def test_no_type_guess_merges_or_splits_values(values, expected, table):
 def test_a_type_that_changes_late(table):
     values = [*range(20_000), "5", 5.0, 5.5]
     assert table({"a": value} for value in values).distinct("a").value == 20_002
+    assert table({"a": value} for value in [*[None] * 20_000, 1, 2]).distinct("a").value == 2
 
 
 def test_a_key_that_first_appears_late(table):
     source = table([*({"a": n} for n in range(20_000)), {"late": 4}, {"late": 5}])
     assert source.sum("late").value == 9
+    assert len(source.profile().to_dict()["columns"]) == 2
     with pytest.raises(ColumnError, match="did you mean 'late'"):
         source.distinct("lat")
 

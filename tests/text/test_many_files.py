@@ -51,6 +51,9 @@ def test_a_repeated_name_is_ambiguous(save):
 def test_an_unnamed_column_that_fills_late(save):
     source = dfestimate.estimate(save("a,b,\n" + "1,2,\n" * 200 + "1,2,3\n"))
     assert source.distinct("column_3").value == 1
+    assert len(source.profile().to_dict()["columns"]) == 3
+    save("a,b,\n" + "1,2,\n" * 200)
+    assert len(source.profile().to_dict()["columns"]) == 2
 
 
 def test_another_file_system():
