@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from ..intervals import bounded
 
 # Calibrated by benchmarks/distinct_calibration.py.
-LIKELY_DEVIATIONS = 1.3
+LIKELY_DEVIATIONS = 1.35
 
 
 class Answer(NamedTuple):

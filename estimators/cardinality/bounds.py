@@ -9,6 +9,7 @@ its mean lies in a Poisson band. A linear program picks the weights that make th
 import math
 from bisect import bisect_left
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from scipy.special import betainc, betaincc, gammainc, gammaincc, gammainccinv, gammaincinv
@@ -19,7 +20,7 @@ from .model import Draw, RowDraw, size_grid
 from .simplex import shadow_prices
 
 _LENGTH = 8
-_GRID_RATIO = 1.06
+_GRID_RATIO = 1.03
 
 # Shares of the risk, which add up to 1. The first counts weigh most in the bounds, so get most.
 _BAND_SHARES = np.arange(1.0, _LENGTH + 1) ** -1.5
@@ -59,7 +60,7 @@ def before_thinning(low: float, high: float, keep: float, risk: float) -> tuple[
     return low + fewest, high + most
 
 
-def _first(holds: Callable[[int], bool | np.bool_], most: float) -> int:
+def _first(holds: Callable[[int], Any], most: float) -> int:
     """The least whole number from which `holds` is true."""
     return bisect_left(range(math.ceil(min(most, 2.0**62))), True, key=holds)
 
@@ -76,14 +77,18 @@ def _expected_unseen(
     scale = matrix.max(axis=0)
     usable = scale > 1e-280
     matrix, costs = matrix[:, usable] / scale[usable], chances[0, usable] / scale[usable]
-    matrix, limits = np.vstack([matrix, -matrix]), np.concatenate([upper / units, -lower / units])
+    # A lower band of 0 says nothing, and would only stall the pivots.
+    floors = lower > 1e-9
+    limits = np.concatenate([upper / units, -(lower / units)[floors]])
+    solutions = shadow_prices(costs / costs[0], np.vstack([matrix, -matrix[floors]]), limits)
+    if solutions is None:
+        # No table explains these counts, by bad luck or in a sample that is not random.
+        return _expected_unseen(draw, lower[: length // 2], upper[: length // 2], most_seen)
     ends = []
-    for sign in (1, -1):
-        prices = shadow_prices(sign * costs / costs[0], matrix, limits)
-        if prices is None:
-            # No table explains these counts, by bad luck or in a sample that is not random.
-            return _expected_unseen(draw, lower[: length // 2], upper[: length // 2], most_seen)
-        weights = (prices[length:] - prices[:length]) * costs[0] / units
+    for sign, prices in zip((1, -1), solutions, strict=True):
+        weights = -prices[:length]
+        weights[floors] += prices[length:]
+        weights *= costs[0] / units
         end = float(weights @ np.where(weights > 0, lower, upper))
         if isinstance(draw, RowDraw):
             end -= _excess(weights, sign, draw) * most_seen

@@ -10,7 +10,7 @@ from .model import Draw
 from .regular import regular_fits
 from .smooth import smooth_fits
 
-LENGTH = 24
+LENGTH = 16
 """Values seen more often count as seen, and say nothing of the unseen ones."""
 
 # Even a fit that follows the sample closely is off by about this share of the unseen values.

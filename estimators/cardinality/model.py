@@ -61,7 +61,7 @@ class RowDraw:
         logs[0] = -self.decay * sizes
         with np.errstate(divide="ignore"):
             np.log(left * (self.odds / times), out=logs[1:])
-        return np.exp(logs.cumsum(axis=0))
+        return np.asarray(np.exp(logs.cumsum(axis=0)))
 
 
 @dataclass(frozen=True)
@@ -87,7 +87,7 @@ class BlockDraw:
 def size_grid(top: float, ratio: float) -> Floats:
     """Whole numbers from 1 to at least `top`: every small one, then growing by `ratio`."""
     steps = math.ceil(math.log(max(top, 4)) / math.log(ratio))
-    sizes = np.round(ratio ** np.arange(steps + 1.0))
+    sizes: Floats = np.round(ratio ** np.arange(steps + 1.0))
     return sizes[np.diff(sizes, prepend=0) > 0]
 
 

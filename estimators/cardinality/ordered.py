@@ -94,7 +94,8 @@ def _density(rows: Floats, inner: Floats, room: Floats, read: Ints, *, pool: boo
     """Places per unit of room at each block, judged from the nearest other blocks read."""
     # This inverts _occupied. With every row distinct there would be no end to the places.
     share = np.clip(inner[read] / rows[read], 1e-9, 1 - 0.25 / rows[read])
-    places = rows[read] / (1 / share + lambertw(-np.exp(-1 / share) / share).real)
+    root = lambertw((-np.exp(-1 / share) / share).tolist())
+    places = rows[read] / (1 / share + root.real)
     blocks = np.arange(len(rows))[:, None]
     near = np.clip(read.searchsorted(blocks) + np.arange(-_NEAR, _NEAR), -1, len(read))
     real = (near >= 0) & (near < len(read))

@@ -2,11 +2,12 @@
 
 import math
 
+from ..intervals import LIKELY, quantile
 from ..options import check_choice, check_confidence
 from ..result import Estimate, exact_estimate
 from ..samples import Sample
 from ..share import share_bounds
-from .answer import Answer
+from .answer import LIKELY_DEVIATIONS, Answer
 from .bounds import before_thinning, count_bounds, most_repeats
 from .classic import FORMULAS
 from .fingerprint import Fingerprint
@@ -63,7 +64,7 @@ def after_full_pass(kept: float, keep: float, risk: float) -> Answer:
 
 def thinning_error(kept: float, keep: float) -> float:
     """Scaled so that `likely`, which is calibrated on fits, is a 90% range for this noise too."""
-    return 1.3 * math.sqrt((1 - keep) / max(kept, 1))
+    return quantile(LIKELY) / LIKELY_DEVIATIONS * math.sqrt((1 - keep) / max(kept, 1))
 
 
 def by_name(

@@ -14,8 +14,8 @@ from ..samples import Floats
 from .model import Draw, Fits, size_grid
 
 _GRID_RATIO = 1.25
-_MOST_STEPS = 20
-_TOLERANCE = 0.02
+_MOST_STEPS = 14
+_TOLERANCE = 0.2
 _TINY = 1e-300
 
 

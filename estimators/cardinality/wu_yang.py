@@ -77,7 +77,7 @@ def _mixture(degree: int, span: int) -> Floats:
     series has positive terms only: there is no Vandermonde system to solve, and no cancellation.
     """
     if span <= degree:
-        return np.eye(span + 1)[span]
+        return np.append(np.zeros(span), 1)
     k = np.arange(float(degree))
     terms = np.cumprod(np.r_[1, (degree - k) * (degree + 2 + k) / ((2 + k) * (span - 1 - k))])
     return np.asarray(terms / terms.sum())

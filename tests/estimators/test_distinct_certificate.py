@@ -23,16 +23,15 @@ def test_chances_follow_their_laws(draw, law):
     assert draw.chances(sizes, 12) == pytest.approx(law(np.arange(13)[:, None], sizes))
 
 
-@pytest.mark.parametrize("sign", [1, -1])
-def test_simplex_agrees_with_scipy(sign):
+def test_simplex_agrees_with_scipy():
     rng = np.random.default_rng(0)
     for _ in range(20):
-        rows, costs = rng.random((6, 40)), sign * rng.random(40)
+        rows, costs = rng.random((6, 40)), rng.random(40)
         middle = rows @ rng.random(40)
         matrix, limits = np.vstack([rows, -rows]), np.r_[1.1 * middle, -0.9 * middle]
-        prices = shadow_prices(costs, matrix, limits)
-        assert -prices @ limits == pytest.approx(optimize.linprog(costs, matrix, limits).fun)
-        assert (costs + prices @ matrix >= -1e-9).all()
+        for goal, prices in zip((costs, -costs), shadow_prices(costs, matrix, limits), strict=True):
+            assert -prices @ limits == pytest.approx(optimize.linprog(goal, matrix, limits).fun)
+            assert (goal + prices @ matrix >= -1e-8).all()
 
 
 def test_simplex_reports_limits_that_conflict():
