@@ -35,8 +35,12 @@ class Files:
     partitions: list[dict[str, str | None]]
     """Per path, the values that its key=value folders give."""
     format: str
-    locations: list[str]
-    """The same files for an engine with its own reader: folders stay whole, for their keys."""
+    scheme: str = ""
+    """Such as "s3://": what a path needs before it in an engine that has its own reader."""
+
+    @property
+    def locations(self) -> list[str]:
+        return [self.scheme + path for path in self.paths]
 
 
 def find_files(
@@ -54,19 +58,16 @@ def find_files(
     if len({name.partition("://")[0] if "://" in name else "" for name in names}) > 1:
         raise OptionError("all paths must be on one file system")
     found: dict[str, dict[str, str | None]] = {}
-    locations: list[str] = []
     for name in names:
         system, pattern = _locate(name, filesystem, storage_options or {})
         with reading(pattern):
             root, paths = _expand(system, pattern)
-        scheme = (
-            "" if isinstance(system, fs.LocalFileSystem) else "".join(name.partition("://")[:2])
-        )
-        locations += [scheme + path for path in ([root] if root == pattern else paths)]
         for path in paths:
             found.setdefault(path, _hive_values(path[len(root) :]))
     chosen = check_choice("format", format, FORMATS) if format else _format_of(system, list(found))
-    return Files(system, list(found), list(found.values()), chosen, list(dict.fromkeys(locations)))
+    remote = "://" in names[0] and not isinstance(system, fs.LocalFileSystem)
+    scheme = "".join(names[0].partition("://")[:2]) if remote else ""
+    return Files(system, list(found), list(found.values()), chosen, scheme)
 
 
 @contextmanager

@@ -98,7 +98,7 @@ def open_connector(
         require("pyspark.sql", "spark")
         from .spark import open_spark
 
-        with open_spark(connector.files.locations, address) as on_spark:
+        with open_spark(connector.files, address) as on_spark:
             yield on_spark
 
 

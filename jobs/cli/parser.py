@@ -3,6 +3,8 @@
 import argparse
 from typing import Any, NoReturn
 
+from . import audit, estimates, runs
+
 
 class UsageError(Exception):
     """The arguments do not parse."""
@@ -27,8 +29,6 @@ class _Version(argparse.Action):
 
 
 def build_parser() -> argparse.ArgumentParser:
-    from . import audit, estimates, runs
-
     parser = _Parser(
         prog="dfestimate",
         description="Distinct counts, collision norms and sums from a sample, with bounds.",
