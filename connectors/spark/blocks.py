@@ -7,10 +7,11 @@ import numpy as np
 
 from ...estimators.samples import BlockSample, BlockSums
 from ..requests import Count
-from .counts import MISSING
 from .engine import Frame, aggregate, collect
 from .sample import expand, spread
-from .values import Field, Key
+from .values import MISSING, Field, Key
+
+_MOST_COUNTERS = 24
 
 
 @dataclass(frozen=True)
@@ -25,18 +26,13 @@ class Chosen:
 
 
 def count_blocks(chosen: Chosen, request: Count, key: Key) -> BlockSample:
-    entry = {"h": f"IF({key.missing}, {MISSING}, {key.hash})", **key.groups()}
+    few, names = chosen.read <= _MOST_COUNTERS, ["h", *key.groups]
+    # To find a position is a search, so with many blocks it waits until the rows are few.
+    early, late = (chosen.position, "b") if few else ("b", chosen.position)
     expected = None if chosen.rows is None else chosen.rows * chosen.read / chosen.blocks
-    rows = spread(expand(chosen.frame, [{**entry, "b": "b"}]), expected, "h")
-    value = f"OVER (PARTITION BY {', '.join(entry)})"
-    cells = aggregate(rows, [*entry, "b"], c="count(1)").selectExpr(
-        "b",
-        "c",
-        f"h = {MISSING} AS missing",
-        f"count(1) {value} AS blocks",
-        f"sum(c) {value} AS total",
-        f"min(b) {value} AS leader",
-    )
+    rows = spread(expand(chosen.frame, [{"h": key.hash, **key.groups, "b": early}]), expected)
+    cells = _by_counters(rows, names, chosen.read) if few else _by_window(rows, names)
+    cells = cells.selectExpr("*", f"{'m' if 'm' in names else f'h = {MISSING}'} AS missing")
     # A value enters the fingerprint through one of its blocks, which keeps the result small.
     groups = aggregate(
         cells.selectExpr("*", "least(blocks, 3) AS seen", "IF(b = leader, blocks, 0) AS j"),
@@ -49,7 +45,7 @@ def count_blocks(chosen: Chosen, request: Count, key: Key) -> BlockSample:
     counts: Counter[int] = Counter()
     sizes, by_spread = np.zeros((2, chosen.read), np.int64), np.zeros((4, chosen.read), np.int64)
     products = np.zeros((2, chosen.read))
-    for row in collect(groups.selectExpr("*", f"{chosen.position} AS place")):
+    for row in collect(groups.selectExpr("*", f"{late} AS place")):
         sizes[int(row.missing), row.place] += row.size
         if not (row.missing and request.dropna):
             counts[row.j] += row.n
@@ -68,6 +64,33 @@ def count_blocks(chosen: Chosen, request: Count, key: Key) -> BlockSample:
         across=products[1],
         dropna=request.dropna,
     )
+
+
+def _by_window(rows: Frame, names: list[str]) -> Frame:
+    """One row per value and block b that holds it, c times.
+
+    With it come the number of `blocks` that hold the value, the least b as `leader`, and the
+    value's `total` count.
+    """
+    value = f"OVER (PARTITION BY {', '.join(names)})"
+    return aggregate(rows, [*names, "b"], c="count(1)").selectExpr(
+        "*",
+        f"count(1) {value} AS blocks",
+        f"min(b) {value} AS leader",
+        f"sum(c) {value} AS total",
+    )
+
+
+def _by_counters(rows: Frame, names: list[str], read: int) -> Frame:
+    """The same where b is the block's position, without the sort that a window needs."""
+    counters = {f"n{b}": f"count_if(b = {b})" for b in range(read)}
+    values = aggregate(rows, names, **counters, leader="min(b)").selectExpr(
+        "*",
+        f"{' + '.join(f'int({n} > 0)' for n in counters)} AS blocks",
+        f"{' + '.join(counters)} AS total",
+    )
+    cells = values.selectExpr("*", f"posexplode(array({', '.join(counters)})) AS (b, c)")
+    return cells.where("c > 0")
 
 
 def sum_blocks(chosen: Chosen, field: Field) -> BlockSums:

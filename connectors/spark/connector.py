@@ -44,7 +44,9 @@ class SparkConnector(Connector):
 
     @contextmanager
     def snapshot(self) -> Iterator[None]:
-        """The looks of one job share a count of the rows."""
+        """The looks of one job share a list of the files and a count of the rows."""
+        if not self._snapshots:
+            vars(self).pop("_files", None)
         self._snapshots += 1
         try:
             yield
@@ -76,11 +78,15 @@ class SparkConnector(Connector):
         assert self._files is not None
         by_label = {field.label: field for field in self._fields}
         fields = [by_label[label] for label in labels_of(request)]
+        result: BlockResult
         with reporting():
             chosen = self._files.choose([field.sql for field in fields], read, seed)
             if isinstance(request, Count):
-                return count_blocks(chosen, request, Key.of(fields))
-            return sum_blocks(chosen, fields[0])
+                result = count_blocks(chosen, request, Key.of(fields, request.dropna))
+            else:
+                result = sum_blocks(chosen, fields[0])
+            self._files.confirm(read, seed)
+        return result
 
     @cached_property
     def _fields(self) -> list[Field]:

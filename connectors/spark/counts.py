@@ -2,17 +2,18 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from ...estimators.samples import Sample
-from ..base import derive_seed
 from ..requests import Count
 from .engine import aggregate, collect
 from .sample import Entry, Table, below, expand, random_word
+from .values import MISSING
 
-# Hashes that stand for whole classes of rows. A value takes one with a chance of 2**-64.
-MISSING, _THINNED, _SKIPPED = range(3)
+# Like MISSING, these hashes stand for whole classes of rows.
+_THINNED, _SKIPPED = MISSING + 1, MISSING + 2
 _PILOT_STREAM, _THINNING_STREAM = 1, 2
 _PILOT_VALUES = 1024
 THINNING_RATE = 0.25
@@ -37,7 +38,8 @@ def _pilot_share(table: Table, request: Count) -> float:
     cheap = table.cached or chance >= THINNING_RATE
     if not (cheap and request.limit and (table.rows or 0) * chance > 4 * request.limit):
         return 0.0
-    return 0.0 if table.key(request.columns).collated else min(_PILOT_VALUES / request.limit, 0.25)
+    collated = any(table.fields[label].collated for label in request.columns)
+    return 0.0 if collated else min(_PILOT_VALUES / request.limit, 0.25)
 
 
 def _count(
@@ -50,34 +52,51 @@ def _count(
     if len(set(chances)) > 1:
         rows = rows.where("h IS NOT NULL")
     if min(keeps) == 1:
-        rows = table.spread(rows, chances, "r", "h")
-    values = aggregate(rows, ["r", *entries[0]], times="count(1)")
-    classes = values.selectExpr("r", f"IF(h BETWEEN 0 AND {_SKIPPED}, h, NULL) AS kind", "times")
-    found: list[dict[int | None, Counter[int]]] = [{} for _ in requests]
-    for r, kind, times, n in collect(aggregate(classes, ["r", "kind", "times"], n="count(1)")):
-        found[r].setdefault(kind, Counter())[times] = n
-    rng = np.random.default_rng(derive_seed(table.seed, stream))
-    samples = []
-    for (request, chance, keep), kinds in zip(plans, found, strict=True):
-        sizes = Counter({kind: sum(j * n for j, n in f.items()) for kind, f in kinds.items()})
-        counts, sampled = kinds.get(None, Counter()), sizes.total() - sizes[_SKIPPED]
-        if sizes[MISSING] and not request.dropna and rng.random() < keep:
-            counts[sizes[MISSING]] += 1
-        sample = Sample(
-            counts=dict(sorted(counts.items())),
-            rows=table.size(chance, sampled, sizes[_SKIPPED]),
-            sampled_rows=sampled,
-            missing=sizes[MISSING],
-            dropna=request.dropna,
-            keep=keep,
-        )
-        samples.append(sample)
-    return samples
+        rows = table.spread(rows, chances)
+    names = list(dict.fromkeys(name for entry in entries for name in entry))
+    classes = aggregate(rows, ["r", *names], times="count(1)").selectExpr(
+        "r",
+        f"IF(h BETWEEN {MISSING} AND {_SKIPPED}, h, NULL) AS kind",
+        f"{'m' if 'm' in names else 'false'} AS marked",
+        "times",
+    )
+    found: list[list[Any]] = [[] for _ in requests]
+    for row in collect(aggregate(classes, ["r", "kind", "marked", "times"], n="count(1)")):
+        found[row.r].append(row)
+    return [_sample(table, *plan, groups) for plan, groups in zip(plans, found, strict=True)]
 
 
 def _entry(table: Table, request: Count, chance: float, keep: float, stream: int) -> Entry:
-    key, drawn = table.key(request.columns), below("u", chance)
-    kept = below(random_word(key.hash, table.seed, stream), keep)
+    key, drawn = table.key(request), below("u", chance)
+    value = key.hash
+    if keep < 1:
+        kept = below(random_word(value, table.seed, stream), keep)
+        value = f"IF({kept} OR {value} = {MISSING}, {value}, {_THINNED})"
     undrawn = _SKIPPED if table.rows is None else "NULL"
-    value = f"IF({key.missing}, {MISSING}, IF({kept}, {key.hash}, {_THINNED}))"
-    return {"h": f"IF({drawn}, {value}, {undrawn})", **key.groups(drawn)}
+    groups = {name: f"IF({drawn}, {sql}, NULL)" for name, sql in key.groups.items()}
+    return {"h": f"IF({drawn}, {value}, {undrawn})", **groups}
+
+
+def _sample(table: Table, request: Count, chance: float, keep: float, groups: list[Any]) -> Sample:
+    # The missing value is spared so that its rows can be counted, and takes its chance here.
+    luck = np.random.default_rng(table.seed).random()
+    counted = (None, MISSING) if luck < keep and not request.dropna else (None,)
+    counts: Counter[int] = Counter()
+    sampled = skipped = missing = 0
+    for group in groups:
+        rows = group.times * group.n
+        if group.kind == _SKIPPED:
+            skipped += rows
+            continue
+        sampled += rows
+        missing += rows if group.marked or group.kind == MISSING else 0
+        if group.kind in counted:
+            counts[group.times] += group.n
+    return Sample(
+        counts=dict(sorted(counts.items())),
+        rows=table.size(chance, sampled, skipped),
+        sampled_rows=sampled,
+        missing=missing,
+        dropna=request.dropna,
+        keep=keep,
+    )

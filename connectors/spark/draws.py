@@ -10,7 +10,7 @@ from ...estimators.samples import DrawSummary
 from ..requests import Draws
 from .engine import aggregate, collect
 from .sample import Table, below, expand
-from .values import INFINITY
+from .values import INFINITY, MISSING, Key
 
 _NO_ID, _INFINITE, _IMPROBABLE, _TWO_VALUES, _TWO_PROBABILITIES = range(1, 6)
 
@@ -20,20 +20,20 @@ def draws(table: Table, requests: Sequence[Draws]) -> list[DrawSummary | DataErr
 
 
 def _summary(table: Table, request: Draws) -> DrawSummary | DataError:
-    key = table.key([request.id])
+    key = Key.of([table.fields[request.id]])
     stated = f"double('{float(request.constant)!r}')"
     if request.probability is not None:
         stated = table.fields[request.probability].number()
     entry = {
-        "h": f"IF({key.missing}, NULL, {key.hash})",
-        **key.groups(),
+        "h": key.hash,
+        **key.groups,
         "x": f"coalesce({table.fields[request.column].number()}, 0D)",
         "p": f"coalesce({stated}, double('nan'))",
         "early": below("u", request.pilot_share),
     }
     ids = aggregate(
-        table.spread(expand(table.frame, [entry]), [1.0], "h"),
-        ["h", *key.groups()],
+        table.spread(expand(table.frame, [entry]), [1.0]),
+        ["h", *key.groups],
         times="count_if(NOT early)",
         pilot="count_if(early)",
         x1="min(x)",
@@ -43,7 +43,7 @@ def _summary(table: Table, request: Draws) -> DrawSummary | DataError:
     )
     # NaN sorts above every number.
     fault = (
-        f"CASE WHEN h IS NULL THEN {_NO_ID} "
+        f"CASE WHEN h = {MISSING} THEN {_NO_ID} "
         f"WHEN greatest(-x1, x2) = {INFINITY} THEN {_INFINITE} "
         f"WHEN p1 <= 0 OR p2 > 1 THEN {_IMPROBABLE} "
         f"WHEN x1 != x2 THEN {_TWO_VALUES} WHEN p1 != p2 THEN {_TWO_PROBABILITIES} ELSE 0 END"

@@ -12,6 +12,10 @@ from ...estimators.errors import SourceError
 Frame = Any
 """A DataFrame, classic or Connect. PySpark is imported only once there is one."""
 
+OURS = "dfestimate: "
+"""Starts the message of an error that our own expressions raise."""
+
+_NO_CELLS = re.compile("FILE|PATH|PARQUET|CONNECT|SESSION|HANDLE|RETRIES|MEMORY|MASTER")
 _ENGINE_PACKAGES = ("pyspark", "py4j", "grpc")
 _LONGEST_CAUSE = 400
 _WRAPPER = re.compile(
@@ -74,14 +78,14 @@ def reporting(action: str = "compute the frame") -> Iterator[None]:
 
 def _cause(error: Exception) -> str:
     message = re.split(r"\n\s+at |\n+JVM stacktrace|;\n", str(error), maxsplit=1)[0]
-    # Errors of SQLSTATE class 22 quote the cell that caused them.
-    quoting = re.search(r"\[(CAST_|CANNOT_PARSE_|MALFORMED_)[\w.]+\]", message) or (
-        "SQLSTATE: 22" in message and re.search(r"\[[A-Z][A-Z_.]+\]", message)
-    )
-    if quoting:
-        return f"{quoting[0]} a value does not fit an expression or the schema"
+    if OURS in message:
+        return re.split(r" SQLSTATE|\n", message.partition(OURS)[2])[0]
     if "Traceback (most recent call last)" in message:
         raised = re.findall(r"^\s*([\w.]*(?:Error|Exception))\b", message, re.MULTILINE)
         return f"a Python function raised {raised[-1] if raised else 'an error'}"
+    condition = re.search(r"\[[A-Z][A-Z_.]{4,}\]", message)
+    planning = "AnalysisException" in type(error).__name__
+    if condition and not planning and not _NO_CELLS.search(condition[0]):
+        return f"{condition[0]}; its message may quote a value, so see Spark's log"
     cause = " ".join(_WRAPPER.sub("", message).split()).lstrip(": ")
     return cause[:_LONGEST_CAUSE] or type(error).__name__

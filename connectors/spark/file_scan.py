@@ -64,15 +64,23 @@ class FileScan:
         """Spark applies a filter on the path to its list of files, and opens no other."""
         chosen = choose_blocks(len(self.files), read, seed)
         paths = [text(self.files[block].replace(":///", ":/", 1)) for block in chosen]
-        pieces = (
+        pieces = [
             by_position(piece)
             .where(f"{_PATH} IN ({', '.join(paths)})")
             .selectExpr(*columns, f"xxhash64({_PATH}) AS b")
             for piece in self.pieces
-        )
+        ]
         hashes = ", ".join(f"xxhash64({path})" for path in paths)
         position = f"array_position(array({hashes}), b) - 1"
-        return Chosen(_union(list(pieces)), position, read, len(self.files), self.rows)
+        return Chosen(_union(pieces), position, read, len(self.files), self.rows)
+
+    def confirm(self, read: int, seed: int) -> None:
+        """Connect lists a folder anew for each query, so a lost file would pass for empty."""
+        if is_connect(self.pieces[0]):
+            listed = set(self.whole().inputFiles())
+            for block in choose_blocks(len(self.files), read, seed):
+                if self.files[block] not in listed:
+                    raise SourceError(f"cannot read {self.files[block]}: it is gone")
 
 
 def by_position(frame: Frame) -> Frame:

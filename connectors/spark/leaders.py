@@ -4,10 +4,9 @@ from collections.abc import Sequence
 from typing import Any
 
 from ..requests import Count
-from .counts import MISSING
 from .engine import aggregate, collect
 from .sample import Table, below, expand
-from .values import Field
+from .values import MISSING, Field
 
 Leaders = tuple[tuple[Any, int], ...]
 
@@ -20,15 +19,15 @@ def leaders(table: Table, requests: Sequence[Count]) -> list[Leaders]:
     entries = []
     for request, field, chance in zip(requests, fields, chances, strict=True):
         slot = slots.setdefault(field.type.json(), Field(f"v{len(slots)}", field.type))
-        key, drawn = table.key(request.columns), below("u", chance)
-        value = f"IF({key.missing}, {'NULL' if request.dropna else MISSING}, {key.hash})"
-        entries.append({"h": f"IF({drawn}, {value}, NULL)", **key.groups(), slot.sql: field.sql})
+        key, drawn = table.key(request), below("u", chance)
+        value = f"nullif({key.hash}, {MISSING})" if request.dropna else key.hash
+        entries.append({"h": f"IF({drawn}, {value}, NULL)", **key.groups, slot.sql: field.sql})
     rows = expand(table.drawn(chances), entries).where("h IS NOT NULL")
-    groups = list(table.key(requests[0].columns).groups())
+    groups = list(table.key(requests[0]).groups)
     # min() would be the same for any order of rows, but not every type has one.
     pick = "min" if groups and fields[0].kind == "string" else "first"
     values = aggregate(
-        table.spread(rows, chances, "h", "r"),
+        table.spread(rows, chances),
         ["h", "r", *groups],
         times="count(1)",
         **{slot.sql: f"{pick}({slot.sql})" for slot in slots.values()},

@@ -15,7 +15,7 @@ from ...estimators.errors import SourceError
 from ..files import Files, PathLike, find_files
 from ..parquet import ParquetConnector
 from ..parquet_file import ParquetFile
-from .engine import Frame
+from .engine import OURS, Frame
 from .file_scan import FileScan, by_position
 from .values import FLOATS, NUMBERS, Field, identifier, text
 
@@ -53,14 +53,13 @@ class _Stored:
 
 def read_parquet(session: Any, paths: Files | Sequence[PathLike]) -> tuple[Frame, FileScan]:
     files = paths if isinstance(paths, Files) else find_files(paths, format="parquet")
-    scheme = "".join(files.locations[0].partition("://")[:2]) if "://" in files.locations[0] else ""
     local = ParquetConnector(files)
     groups: dict[tuple[object, ...], list[ParquetFile]] = {}
     for file, keys in zip(local._files, files.partitions, strict=True):
         columns = tuple((field.name, field.type) for field in file.fields)
         groups.setdefault((_root(file.path, len(keys)), *columns), []).append(file)
     scans = [
-        _scan(session, scheme or "file://", str(root), group)
+        _scan(session, files.scheme or "file://", str(root), group)
         for (root, *_), group in groups.items()
     ]
     stored = [_columns(scan, group[0]) for scan, group in zip(scans, groups.values(), strict=True)]
@@ -75,7 +74,7 @@ def read_parquet(session: Any, paths: Files | Sequence[PathLike]) -> tuple[Frame
         )
         for scan, columns in zip(scans, stored, strict=True)
     ]
-    listed = sorted(file for scan in scans for file in scan.inputFiles())
+    listed = sorted(file for scan in scans for file in input_files(scan))
     if len(listed) != len(files.paths):
         raise SourceError(
             f"Spark finds {len(listed)} of the {len(files.paths)} files; "
@@ -126,7 +125,7 @@ def _common(column: _Stored | None, versions: Sequence[_Stored]) -> str:
         sql = f"concat(date_format({micros}, 'yyyy-MM-dd HH:mm:ss.SSSSSS'), {rest})"
     elif field.kind not in FLOATS and any(version.field.kind in FLOATS for version in kin):
         refusal = text(
-            f"column {field.label!r} holds floats in some files, and in others numbers that "
+            f"{OURS}column {field.label!r} holds floats in some files, and in others numbers that "
             "a float would round; use the local engine"
         )
         exact = f"try_cast(double({sql}) AS DECIMAL(38, {getattr(field.type, 'scale', 0)})) = {sql}"

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 from ..base import derive_seed
-from ..requests import Label, Rate
+from ..requests import Count, Label, Rate
 from .engine import Frame
 from .values import Field, Key
 
@@ -15,7 +15,8 @@ Entry = Mapping[str, str]
 # Up to this many rows are shuffled as they are, into as few partitions as they need. Beyond it,
 # merging before the shuffle pays for the session's usual 200 partitions, and absorbs skew.
 _SMALL_SHUFFLE = 2**23
-_ROWS_PER_TASK = 2**19
+_ROWS_PER_TASK = 2**20
+_CHANGED_DEVIATIONS = 7
 
 
 def random_word(source: str, seed: int, stream: int) -> str:
@@ -31,12 +32,12 @@ def below(word: str, chance: float) -> str:
     return "true" if chance >= 1 else f"({word} < {int(chance * 2**64) - 2**63}L)"
 
 
-def spread(frame: Frame, rows: float | None, *keys: str) -> Frame:
-    """Prepare about `rows` rows for a grouping by `keys`, with no change to the session."""
+def spread(frame: Frame, rows: float | None) -> Frame:
+    """Prepare about `rows` rows for a grouping by the hash h, with no change to the session."""
     if rows is None or rows > _SMALL_SHUFFLE:
         return frame
     tasks = math.ceil(rows / _ROWS_PER_TASK)
-    return frame.repartition(tasks, *keys) if tasks > 1 else frame.repartition(1)
+    return frame.repartition(tasks, "h") if tasks > 1 else frame.repartition(1)
 
 
 def expand(frame: Frame, entries: Sequence[Entry]) -> Frame:
@@ -68,8 +69,8 @@ class Table:
     """The frame is one partition, so that no query shuffles."""
     cached: bool = False
 
-    def key(self, labels: Iterable[Label]) -> Key:
-        return Key.of([self.fields[label] for label in labels])
+    def key(self, request: Count) -> Key:
+        return Key.of([self.fields[label] for label in request.columns], request.dropna)
 
     def chance(self, rate: Rate) -> float:
         return rate.at(self.rows or 0)
@@ -80,10 +81,16 @@ class Table:
         whole = self.rows is None or highest >= 1
         return self.frame if whole else self.frame.where(below("u", highest))
 
-    def spread(self, frame: Frame, chances: Iterable[float], *keys: str) -> Frame:
+    def spread(self, frame: Frame, chances: Iterable[float]) -> Frame:
         rows = None if self.rows is None or self.serial else self.rows * sum(chances)
-        return spread(frame, rows, *keys)
+        return spread(frame, rows)
 
     def size(self, chance: float, sampled: int, skipped: int) -> int:
         """The rows of the table, by the query's own count where it saw them all."""
-        return sampled + skipped if self.rows is None or chance >= 1 else max(self.rows, sampled)
+        if self.rows is None or chance >= 1:
+            return sampled + skipped
+        expected = self.rows * chance
+        if abs(sampled - expected) > _CHANGED_DEVIATIONS * (math.sqrt(expected) + 1):
+            # The source changed after it was counted, and the sample is of its new state.
+            return round(sampled / chance)
+        return max(self.rows, sampled)

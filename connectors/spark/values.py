@@ -4,13 +4,15 @@ Columns are renamed by position first, so no label of the user's is ever parsed 
 """
 
 import datetime as dt
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from ...estimators.errors import DataError
 from ..requests import Label
 
+MISSING = 0
+"""The hash of a missing value. Any other value has it with a chance of 2**-64."""
 INFINITY = "double('inf')"
 FLOATS = ("float", "double")
 NUMBERS = ("byte", "short", "integer", "long", "decimal", *FLOATS)
@@ -52,14 +54,14 @@ class Field:
             )
         return f"IF({self.missing}, NULL, double({self.sql}))"
 
+    def hash(self, depth: int = 0) -> str:
+        return f"IF({self.missing}, {MISSING}, xxhash64({self.hashable(depth)}))"
+
     def hashable(self, depth: int = 0) -> str:
         """What to give xxhash64, which by itself skips nulls, flattens lists and refuses maps."""
         item = f"e{depth}"
         members = self._members(item)
-        hashes = ", ".join(
-            f"IF({member.missing}, 0L, xxhash64({member.hashable(depth + 1)}))"
-            for member in members
-        )
+        hashes = ", ".join(member.hash(depth + 1) for member in members)
         if self.kind == "array":
             return f"transform({self.sql}, {item} -> {hashes})"
         if self.kind == "map":
@@ -111,23 +113,24 @@ class Field:
 
 @dataclass(frozen=True)
 class Key:
-    """Two rows hold one value when `hash` and all of `collated` agree."""
+    """Two rows hold one value when `hash` and all of `groups` agree."""
 
-    missing: str
     hash: str
-    collated: tuple[str, ...]
-    """A hash ignores collations, so Spark has to group these parts by value."""
+    groups: Mapping[str, str]
+    """Columns to group by beside the hash: collated parts, whose equality a hash ignores, and m,
+    which marks missing rows where those differ. Without m, they all have the hash MISSING."""
 
     @classmethod
-    def of(cls, fields: Sequence[Field]) -> "Key":
+    def of(cls, fields: Sequence[Field], dropna: bool = True) -> "Key":
         missing = " OR ".join(field.missing for field in fields)
-        hashed = ", ".join(field.hashable() for field in fields if not field.collated)
-        collated = tuple(f"IF({missing}, NULL, {f.sql})" for f in fields if f.collated)
-        return cls(f"({missing})", f"xxhash64({hashed or 0})", collated)
-
-    def groups(self, condition: str = "true") -> dict[str, str]:
-        """The columns to group by beside the hash."""
-        return {f"g{i}": f"IF({condition}, {part}, NULL)" for i, part in enumerate(self.collated)}
+        hashed = [field for field in fields if not field.collated]
+        collated = {f"g{i}": field.sql for i, field in enumerate(fields) if field.collated}
+        if dropna or len(fields) == 1:
+            parts = ", ".join(field.hashable() for field in hashed) or "0"
+            groups = {name: f"IF({missing}, NULL, {sql})" for name, sql in collated.items()}
+            return cls(f"IF({missing}, {MISSING}, xxhash64({parts}))", groups)
+        parts = ", ".join(field.hash() for field in hashed) or "0"
+        return cls(f"xxhash64({parts})", {**collated, "m": missing})
 
 
 def identifier(name: str) -> str:

@@ -2,6 +2,7 @@
 
 import os
 import socket
+import sys
 from contextlib import ExitStack
 
 import pytest
@@ -49,6 +50,7 @@ def spark(tmp_path_factory):
             "spark.connect.grpc.binding.port": str(free_port()),
         }
     os.environ.setdefault("SPARK_LOCAL_IP", "127.0.0.1")
+    os.environ.setdefault("PYSPARK_PYTHON", sys.executable)
     session = SparkSession.builder.master("local[2,2]").config(map=settings).getOrCreate()
     session.sparkContext.setLogLevel("OFF")
     yield session
@@ -68,6 +70,11 @@ def spark_connect(connect_url):
     session = SparkSession(connect_url)
     yield session
     session.stop()
+
+
+@pytest.fixture(params=["spark", "spark_connect"], ids=["classic", "connect"])
+def either_spark(request):
+    return request.getfixturevalue(request.param)
 
 
 def _loader(fixture):
