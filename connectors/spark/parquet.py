@@ -74,7 +74,7 @@ def read_parquet(session: Any, paths: Files | Sequence[PathLike]) -> tuple[Frame
         )
         for scan, columns in zip(scans, stored, strict=True)
     ]
-    listed = sorted(file for scan in scans for file in input_files(scan))
+    listed = sorted(file for scan in scans for file in scan.inputFiles())
     if len(listed) != len(files.paths):
         raise SourceError(
             f"Spark finds {len(listed)} of the {len(files.paths)} files; "
