@@ -38,10 +38,6 @@ class Files:
     scheme: str = ""
     """Such as "s3://": what a path needs before it in an engine that has its own reader."""
 
-    @property
-    def locations(self) -> list[str]:
-        return [self.scheme + path for path in self.paths]
-
 
 def find_files(
     source: PathLike | Sequence[PathLike],

@@ -32,6 +32,10 @@ class MemoryConnector(Connector):
         rate = max(map(partial(_share_touched, rows), requests), default=1.0)
         longest = _MOST_ROWS_PER_SLICE if rate > 0.005 else max(rows, 1)
         slices = max(1, -(-rows // int(min(_SAMPLE_PER_SLICE / rate, longest))))
+        if slices == 1:
+            # Starting a thread would take longer than a small look does.
+            states = plan.chunk(self.slice(plan.labels, 0, rows), 0)
+            return plan.finalize(plan.combine([states], 0))
         edges = [rows * i // slices for i in range(slices + 1)]
         loaders = (partial(self.slice, plan.labels, *edges[i : i + 2]) for i in range(slices))
         return run(plan, loaders)
