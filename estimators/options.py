@@ -1,7 +1,7 @@
 """Validation of the options that several estimators share."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Hashable
 from numbers import Integral, Real
 
 from .errors import OptionError
@@ -34,7 +34,7 @@ def check_choice(name: str, value: object, choices: Collection[str]) -> str:
 
 
 def check_flag(name: str, value: object) -> bool:
-    if value in (True, False):
+    if isinstance(value, Hashable) and value in (True, False):
         return bool(value)
     raise OptionError(f"{name} must be True or False, not {value!r}")
 

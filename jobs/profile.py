@@ -110,7 +110,8 @@ def _column(
     main = samples[0]
     unthinned = max((s for s in samples if s.keep == 1), key=lambda sample: sample.sampled_rows)
     distinct = estimate_distinct(main, confidence=confidence)
-    nulls = estimate_share(main.missing, main.sampled_rows, main.rows, confidence=confidence)
+    widest = max(samples, key=lambda sample: sample.sampled_rows)
+    nulls = estimate_share(widest.missing, widest.sampled_rows, widest.rows, confidence=confidence)
     norm = estimate_collision(unthinned, confidence=confidence) if unthinned.counts else None
     top = _frequent(samples[-1], distinct, confidence)
     return ColumnProfile(

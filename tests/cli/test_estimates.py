@@ -5,6 +5,7 @@ import os
 import pty
 import subprocess
 import sys
+from contextlib import suppress
 
 import numpy as np
 import pyarrow as pa
@@ -93,8 +94,13 @@ def test_progress_bar_on_a_terminal(path):
     screen, terminal = pty.openpty()
     command = [sys.executable, "-m", "dfestimate", "distinct", path, "id", "--json"]
     environment = {**os.environ, "TERM": "xterm"}
-    done = subprocess.run(command, stdout=subprocess.PIPE, stderr=terminal, env=environment)
-    assert json.loads(done.stdout)["value"] == 3000
-    assert b"100%" in os.read(screen, 2**16)
-    os.close(screen)
+    process = subprocess.Popen(command, stdout=subprocess.PIPE, stderr=terminal, env=environment)
     os.close(terminal)
+    shown = b""
+    # Linux ends a terminal with an error, not an empty read.
+    with suppress(OSError):
+        while more := os.read(screen, 4096):
+            shown += more
+    os.close(screen)
+    assert json.loads(process.communicate()[0])["value"] == 3000
+    assert b"100%" in shown

@@ -49,9 +49,9 @@ def test_columns_that_come_and_go(tmp_path):
     assert (profile["added"].distinct.value, profile["added"].null_share.value) == (2, 0.5)
 
 
-def test_string_views(tmp_path):
+def test_string_views():
     text = pa.array([f"a rather long text {i % 50}" for i in range(5000)], pa.string_view())
-    table = dfestimate.estimate(write(tmp_path / "t.parquet", x=text))
+    table = dfestimate.estimate(pa.table({"x": text}))
     assert table.distinct("x", fraction=0.3, seed=1).value == 50
 
 
