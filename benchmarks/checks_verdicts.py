@@ -1,4 +1,4 @@
-"""How often verdicts are wrong. Usage: checks_verdicts.py [near] [change]"""
+"""How often verdicts are wrong. Usage: checks_verdicts.py [near] [a name in SHAPES]..."""
 
 import sys
 import tempfile
@@ -13,7 +13,13 @@ import dfestimate
 
 STATISTICS = ("distinct", "distinct_ratio", "null_ratio", "collision_norm", "sum")
 COLUMNS, CHECKS_PER_STATISTIC = 50, 4
-RUNS = 200
+RUNS, ROWS = 200, 1_500_000
+SHAPES = {
+    "key": lambda rng: np.arange(ROWS),
+    "foreign-key": lambda rng: rng.integers(0, ROWS // 20, ROWS),
+    "zipf": lambda rng: rng.zipf(1.3, ROWS),
+    "one-heavy": lambda rng: np.where(rng.random(ROWS) < 0.9, 0, np.arange(ROWS)),
+}
 
 
 def real_columns():
@@ -63,38 +69,30 @@ def near():
     )
 
 
-def change():
-    """A job with a history, on four shapes of column. Every tenth run is followed by a collapse."""
-    rng, rows = np.random.default_rng(0), 1_500_000
-    columns = {
-        "key": np.arange(rows),
-        "foreign key": rng.integers(0, rows // 10, rows),
-        "Zipf": rng.zipf(1.3, rows),
-        "heavy values and singletons": np.where(rng.random(rows) < 0.9, 0, np.arange(rows)),
-    }
-    whole = pd.DataFrame({name: pd.factorize(values)[0] for name, values in columns.items()})
-    collapsed = whole % (whole.nunique() // 10)
-    tallies = {name: Counter() for name in columns}
+def change(shape):
+    """A job with a history on an unchanged column. Every tenth run is followed by a collapse."""
+    values, _ = pd.factorize(SHAPES[shape](np.random.default_rng(0)))
+    states = {"whole": values, "collapsed": values % (values.max() // 10)}
+    alarms, caught = 0, []
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        checks = ", ".join(f"{{distinct: {column}, max_change: 0.2}}" for column in columns)
-        for state, frame in {"whole": whole, "collapsed": collapsed}.items():
-            frame.to_parquet(folder / f"{state}.parquet", use_dictionary=False)
-            job = f"name: job\ntables: {{t: {{source: {state}.parquet, checks: [{checks}]}}}}"
-            (folder / f"{state}.yaml").write_text(job)
+        for state, column in states.items():
+            pd.DataFrame({"v": column}).to_parquet(folder / f"{state}.parquet")
+            table = f"source: {state}.parquet, checks: [{{distinct: v, max_change: 0.2}}]"
+            (folder / f"{state}.yaml").write_text(f"name: job\ntables: {{t: {{{table}}}}}")
         for run in range(RUNS + 1):
-            for _, result in dfestimate.run_job(folder / "whole.yaml", seed=run).results():
-                tallies[result.check.key].update(alarms=int(result.status != "passed"))
+            report = dfestimate.run_job(folder / "whole.yaml", seed=run)
+            assert report.status != "error", report
+            alarms += report.status != "passed"
             if run % 10 == 1:
                 report = dfestimate.run_job(folder / "collapsed.yaml", seed=RUNS + run)
-                for _, result in report.results():
-                    tallies[result.check.key].update(falls=1, caught=int(result.status == "failed"))
+                caught.append(report.status == "failed")
     print_table(
         ["Column", f"Alarms in {RUNS} runs", "Tenfold collapses that failed"],
-        [[name, t["alarms"], f"{t['caught']} of {t['falls']}"] for name, t in tallies.items()],
+        [[shape, alarms, f"{sum(caught)} of {len(caught)}"]],
     )
 
 
 if __name__ == "__main__":
-    for study in sys.argv[1:] or ["near", "change"]:
-        {"near": near, "change": change}[study]()
+    for study in sys.argv[1:] or ["near", *SHAPES]:
+        near() if study == "near" else change(study)

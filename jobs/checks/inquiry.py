@@ -78,10 +78,12 @@ class Inquiry:
         )
 
     def _sample_is_wasted(self) -> bool:
-        if self.check.statistic == "sum":
-            return self.check.value_range is None
-        # Passing takes a full pass anyway, and on stored data each look is a read.
-        return self.check.statistic == "unique" and self._looks > 0 and not self.ladder.in_memory
+        check, ladder = self.check, self.ladder
+        if check.statistic == "sum" and not (check.value_range or ladder.footers):
+            return True
+        # On stored data each look is a read. An exact sum costs little more, and unique needs
+        # a full pass to pass.
+        return check.statistic in ("sum", "unique") and self._looks > 0 and not ladder.in_memory
 
     def _uniqueness(self, sample: Sample, duplicates: Estimate) -> Verdict:
         seen, rows = int(duplicates.low), f"{sample.sampled_rows:,} rows"

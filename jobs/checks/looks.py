@@ -25,6 +25,8 @@ class Ladder:
     """The rising rates of one check's looks. Under a budget they add up to `max_fraction`."""
 
     in_memory: bool
+    footers: bool
+    """The source may know each column's least and greatest value without a pass."""
     max_fraction: float
 
     @property

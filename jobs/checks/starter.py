@@ -5,6 +5,7 @@ import math
 import os
 import re
 from collections.abc import Iterator, Mapping
+from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -36,7 +37,9 @@ def starter_job(profile: Profile, source: str, settings: Mapping[str, Any], fold
         raise DataError(f"no column could be profiled: {profile.columns[0].error}")
     name = settings.get("table") or _table_name(source)
     lines = [f"  {_flow(name)}:", f"    source: {_flow(_portable(source, folder))}"]
-    lines += [f"    {key}: {_flow(_literal(value))}" for key, value in settings.items()]
+    for key, value in settings.items():
+        written = _without_secrets(value, "ADDRESS_TOKEN") if key == "address" else _literal(value)
+        lines.append(f"    {key}: {_flow(written)}")
     skipped = [
         f"      # {json.dumps(str(c.column))} is left out" for c in profile if not c.distinct
     ]
@@ -78,13 +81,16 @@ def _portable(source: str, folder: Path) -> str:
     if match := DATABASE_FILE.fullmatch(source):
         return match[1] + _portable(match[2], folder)
     if "://" in source:
-        variable = "DB_PASSWORD" if is_database(source) else "SOURCE_PASSWORD"
-        first, *rest = _literal(redact(source)).split(HIDDEN)
-        numbered = (f"${{{variable}{f'_{i}' if i > 1 else ''}}}{p}" for i, p in enumerate(rest, 1))
-        return str(first + "".join(numbered))
+        return _without_secrets(source, "DB_PASSWORD" if is_database(source) else "SOURCE_PASSWORD")
     if not source.startswith("~") and not os.path.isabs(source):
         source = os.path.relpath(os.path.abspath(source), os.path.realpath(folder))
     return str(_literal(source))
+
+
+def _without_secrets(url: str, variable: str) -> str:
+    first, *rest = _literal(redact(url)).split(HIDDEN)
+    names = (variable if i == 1 else f"{variable}_{i}" for i in count(1))
+    return str(first + "".join(f"${{{next(names)}}}{part}" for part in rest))
 
 
 def _literal(value: Any) -> Any:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from ...connectors.base import Connector, derive_seed
+from ...connectors.parquet import ParquetConnector
 from ...connectors.requests import Count, Label, Rate, Sum, labels_of
 from ...estimators.errors import ColumnError, DataError, OptionError
 from ...estimators.options import check_confidence, check_number
@@ -67,7 +68,9 @@ def run_checks(
     settings: Settings,
 ) -> CheckReport:
     """A bad column is an error of its own checks alone. An unreadable source raises."""
-    ladder = Ladder(connector.in_memory, settings.max_fraction)
+    ladder = Ladder(
+        connector.in_memory, isinstance(connector, ParquetConnector), settings.max_fraction
+    )
     results: dict[str, CheckResult] = {}
     inquiries: list[Inquiry] = []
     skews: dict[tuple[str, ...], Skew] = {}

@@ -69,7 +69,8 @@ def explain(
     ]
     if error.error_count() > MOST_PROBLEMS:
         lines.append(f"and {error.error_count() - MOST_PROBLEMS:,} more problems")
-    return "\n".join(lines)
+    # The command line joins the lines, so each but the last ends a sentence.
+    return "\n".join([*(line if line[-1] == "?" else f"{line}." for line in lines[:-1]), lines[-1]])
 
 
 def format_place(place: Place) -> str:

@@ -4,8 +4,10 @@ import os
 import re
 import shutil
 import subprocess
+from decimal import Decimal
 from html.parser import HTMLParser
 
+import pyarrow as pa
 import pytest
 from junitparser import JUnitXml
 from prometheus_client.parser import text_string_to_metric_families
@@ -133,3 +135,20 @@ def test_a_report_never_lands_among_the_inputs(job, source):
     tables = {"t": {"source": source, "checks": [{"unique": "id"}]}}
     with pytest.raises(OptionError, match="among the job's inputs"):
         run_job(job(tables=tables, reports=["data/events.json"]))
+
+
+@pytest.mark.parametrize("budget", [1e-9, 0.002, 0.3, 1])
+def test_every_report_copes_with_odd_columns_and_tiny_samples(job, save, folder, budget):
+    cells = {"decimal": Decimal("-1.25"), "huge": 2**62, "tiny": 1e-300, "zero": 0}
+    columns = {name: [cell] * 1000 for name, cell in cells.items()}
+    save(columns | {"empty": pa.nulls(1000, pa.float64())})
+    limited = ("distinct", "distinct_ratio", "null_ratio", "collision_norm", "sum")
+    checks = [{"unique": name} for name in (*columns, "empty")]
+    checks += [{s: c["unique"], "max": 1, "max_change": 0.1} for s in limited for c in checks]
+    path = job(*checks, max_fraction=budget, reports=["r.html", "r.json", "r.xml", "r.prom"])
+    for seed in range(2):
+        report = run_job(path, seed=seed)
+        assert report.status != "error", report
+    assert not re.search(
+        r'(x|y|x1|x2|width|points)="[^"]*(nan|inf)', (folder / "r.html").read_text()
+    )

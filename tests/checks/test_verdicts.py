@@ -159,8 +159,9 @@ def test_one_wild_value_decides_a_sum(frame):
 def test_parquet_footers_let_a_sample_decide_a_sum(frame, tmp_path):
     pq.write_table(pa.table(frame[["group", "amount"]]), tmp_path / "t.parquet")
     specs = [{"sum": "group", "min": 1e6}, {"sum": "amount", "min": 0}]
-    report = dfestimate.estimate(tmp_path / "t.parquet").check(specs, max_fraction=0.01, seed=0)
-    assert statuses(report) == ["passed", "undecided"]
+    table = dfestimate.estimate(tmp_path / "t.parquet")
+    assert statuses(table.check(specs, max_fraction=0.01, seed=0)) == ["passed", "undecided"]
+    assert statuses(table.check(specs, seed=0)) == ["passed", "failed"]
 
 
 def test_a_budget_is_kept_and_the_message_says_what_settles_the_check(frame):
