@@ -12,6 +12,9 @@ from .fingerprint import Fingerprint
 from .fit import LENGTH, fit
 from .model import BlockDraw
 
+# Where values fill whole blocks, the rare ones crowd into a few. This widens `likely` for that.
+_RUNS_ERROR = 0.6
+
 
 def clumped_answer(sample: BlockSample, f: Fingerprint, confidence: float) -> Answer:
     sizes, total = _sizes(sample)
@@ -36,6 +39,7 @@ def clumped_answer(sample: BlockSample, f: Fingerprint, confidence: float) -> An
     low, high = f.seen + min(least, unseen) * stretch, f.seen + max(most, unseen) * stretch
     if has_runs(sample):
         high += unnoticed_share(sample.read, confidence) * (total - read_rows)
+        noise = math.hypot(noise, _RUNS_ERROR * unseen / max(f.seen + unseen, 1))
     bounds = before_thinning(math.floor(low), math.ceil(high), sample.keep, risk)
     return Answer((f.seen + unseen * stretch) / sample.keep, math.hypot(deviation, noise), *bounds)
 
@@ -61,15 +65,28 @@ def _unseen(
     scale = math.sqrt(clump)
     value, deviation = fit(_divided(f, scale), draw, min(max(sample.read // 2, 1), LENGTH))
     unseen = max(value * scale - f.seen, 0)
-    counted = sample.sampled_rows - (sample.block_missing.sum() if sample.dropna else 0)
-    starts = float(np.maximum(sample.values - 1, 0).sum())
-    if f.seen == counted:
+    counted = sample.block_rows - (sample.block_missing if sample.dropna else 0)
+    filled = np.count_nonzero(sample.values)
+    starts = f.draws - filled
+    if f.seen == counted.sum():
         unseen = f.seen / draw.rate - f.seen  # a key, for all that the sample shows
-    # With far fewer starts than values, the blocks were cut where the value changes.
-    elif sample.keep == 1 and counted >= 2 * f.draws and starts >= f.seen / 4 and _in_order(sample):
-        # Each value but the first starts a run, and the blocks read hold their share of starts.
-        unseen = max(1 + starts / draw.rate - f.seen, 0)
+    elif sample.keep == 1 and counted.sum() >= 2 * f.draws and _in_order(sample):
+        # Each value but the first starts a run, inside a block or at a cut between two.
+        at_cuts = _share_cut_between_runs(sample, f, counted)
+        if at_cuts or starts >= f.seen / 4:
+            unseen = max(1 - at_cuts + (starts + at_cuts * filled) / draw.rate - f.seen, 0)
     return unseen, deviation
+
+
+def _share_cut_between_runs(sample: BlockSample, f: Fingerprint, counted: Ints) -> float:
+    """The chance that blocks end where the value changes, as in a table split by that value."""
+    if f.repeats:
+        return 0
+    if np.allclose(sample.within * sample.values, counted.astype(float) ** 2, rtol=1e-9):
+        return 1  # no run is shorter than the others in its block, so none was cut
+    # Otherwise, two neighbours among the blocks read would have shared a value.
+    neighbours = sample.read * (sample.read - 1) / sample.blocks
+    return 1 / (1 + 2 * math.exp(-neighbours))
 
 
 def _in_order(sample: BlockSample) -> bool:

@@ -59,7 +59,9 @@ def estimate_distinct(
 
 def after_full_pass(kept: float, keep: float, risk: float) -> Answer:
     """Every row was read, but each value was kept only with chance `keep`."""
-    return Answer(kept / keep, thinning_error(kept, keep), *before_thinning(kept, kept, keep, risk))
+    # Half the risk is held back, as `keep` was not fixed beforehand but follows the hashes.
+    bounds = before_thinning(kept, kept, keep, risk / 2)
+    return Answer(kept / keep, thinning_error(kept, keep), *bounds)
 
 
 def thinning_error(kept: float, keep: float) -> float:

@@ -15,10 +15,10 @@ from .fingerprint import Fingerprint
 from .model import RowDraw, size_grid
 
 # The constants of the paper's equation (8), tuned by benchmarks/distinct_wu_yang.py.
-ALPHA = 0.65
-BETA = 0.55
+ALPHA = 0.6
+BETA = 0.5
 
-_REWEIGHTINGS = 40
+_REWEIGHTINGS = 20
 
 
 def wu_yang(f: Fingerprint, draw: RowDraw, rows: float) -> float:
@@ -52,7 +52,7 @@ def even_columns(draw: RowDraw, length: int, rows: float) -> Floats:
 
     Bias and variance are linear in each size's share of the rows, so are worst on one of these.
     """
-    sizes = size_grid(min(draw.reach(length), rows), 1.05)
+    sizes = size_grid(min(draw.reach(length), rows), 1.08)
     return draw.chances(sizes, length) * (rows / sizes)
 
 

@@ -40,7 +40,7 @@ def samples(blocks, draws=10, read=20, dropna=True):
     ]
     for _ in range(draws):
         chosen = sorted(rng.choice(len(blocks), read, replace=False).tolist())
-        sets = [set((present if dropna else blocks)[block]) for block in chosen]
+        sets = [Counter((present if dropna else blocks)[block]) for block in chosen]
         spread = Counter(value for values in sets for value in values)
         yield BlockSample(
             blocks=len(blocks),
@@ -52,7 +52,7 @@ def samples(blocks, draws=10, read=20, dropna=True):
             values=np.array([len(values) for values in sets]),
             singles=np.array([sum(spread[v] == 1 for v in values) for values in sets]),
             doubles=np.array([sum(spread[v] == 2 for v in values) for values in sets]),
-            within=np.zeros(read),
+            within=np.array([sum(n * n for n in values.values()) for values in sets], float),
             across=np.zeros(read),
             dropna=dropna,
         )
@@ -71,7 +71,7 @@ def check(blocks, source, tolerance, draws=10):
 
 
 @source
-@pytest.mark.parametrize("cuts", [199, 40], ids=["runs cross blocks", "runs end with blocks"])
+@pytest.mark.parametrize("cuts", [199, 40, 400], ids=["cut runs", "whole runs", "two runs each"])
 def test_sorted_runs(source, cuts):
     estimates = check(split(np.arange(ROWS) // 50, cuts), source, 1.06)
     assert all(e.sampling == "blocks" and not e.guaranteed for e in estimates)
