@@ -4,6 +4,7 @@ Starts its own server with stock settings. Name cases to run only those.
 """
 
 import sys
+from functools import partial
 from pathlib import Path
 
 from common import print_table, q_error, timed
@@ -25,6 +26,11 @@ CASES = {
     "e-mail": f"('user' || {SCATTERED} % 1000000 || '@example.com') COLLATE \"en-US-x-icu\"",
     "skewed": f"CASE WHEN i % 10 = 0 THEN i + 100 ELSE CAST({SCATTERED} % 100 AS int) END",
 }
+OURS = {
+    "rows": {"sampling": "rows"},
+    "blocks": {"sampling": "blocks"},
+    "blocks, 2%": {"sampling": "blocks", "fraction": 0.02},
+}
 
 
 def create(url, case):
@@ -38,7 +44,7 @@ def measure(url, case):
     # The peer gets the same memory that we ask for, if that makes it faster.
     exact = f'SELECT count(DISTINCT x) FROM "{case}"'
     runs = [
-        timed(lambda memory=memory: execute(url, f"SET work_mem = '{memory}'", exact), 2)
+        timed(partial(execute, url, f"SET work_mem = '{memory}'", exact), 1)
         for memory in ("4MB", "64MB")
     ]
     peer, [[truth]] = min(runs)
@@ -53,19 +59,17 @@ def measure(url, case):
     planner = planner if planner > 0 else -planner * ROWS
     yield case, "ANALYZE", "", "", f"{planner:,.0f}", f"{q_error(planner, truth):.3f}"
 
-    for sampling in "rows", "blocks":
-        times, errors = [], []
-        for seed in range(SEEDS):
-            options = {"sampling": sampling, "seed": seed}
-            seconds, result = timed(
-                lambda options=options: dfestimate.estimate(url, case).distinct("x", **options), 1
-            )
-            assert result.sampling == sampling
-            times.append(seconds)
-            errors.append((q_error(result.value, truth), result.value))
-        error, value = max(errors)
-        speed = f"{peer / min(times):.1f}"
-        yield case, f"ours, {sampling}", f"{min(times):.2f}", speed, f"{value:,}", f"{error:.3f}"
+    for method, options in OURS.items():
+        runs = [timed(partial(estimate, url, case, seed, options), 1) for seed in range(SEEDS)]
+        seconds = min(seconds for seconds, _ in runs)
+        error, value = max((q_error(value, truth), value) for _, value in runs)
+        yield case, method, f"{seconds:.2f}", f"{peer / seconds:.1f}", f"{value:,}", f"{error:.3f}"
+
+
+def estimate(url, case, seed, options):
+    result = dfestimate.estimate(url, case).distinct("x", seed=seed, **options)
+    assert result.sampling == options["sampling"]
+    return result.value
 
 
 def main():

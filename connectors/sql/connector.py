@@ -105,7 +105,8 @@ class SqlConnector(Connector):
             shared = [request for request in shared if _rate(request, rows) < 1]
         size = REQUESTS_PER_STATEMENT
         batches = [shared[start : start + size] for start in range(0, len(shared), size)]
-        return batches + [[request] for request in requests if request not in set(shared)]
+        batched = set(shared)
+        return batches + [[request] for request in requests if request not in batched]
 
     def _answer(
         self, session: Session, table: Table, batch: list[Request], seed: int

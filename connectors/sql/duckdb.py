@@ -1,7 +1,7 @@
 """DuckDB."""
 
 import re
-import threading
+from concurrent.futures import ThreadPoolExecutor, wait
 
 from sqlalchemy.engine.default import DefaultDialect
 
@@ -95,17 +95,17 @@ class DuckDBSession(EmbeddedSession):
             raise
 
     def execute(self, sql: str, parameters: tuple[object, ...]) -> list[Row]:
-        alarm = threading.Timer(self.timeout or threading.TIMEOUT_MAX, self.driver.interrupt)
-        alarm.start()
-        try:
-            return super().execute(sql, parameters)
-        except RuntimeError as error:
-            if str(error) != "Query interrupted":
-                raise
-            self.driver.interrupt()
-            raise KeyboardInterrupt from None
-        finally:
-            alarm.cancel()
+        # DuckDB has no time limit, and a thread that is deep in a join does not see Ctrl-C.
+        with ThreadPoolExecutor(1) as pool:
+            statement = pool.submit(super().execute, sql, parameters)
+            try:
+                wait([statement], self.timeout)
+            finally:
+                # A statement that has yet to start would forget the interrupt.
+                while not statement.done():
+                    self.driver.interrupt()
+                    wait([statement], 0.05)
+            return statement.result()
 
     def blames_values(self, error: BaseException) -> bool:
         return type(error).__name__ in _VALUE_ERRORS

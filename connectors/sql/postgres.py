@@ -179,6 +179,9 @@ class PostgresSession(Session):
         # Bad data, a type without equality, a column without a privilege or a collation.
         return _state(error).startswith(("22", "42883", "42501", "42P22"))
 
+    def may_quote_values(self, error: BaseException) -> bool:
+        return _state(error).startswith("22")
+
     def timed_out(self, error: BaseException) -> bool:
         return _state(error) == "57014" and "timeout" in str(error)
 

@@ -67,6 +67,9 @@ class Session(ABC):
     @abstractmethod
     def timed_out(self, error: BaseException) -> bool: ...
 
+    def may_quote_values(self, error: BaseException) -> bool:
+        return True
+
     def place(self, table: Table) -> str:
         """What tells the rows of `t` apart for `uniform`."""
         return "0"
@@ -175,9 +178,12 @@ class Session(ABC):
                     f"a statement on {show(url)} ran out of time; sample less, or raise `timeout` "
                     "and the server's own limit, of which the shorter applies"
                 ) from None
+            reason = explain(cause, url)
             if blame and not self.connection.invalidated and self.blames_values(cause):
-                raise DataError(f"the database says: {explain(cause, url)}") from None
-            raise SourceError(f"cannot read {show(url)}: {explain(cause, url)}") from None
+                # Reports hide what a DataError quotes.
+                said = repr(reason) if self.may_quote_values(cause) else reason
+                raise DataError(f"the database says: {said}") from None
+            raise SourceError(f"cannot read {show(url)}: {reason}") from None
 
 
 class EmbeddedSession(Session):

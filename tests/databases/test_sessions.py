@@ -26,7 +26,7 @@ def endless(url, name):
     """A view that takes hours to read."""
     table = create_table(url, {"x": range(1000)})
     copies = ", ".join(f"{table} {alias}" for alias in "abcd")
-    never = "(a.x + b.x + c.x + d.x) % 4001 = 4000"
+    never = "a.x * b.x + c.x * d.x = 1996001"
     execute(url, f"CREATE VIEW {name} AS SELECT a.x FROM {copies} WHERE {never}")
     return name
 
