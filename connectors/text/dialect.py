@@ -91,11 +91,18 @@ class Dialect:
     def unpad(self, data: bytes) -> bytes:
         if not self.padded:
             return data
+        if not (self.quote and self.quote.encode() in data):
+            # The usual single space goes many times faster without the expression.
+            starts = [self.delimiter.encode(), b"\n", b"\r"]
+            data = data.replace(starts[0] + b" ", starts[0]).lstrip(b" ")
+            if not any(start + b" " in data for start in starts):
+                return data
         return re.sub(f"{self._start}(?: *({self._quoted})| +)".encode(), rb"\1", data)
 
     def find_rows(self, data: bytes, row: bytes) -> list[tuple[int, int]]:
         """Where rows written exactly so start and end. Text inside quotes is passed over."""
-        if not (data.startswith(row) or any(end + row in data for end in (b"\n", b"\r"))):
+        ends = [end for end in (b"\n", b"\r") if end in data]
+        if not (data.startswith(row) or any(a + row + b in data for a in ends for b in ends)):
             return []
         wanted = rb"(?<![^\r\n])(" + re.escape(row) + rb")(?=[\r\n])"
         matches = re.finditer(wanted + f"|{self._start}{self._quoted}".encode(), data)

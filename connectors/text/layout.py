@@ -4,7 +4,7 @@ import re
 import warnings
 from collections import Counter
 from dataclasses import dataclass, replace
-from itertools import islice
+from itertools import groupby, islice
 
 from ...estimators.errors import SourceError
 from .chunks import LINE_END, MAX_COLUMNS, Chunk, count_lines, too_long
@@ -111,7 +111,7 @@ def _skip_lines(head: Chunk, count: int) -> int:
 def _choose_dialect(
     head: Chunk, start: int, delimiter: str | None, options: CsvOptions
 ) -> tuple[Dialect, list[Record]]:
-    """The delimiter that gives the most rows one width, and the head's records under it."""
+    """The delimiter that gives a run of rows one width, and the head's records under it."""
 
     def split(delimiter: str) -> tuple[Dialect, list[Record]]:
         dialect = Dialect(delimiter, options.quote, options.escape)
@@ -144,14 +144,16 @@ def _choose_dialect(
 
 def _score(records: list[Record], usual: bool) -> float:
     rows = [record for record in records if record.filled]
-    width = _width(rows)
-    if width == 1:
+    width = _width(records)
+    if width == 1 or not rows:
         return 0
     fits = [len(row.cells) == width and row.well_quoted for row in rows]
     # Lists such as a|b|c in a one-column file have no header to match, and ragged widths.
     if not usual and not fits[0] and True in fits and not all(fits[fits.index(True) : -1]):
         return 0
-    return sum(fits) / len(rows)
+    # An unbroken run counts most: decimal commas and a title with a comma fit, but not the header.
+    run = max(len(list(group)) * fit for fit, group in groupby(fits))
+    return (run + sum(fits) / HEAD_ROWS) / len(rows)
 
 
 def _width(records: list[Record]) -> int:

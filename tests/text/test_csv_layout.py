@@ -43,6 +43,7 @@ SAME = {
     "line of spaces": HEADER + "  \n" + BODY,
     "all quoted": "".join('"' + '","'.join(line.split(",")) + '"\n' for line in CLEAN.split()),
     "space after commas": CLEAN.replace(",", ", "),
+    "aligned columns": CLEAN.replace(",", ",   ").replace("NA", '"NA"'),
     "spaces after names": "id ,city ,amount \n" + BODY,
     "delimiter at each end": CLEAN.replace("\n", ",\n"),
     "delimiter after data only": HEADER + BODY.replace("\n", ",\n"),
@@ -141,6 +142,11 @@ def test_a_first_row_of_numbers_is_not_taken_for_names(save, read):
     assert read(path, header=False) == {"column_1": ["2020", "3"], "column_2": ["2021", "4"]}
     assert read(path, header=True) == {"2020": ["3"], "2021": ["4"]}
     assert read(save(",0,1\n0,5,6\n")) == {"column_1": ["0"], "0": ["5"], "1": ["6"]}
+
+
+def test_commas_in_titles_and_numbers_are_not_the_delimiter(save, read):
+    path = save("Sales, March\nRome, Italy\n\nshop;amount\n" + "a;1,5\n" * 30)
+    assert read(path) == {"shop": ["a"] * 30, "amount": ["1,5"] * 30}
 
 
 def test_two_delimiters_that_fit(save, read):
