@@ -22,16 +22,12 @@ def test_the_systemd_units(site):
 
 @pytest.mark.xdist_group("spark")
 def test_spark_submit(site):
-    events = site.folder / "events"
-    events.mkdir()
     settings = {
         "spark.driver.host": "127.0.0.1",
         "spark.driver.bindAddress": "127.0.0.1",
+        "spark.driver.extraJavaOptions": "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC",
         "spark.ui.enabled": "false",
         "spark.sql.shuffle.partitions": "2",
-        "spark.eventLog.enabled": "true",
-        "spark.eventLog.compress": "false",
-        "spark.eventLog.dir": events.as_uri(),
     }
     options = [word for pair in settings.items() for word in ("--conf", "=".join(pair))]
     site.env |= {"SPARK_LOCAL_IP": "127.0.0.1", "PYSPARK_PYTHON": sys.executable}
@@ -40,7 +36,6 @@ def test_spark_submit(site):
         site.env.pop(name, None)
     site.repeat_an_order()
     entry = site.deploy / "spark_submit.py"
-    site.run("spark-submit", "--master", "local[2]", *options, entry, site.job, code=1)
+    log = site.run("spark-submit", "--master", "local[2]", *options, entry, site.job, code=1)
     assert site.status() == "failed"
-    logs = (path.read_bytes() for path in events.rglob("*") if path.is_file())
-    assert any(b"SparkListenerTaskEnd" in log for log in logs)
+    assert "Finished task" in log
