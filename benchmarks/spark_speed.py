@@ -1,6 +1,8 @@
 """Distinct counts on Spark beside count_distinct and approx_count_distinct, on TPC-H lineitem.
 
-python benchmarks/spark_speed.py [--scale 5] [--columns l_partkey l_comment] [--repeats 3]
+python benchmarks/spark_speed.py [--scales 2 5] [--columns l_comment l_partkey] [--repeats 2]
+
+The exact count, which takes longest, runs once and at the largest scale only.
 """
 
 import argparse
@@ -51,7 +53,7 @@ def lineitem_files(scale=5):
     return folder
 
 
-def measure(frame, column, repeats, exact_repeats):
+def measure(frame, column, repeats, exact):
     def sql(function):
         return lambda: frame.selectExpr(function.format(column)).first()[0]
 
@@ -59,11 +61,11 @@ def measure(frame, column, repeats, exact_repeats):
         return lambda: dfestimate.estimate(frame).distinct(column, sampling=sampling).value
 
     calls = {
-        "read and hash the column": (sql("max(xxhash64({}))"), repeats),
+        "read and hash the column": (sql("max(xxhash64({}))"), 1),
         SKETCH: (sql("approx_count_distinct({})"), repeats),
         "ours, by rows": (ours("rows"), repeats),
         "ours, by blocks": (ours("blocks"), repeats),
-        EXACT: (sql("count(DISTINCT {})"), exact_repeats),
+        EXACT: (sql("count(DISTINCT {})"), int(exact)),
     }
     results = {}
     for name, (call, times) in calls.items():
@@ -81,17 +83,21 @@ def measure(frame, column, repeats, exact_repeats):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--scale", type=int, default=5, help="6M rows each")
-    parser.add_argument("--columns", nargs="+", default=["l_partkey", "l_comment"])
-    parser.add_argument("--repeats", type=int, default=3)
-    parser.add_argument("--exact-repeats", type=int, default=1, help="0 leaves it out")
+    parser.add_argument("--scales", type=int, nargs="+", default=[2, 5], help="6M rows each")
+    parser.add_argument("--columns", nargs="+", default=["l_comment", "l_partkey"])
+    parser.add_argument("--repeats", type=int, default=2)
     args = parser.parse_args()
-    folder = lineitem_files(args.scale)
+    folders = {scale: lineitem_files(scale) for scale in sorted(args.scales)}
+    header = ["Column", "Method", "Seconds", "Against exact", "Against sketch", "q-error"]
     with session() as spark:
-        frame = spark.read.parquet(str(folder))
-        header = ["Column", "Method", "Seconds", "Against exact", "Against sketch", "q-error"]
-        for column in args.columns:
-            print_table(header, list(measure(frame, column, args.repeats, args.exact_repeats)))
+        # A cold JVM would count against whichever method comes first.
+        some = sorted(map(str, folders[min(folders)].iterdir()))[:40]
+        list(measure(spark.read.parquet(*some), args.columns[0], 1, exact=False))
+        for scale, folder in folders.items():
+            frame, exact = spark.read.parquet(str(folder)), scale == max(folders)
+            print(f"Scale {scale}\n")
+            for column in args.columns:
+                print_table(header, list(measure(frame, column, args.repeats, exact)))
 
 
 if __name__ == "__main__":

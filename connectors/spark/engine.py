@@ -1,6 +1,8 @@
 """What differs between classic Spark and Connect, and how failures are reported."""
 
 import re
+import signal
+import threading
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -56,12 +58,28 @@ def collect(frame: Frame) -> list[Any]:
         add, cancel, remove = context.addJobTag, context.cancelJobsWithTag, context.removeJobTag
     add(tag)
     try:
-        return list(frame.collect())
+        with _plain_interrupts():
+            return list(frame.collect())
     except KeyboardInterrupt:
         cancel(tag)
         raise
     finally:
         remove(tag)
+
+
+@contextmanager
+def _plain_interrupts() -> Iterator[None]:
+    """PySpark's own handler cancels every job, and before version 4 fails in the attempt."""
+    handler = signal.getsignal(signal.SIGINT)
+    theirs = getattr(handler, "__module__", "").startswith("pyspark")
+    if not theirs or threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, handler)
 
 
 @contextmanager

@@ -115,20 +115,21 @@ def _settings(session: Any, settings: Mapping[str, str]) -> Iterator[None]:
 
 @contextmanager
 def _quiet_python() -> Iterator[None]:
-    def drop(record: logging.LogRecord) -> bool:
-        return False
+    def keep(record: logging.LogRecord) -> bool:
+        # Py4J reports Ctrl-C on the root logger.
+        return record.name not in _LOGGERS and "py4j" not in record.pathname
 
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", category=FutureWarning, module="pyspark")
         require("pyspark.sql", "spark")
-        loggers = [_logger(name) for name in _LOGGERS]
+        loggers = [logging.getLogger(), *map(_logger, _LOGGERS)]
         for logger in loggers:
-            logger.addFilter(drop)
+            logger.addFilter(keep)
         try:
             yield
         finally:
             for logger in loggers:
-                logger.removeFilter(drop)
+                logger.removeFilter(keep)
 
 
 def _logger(name: str) -> logging.Logger:

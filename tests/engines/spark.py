@@ -4,6 +4,7 @@ import os
 import socket
 import sys
 from contextlib import ExitStack
+from importlib.metadata import version
 
 import pytest
 
@@ -11,6 +12,10 @@ from dfestimate.connectors.spark import open_spark
 from dfestimate.jobs.accessor import Estimator
 from engines import Engine
 from engines.local import write_parts
+
+SPARK_4 = not version("pyspark").startswith("3.")
+# Before version 4, PySpark comes without the Connect server.
+_SESSIONS = {"spark": "spark", **({"spark-connect": "spark_connect"} if SPARK_4 else {})}
 
 # A short life of tiny jobs: compile less, and schedule one task where one will do.
 _JAVA = "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC -XX:ReservedCodeCacheSize=256m -Xverify:none"
@@ -38,12 +43,10 @@ def free_port():
 @pytest.fixture(scope="session")
 def spark(tmp_path_factory):
     """Two cores, and two attempts at each task."""
-    import pyspark
     from pyspark.sql import SparkSession
 
     settings = {**_SETTINGS, "spark.sql.warehouse.dir": str(tmp_path_factory.mktemp("warehouse"))}
-    # Before PySpark 4 the server is a separate download.
-    if not pyspark.__version__.startswith("3."):
+    if SPARK_4:
         settings |= {
             "spark.plugins": "org.apache.spark.sql.connect.SparkConnectPlugin",
             "spark.connect.grpc.binding.address": "127.0.0.1",
@@ -72,7 +75,7 @@ def spark_connect(connect_url):
     session.stop()
 
 
-@pytest.fixture(params=["spark", "spark_connect"], ids=["classic", "connect"])
+@pytest.fixture(params=_SESSIONS.values(), ids=list(_SESSIONS))
 def either_spark(request):
     return request.getfixturevalue(request.param)
 
@@ -93,7 +96,4 @@ def _loader(fixture):
     return load
 
 
-ENGINES = [
-    Engine("spark", _loader("spark"), group="spark"),
-    Engine("spark-connect", _loader("spark_connect"), group="spark"),
-]
+ENGINES = [Engine(name, _loader(fixture), group="spark") for name, fixture in _SESSIONS.items()]

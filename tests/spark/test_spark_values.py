@@ -5,6 +5,7 @@ import math
 from decimal import Decimal
 
 import pytest
+from engines.spark import SPARK_4
 
 from dfestimate import ColumnError, DataError
 from dfestimate.connectors.requests import EVERY_ROW, Count, Rate, Sum
@@ -112,25 +113,27 @@ def test_frequent_values_arrive_as_python_objects(either_spark):
     assert [s.top for s in samples.values()] == [((v, 8), (None, 4)) for v in cases.values()]
 
 
-def test_collations_decide_equality(either_spark):
-    words = ["'a' COLLATE UTF8_LCASE", "'A'", "'b'", "NULL"]
-    frame = table(either_spark, word=words, side=["0", "0", "0", "0", "1", "1", "1", "1"])
-    frame = frame.selectExpr("*", "array(word) AS words")
-    word, pair, nested = SparkConnector(frame).scan(
-        [
-            Count(("word",), EVERY_ROW, limit=None, top=1),
-            Count(("word", "side"), EVERY_ROW, dropna=False),
-            Count(("words",), EVERY_ROW),
-        ],
-        1,
-    )
-    assert (word.counts, word.top[0][0].lower(), word.top[0][1]) == ({3: 1, 6: 1}, "a", 6)
-    assert (pair.counts, nested.counts) == ({1: 1, 2: 2, 3: 1, 4: 1}, {3: 2, 6: 1})
+class TestTypesOfSpark4:
+    __test__ = SPARK_4
 
+    def test_collations_decide_equality(self, either_spark):
+        words = ["'a' COLLATE UTF8_LCASE", "'A'", "'b'", "NULL"]
+        frame = table(either_spark, word=words, side=["0", "0", "0", "0", "1", "1", "1", "1"])
+        frame = frame.selectExpr("*", "array(word) AS words")
+        word, pair, nested = SparkConnector(frame).scan(
+            [
+                Count(("word",), EVERY_ROW, limit=None, top=1),
+                Count(("word", "side"), EVERY_ROW, dropna=False),
+                Count(("words",), EVERY_ROW),
+            ],
+            1,
+        )
+        assert (word.counts, word.top[0][0].lower(), word.top[0][1]) == ({3: 1, 6: 1}, "a", 6)
+        assert (pair.counts, nested.counts) == ({1: 1, 2: 2, 3: 1, 4: 1}, {3: 2, 6: 1})
 
-def test_variants_keep_their_types(spark):
-    frame = table(spark, x=[f"parse_json('{json}')" for json in ("1", '"1"', "null", "1")])
-    assert frame.estimate.distinct("x").value == 2
+    def test_variants_keep_their_types(self, spark):
+        frame = table(spark, x=[f"parse_json('{json}')" for json in ("1", '"1"', "null", "1")])
+        assert frame.estimate.distinct("x").value == 2
 
 
 def test_labels_are_never_parsed(spark):
