@@ -38,6 +38,10 @@ def trial(job, connector, truth, seed):
     return held, abs(found.value / truth - 1), (found.high - found.low) / abs(2 * truth)
 
 
+def figures(trials):
+    return np.mean(trials, axis=0)[0], *np.median(trials, axis=0)[1:]
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("tables", nargs="+", type=Path, help="Parquet files")
@@ -62,8 +66,7 @@ def main():
     print_table(
         ["Statistic", "Order", "Trials", "Bounds held", "Median error", "Median half-width"],
         [
-            (*key, len(found), f"{np.mean(found, axis=0)[0]:.1%}")
-            + tuple(f"{median:.1%}" for median in np.median(found, axis=0)[1:])
+            (*key, len(found), *(f"{figure:.1%}" for figure in figures(found)))
             for key, found in sorted(results.items())
         ],
     )

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import lru_cache
 from typing import Any
 
 from scipy.special import ndtri, stdtrit
@@ -12,6 +13,7 @@ LIKELY = 0.9
 Interval = tuple[float, float]
 
 
+@lru_cache
 def quantile(confidence: float, freedom: float | None = None) -> float:
     """The two-sided normal quantile, or Student's if degrees of `freedom` are given."""
     tail = (1 - confidence) / 2

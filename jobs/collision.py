@@ -124,23 +124,25 @@ def _first_stored(rows: int | None) -> float:
 
 def _adar(looks: Looks, rtol: float, confidence: float) -> CollisionEstimate:
     """Run the stages on disjoint parts of one pool, and draw a larger one if it runs out."""
-    cheap, final = looks.connector.in_memory, 0
-    size: float = _FIRST_POOL_IN_MEMORY if cheap else _FIRST_POOL_STORED
-    while not (sample := looks.of_size(size)).exact:
-        rng = np.random.default_rng(derive_seed(looks.seed, looks.made, 0))
-        source = Source.of_sample(sample, rng)
+    size: float = _FIRST_POOL_IN_MEMORY if looks.connector.in_memory else _FIRST_POOL_STORED
+    while not (pool := looks.of_size(size)).exact:
+        source = Source.of_sample(
+            pool, np.random.default_rng(derive_seed(looks.seed, looks.made, 0))
+        )
+        rows_per_draw, final = max(pool.sampled_rows, 100) / max(source.limit, 1), 0
         try:
-            final = final or adar_size(source, min(rtol, 0.5), confidence)
+            final = adar_size(source, min(rtol, 0.5), confidence)
             estimate = adar_estimate(source, final, confidence)
         except OutOfDraws as short:
+            if final:
+                last = looks.of_size(max(final, 100) * rows_per_draw)
+                estimate = estimate_collision(last, confidence=confidence)
+                return estimate if last.exact else replace(estimate, method="adar")
             # Pools name their values differently, so an unfinished pilot must start again.
-            draws = 1.1 * final + 100 if final else max(2 * short.needed, 4 * source.limit)
-            size = draws * max(sample.sampled_rows, 100) / max(source.limit, 1)
+            size = max(2 * short.needed, 4 * source.limit) * rows_per_draw
         else:
+            counted = counted_rows(pool, confidence)
             return replace(
-                estimate,
-                rows=sample.rows,
-                null_share=sample.null_share,
-                counted_rows=counted_rows(sample, confidence),
+                estimate, rows=pool.rows, null_share=pool.null_share, counted_rows=counted
             )
-    return estimate_collision(sample, confidence=confidence)
+    return estimate_collision(pool, confidence=confidence)

@@ -73,8 +73,10 @@ def test_bounds_hold_against_the_worst_sampler(order, draws):
 @pytest.mark.parametrize("chances", [FAVOURED, np.resize(FAVOURED[[0, -1]], IDS)])
 def test_automatic_order_is_near_the_best(chances):
     found = [
-        [estimate_biased_sum(s, gamma=GAMMA, order=None, confidence=0.95).value]
-        + Draws(s).estimates(8).tolist()
+        [
+            estimate_biased_sum(s, gamma=GAMMA, order=None, confidence=0.95).value,
+            *Draws(s).estimates(8),
+        ]
         for s in summaries(chances, 10_000, 80)
     ]
     errors = np.sqrt(np.mean((np.array(found) - AMOUNTS.sum()) ** 2, axis=0))
