@@ -87,7 +87,7 @@ class BlockDraw:
 def size_grid(top: float, ratio: float) -> Floats:
     """Whole numbers from 1 to at least `top`: every small one, then growing by `ratio`."""
     steps = math.ceil(math.log(max(top, 4)) / math.log(ratio))
-    sizes: Floats = np.round(ratio ** np.arange(steps + 1.0))
+    sizes = np.round(ratio ** np.arange(steps + 1.0)).astype(np.float64)
     return sizes[np.diff(sizes, prepend=0) > 0]
 
 
