@@ -62,7 +62,7 @@ def main():
                 History(str(folder / "history.db")).record(earlier)
         print(report)
         flags = "headless disable-gpu disable-quic no-first-run disable-background-networking"
-        flags += " disable-component-update disable-sync hide-scrollbars window-size=1170,1090"
+        flags += " disable-component-update disable-sync hide-scrollbars window-size=1170,1050"
         flags += " no-sandbox" * (os.geteuid() == 0)
         command = [shutil.which("chromium"), *(f"--{flag}" for flag in flags.split())]
         command += [f"--user-data-dir={folder}/browser", f"--screenshot={folder}/report.png"]

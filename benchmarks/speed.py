@@ -8,6 +8,7 @@ Run all of it (about ten minutes), or some groups and columns:
 import argparse
 import multiprocessing
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import ExitStack
 from functools import partial
 
 import duckdb
@@ -25,7 +26,8 @@ COLUMNS = {
     "string": ["l_comment"],
     "composite": ["l_partkey", "l_suppkey"],
 }
-SLOW_SECONDS = 4
+SLOW_SECONDS = 9
+RUNNING = ExitStack()
 
 
 def table_of(cols):
@@ -116,7 +118,7 @@ def on_spark(path, cols):
     from pyspark.sql import functions as f
     from spark_speed import session
 
-    frame = session().read.parquet(path)
+    frame = RUNNING.enter_context(session()).read.parquet(path)
     key = f.struct(*cols) if cols[1:] else cols[0]
     return {
         "dfestimate": ours(frame, cols),
@@ -147,16 +149,20 @@ def measure(group, cols, truth):
     calls = GROUPS[group](table_of(cols), cols)
     dfestimate.estimate(pa.table({"x": ["a", "b"] * 50})).distinct("x", fraction=0.5)
     cells = {}
+    if group == "spark":
+        # A cold JVM would count against whichever comes first.
+        calls["dfestimate"]()
     for name, call in calls.items():
         megabytes, (seconds, value) = peak_memory(partial(timed, call, 1))
         values = [value]
-        for _ in range(0 if seconds > SLOW_SECONDS and "dfestimate" not in name else 4):
+        for _ in range(0 if seconds > SLOW_SECONDS else 2 if seconds > 2 else 4):
             again, value = timed(call, 1)
             seconds, values = min(seconds, again), [*values, value]
         cells[name] = f"{seconds:.3g} s, {megabytes:,.0f} MB"
         if name != "read only":
             error = sum(abs(float(value) / truth - 1) for value in values) / len(values)
             cells[name] += f", {error:.1%}"
+    RUNNING.close()
     return cells
 
 

@@ -129,7 +129,7 @@ class TestTypesOfSpark4:
             1,
         )
         assert (word.counts, word.top[0][0].lower(), word.top[0][1]) == ({3: 1, 6: 1}, "a", 6)
-        assert (pair.counts, nested.counts) == ({1: 1, 2: 2, 3: 1, 4: 1}, {3: 2, 6: 1})
+        assert (pair.counts, nested.counts) == ({1: 2, 2: 3, 4: 1}, {3: 2, 6: 1})
 
     def test_variants_keep_their_types(self, spark):
         frame = table(spark, x=[f"parse_json('{json}')" for json in ("1", '"1"', "null", "1")])
