@@ -53,7 +53,7 @@ class ErrorModel:
     def spread(self, order: int, confidence: float) -> float:
         """A limit on the order's distance from its expectation."""
         variance = self.covariance(order, order, worst=True)
-        if not variance:
+        if not (variance and self.noise[0]):
             return score_width(0.0, self.jump, quantile(confidence))
         # Few collisions of the top order make a skewed count of them.
         rarity = math.factorial(order) * self.noise[order - 1] / (self.noise[0] * self.draws)

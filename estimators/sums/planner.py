@@ -54,8 +54,7 @@ def plan_biased_sum(
     order = check_order(order)
 
     def errors(draws: float, k: int) -> ErrorModel:
-        with np.errstate(over="ignore"):
-            noise = spread**2 * (population / draws) ** np.arange(k)
+        noise = spread**2 * (population / draws) ** np.arange(k)
         jump = 2 * (1 + spread**2) / draws
         return ErrorModel(gamma, draws, absolute_limit(spread, gamma, draws), noise, jump)
 
@@ -74,4 +73,9 @@ def plan_biased_sum(
             f"with gamma={gamma:g} the bias of order {orders[-1]} alone may exceed "
             f"rtol={rtol:g}; raise rtol{' or the order' if order else ''}"
         )
-    return min(map(plan, able), key=lambda planned: planned.draws)
+    # An error that overflows is simply too large.
+    with np.errstate(over="ignore", invalid="ignore"):
+        best = min(map(plan, able), key=lambda planned: planned.draws)
+    if best.draws >= _MOST_DRAWS:
+        raise OptionError(f"rtol={rtol:g} would take over 10**18 draws; raise it")
+    return best

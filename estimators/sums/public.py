@@ -155,14 +155,20 @@ def _plan(
         return order, math.inf
     errors = draws.errors(gamma, 2, confidence)
     first, second = errors.noise
-    plan = plan_biased_sum(
-        gamma=gamma,
-        rtol=rtol / (1 + rtol),
-        population=max(second / first * draws.main, 1.0) if first else 1.0,
-        spread=math.sqrt(first) / size,
-        order=order,
-        confidence=confidence,
-    )
+    try:
+        plan = plan_biased_sum(
+            gamma=gamma,
+            rtol=rtol / (1 + rtol),
+            population=max(second / first * draws.main, 1.0) if first else 1.0,
+            spread=math.sqrt(first) / size,
+            order=order,
+            confidence=confidence,
+        )
+    except OptionError:
+        # A total near 0 puts rtol out of reach for now; more draws may change that.
+        if order:
+            raise
+        return None, math.inf
     return plan.order, plan.draws
 
 

@@ -110,6 +110,12 @@ def test_a_high_order_stays_accurate():
     assert found.low <= 11 <= found.high < 11.3
 
 
+def test_equal_values_need_no_correction():
+    ids = np.arange(20_000) % 50
+    found = biased_sum([2**62] * 20_000, ids=ids, probabilities=0.02, gamma=0.9, order=12, seed=1)
+    assert found.low <= 50 * 2**62 <= found.high < 51 * 2**62
+
+
 def test_draws_without_replacement_are_noticed():
     ids = np.arange(1000)
     found = biased_sum(AMOUNTS[2 * ids], ids=ids, probabilities=1 / IDS, gamma=GAMMA)
@@ -163,6 +169,8 @@ def test_planner_trades_order_against_draws():
     assert plan_biased_sum(gamma=0, rtol=0.02, population=10**6).order == 1
     with pytest.raises(OptionError, match="bias of order 2 alone"):
         plan_biased_sum(gamma=0.4, rtol=0.02, population=10**6, order=2)
+    with pytest.raises(OptionError, match="would take over"):
+        plan_biased_sum(gamma=0.3, rtol=1e-12, population=1e30)
 
 
 @pytest.mark.parametrize("order", [2, 3])
@@ -179,7 +187,9 @@ def test_sampler_is_drawn_until_rtol_is_met():
     assert found.sampled_rows < 30 * IDS
 
 
-@pytest.mark.parametrize("values", [AMOUNTS, np.zeros(IDS), AMOUNTS - AMOUNTS @ FAVOURED])
+@pytest.mark.parametrize(
+    "values", [AMOUNTS, np.zeros(IDS), AMOUNTS - AMOUNTS @ FAVOURED], ids=["plain", "0", "cancels"]
+)
 def test_sampler_stops_at_max_draws_and_says_so(values):
     found = biased_sum_from_sampler(sampler_of(FAVOURED, values), gamma=GAMMA, max_draws=2500)
     assert found.sampled_rows == 2500
