@@ -20,4 +20,4 @@ def peak_memory(call):
     Path("/proc/self/clear_refs").write_text("5")  # resets VmHWM
     before = megabytes("VmRSS")
     result = call()
-    return megabytes("VmHWM") - before, result
+    return max(megabytes("VmHWM") - before, 0), result

@@ -52,7 +52,13 @@ def measure(case, rows, partitions):
         worker = max(client.run(worker_peak).values())
     truth = rows if column == "key" else rows / ROWS_PER_VALUE
     figures = f"{seconds:.1f} s", f"{worker:.0f} MB", f"{added:.0f} MB"
-    return [case, f"{rows // 10**6}M", f"{partitions:,}", *figures, f"{result.value / truth - 1:+.2%}"]
+    return [
+        case,
+        f"{rows // 10**6}M",
+        f"{partitions:,}",
+        *figures,
+        f"{result.value / truth - 1:+.2%}",
+    ]
 
 
 def main():

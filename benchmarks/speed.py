@@ -7,7 +7,8 @@ Run all of it (about ten minutes), or some groups and columns:
 
 import argparse
 import multiprocessing
-from concurrent.futures import ProcessPoolExecutor
+import os
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from contextlib import ExitStack
 from functools import partial
 
@@ -102,8 +103,13 @@ def on_dask(path, cols):
 
 def on_files(path, cols):
     def read():
-        for _ in pq.ParquetFile(path).iter_batches(2**19, columns=cols):
-            pass
+        footer = pq.read_metadata(path)
+
+        def one(group):
+            pq.ParquetFile(path, metadata=footer).read_row_group(group, cols, use_threads=False)
+
+        with ThreadPoolExecutor(os.cpu_count()) as pool:
+            list(pool.map(one, range(footer.num_row_groups)))
 
     return {
         "dfestimate": ours(path, cols),

@@ -79,7 +79,9 @@ def _array(column: Any) -> Any:
 def _take(array: Any, positions: Ints | None) -> Values:
     if isinstance(array, pd.arrays.ArrowExtensionArray):
         return take_arrow(pa.array(array), positions)
-    # Not ndarray.take, which first copies a column that is strided.
+    if positions is not None and isinstance(array, np.ndarray) and array.flags.c_contiguous:
+        # Faster than indexing, but it would first copy a column that is strided.
+        return array.take(positions)
     taken = array if positions is None else array[positions]
     if isinstance(taken, np.ndarray):
         return taken

@@ -61,7 +61,7 @@ class PolarsPart(Part):
         if positions is not None and len(positions) and _is_plain(series):
             # Polars' own gather searches for the chunk of every row.
             pairs = by_chunk(series.get_chunks(), positions)
-            return np.concatenate([chunk.to_numpy()[places] for chunk, places in pairs])
+            return np.concatenate([chunk.to_numpy().take(places) for chunk, places in pairs])
         if positions is not None:
             series = series.gather(positions)
         if series.dtype in (pl.Object, pl.Int128, pl.UInt128):

@@ -181,8 +181,8 @@ class Estimator:
         """A population's total, when this table holds draws from it with replacement.
 
         The sampler's true probabilities are within a factor 1 +- `gamma` of `probability`, a
-        column or one number. `id` names the population's row. Order k leaves a bias of at most
-        gamma**k of the absolute sum; None picks the order with the least error.
+        column or one number. `id` names the population's row. Order k shrinks the bias from
+        gamma to gamma**k; None picks the order with the least error.
         """
         return biased_sum(
             self._connector,

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -66,10 +67,11 @@ def take_arrow(column: Values, positions: Ints | None) -> Values:
 def by_chunk(chunks: Sequence[Any], positions: Ints) -> Iterator[tuple[Any, Ints]]:
     """The chunks that hold some of the rising positions, each with its own."""
     starts = np.cumsum([0, *map(len, chunks)])
-    cuts = np.searchsorted(positions, starts).tolist()
-    for i, chunk in enumerate(chunks):
-        if cuts[i] < cuts[i + 1]:
-            yield chunk, positions[cuts[i] : cuts[i + 1]] - starts[i]
+    cuts = np.searchsorted(positions, starts)
+    places = positions - np.repeat(starts[:-1], np.diff(cuts))
+    for chunk, (first, last) in zip(chunks, pairwise(cuts.tolist()), strict=True):
+        if first < last:
+            yield chunk, places[first:last]
 
 
 def _take_chunk(chunk: pa.Array, positions: Ints) -> pa.Array:

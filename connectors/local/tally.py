@@ -73,7 +73,9 @@ def merge(tallies: Sequence[Tally], limit: int | None = None) -> Tally:
         merged = _add(tallies, threshold if share > 0.5 else int(share * threshold) + 1)
         hashes, counts = merged.hashes, merged.merged_counts
         if len(hashes) > limit:
-            return Tally(hashes[:limit].copy(), counts[:limit].copy(), int(hashes[limit]))
+            # Copies free the rest, which is worth their own memory only if it is large.
+            cut = np.copy if len(hashes) > 2 * limit else np.asarray
+            return Tally(cut(hashes[:limit]), cut(counts[:limit]), int(hashes[limit]))
         if share > 0.5:
             return merged
         share *= _MARGIN * (limit + 1) / (len(hashes) + 1)
