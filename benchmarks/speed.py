@@ -1,6 +1,6 @@
 """Time, peak memory and error of distinct counts on TPC-H lineitem, beside other tools.
 
-Run all of it (about ten minutes), or some groups and columns:
+Run all of it (about half an hour), or some groups and columns:
 
     python benchmarks/speed.py --groups pandas dask --columns foreign-key string
 """
@@ -9,7 +9,6 @@ import argparse
 import multiprocessing
 import os
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
-from contextlib import ExitStack
 from functools import partial
 
 import duckdb
@@ -17,6 +16,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from common import lineitem, print_table, timed
 from memory import peak_memory
+from spark_speed import session
 
 import dfestimate
 
@@ -28,7 +28,6 @@ COLUMNS = {
     "composite": ["l_partkey", "l_suppkey"],
 }
 SLOW_SECONDS = 9
-RUNNING = ExitStack()
 
 
 def table_of(cols):
@@ -85,14 +84,15 @@ def in_polars(path, cols):
     }
 
 
-def on_dask(path, cols):
+def on_dask(path, cols, **layout):
     import dask.dataframe as dd
 
-    frame = dd.read_parquet(path, split_row_groups=True)
+    frame = dd.read_parquet(path, **layout)
     chosen = frame[cols if cols[1:] else cols[0]]
     return {
         "dfestimate": ours(frame, cols),
-        "dfestimate, blocks": ours(frame, cols, sampling="blocks"),
+        # Dask's own eight partitions are too few to be blocks.
+        **({"dfestimate, blocks": ours(frame, cols, sampling="blocks")} if layout else {}),
         "read only": lambda: chosen.map_partitions(lambda part: part[:1].copy()).compute(),
         "nunique_approx": lambda: chosen.nunique_approx().compute(),
         "nunique": lambda: (
@@ -121,10 +121,10 @@ def on_files(path, cols):
 
 
 def on_spark(path, cols):
+    from pyspark.sql import SparkSession
     from pyspark.sql import functions as f
-    from spark_speed import session
 
-    frame = RUNNING.enter_context(session()).read.parquet(path)
+    frame = SparkSession.active().read.parquet(path)
     key = f.struct(*cols) if cols[1:] else cols[0]
     return {
         "dfestimate": ours(frame, cols),
@@ -138,6 +138,7 @@ GROUPS = {
     "pandas": in_pandas,
     "polars": in_polars,
     "dask": on_dask,
+    "dask-small": partial(on_dask, split_row_groups=True),
     "files": on_files,
     "spark": on_spark,
 }
@@ -155,9 +156,6 @@ def measure(group, cols, truth):
     calls = GROUPS[group](table_of(cols), cols)
     dfestimate.estimate(pa.table({"x": ["a", "b"] * 50})).distinct("x", fraction=0.5)
     cells = {}
-    if group == "spark":
-        # A cold JVM would count against whichever comes first.
-        calls["dfestimate"]()
     for name, call in calls.items():
         megabytes, (seconds, value) = peak_memory(partial(timed, call, 1))
         values = [value]
@@ -168,8 +166,23 @@ def measure(group, cols, truth):
         if name != "read only":
             error = sum(abs(float(value) / truth - 1) for value in values) / len(values)
             cells[name] += f", {error:.1%}"
-    RUNNING.close()
     return cells
+
+
+def in_new_processes(group, keys, truths):
+    with ProcessPoolExecutor(
+        1, multiprocessing.get_context("spawn"), max_tasks_per_child=1
+    ) as pool:
+        return list(pool.map(partial(measure, group), keys, truths))
+
+
+def in_one_jvm(group, keys, truths):
+    with session():
+        # A cold JVM would count against whichever tool comes first.
+        calls = on_spark(table_of(keys[0]), keys[0])
+        for name in ("dfestimate", "approx_count_distinct") * 3:
+            calls[name]()
+        return list(map(partial(measure, group), keys, truths))
 
 
 def main():
@@ -180,13 +193,8 @@ def main():
     keys = [COLUMNS[name] for name in args.columns]
     truths = [in_duckdb("count(DISTINCT ", table_of(cols), cols) for cols in keys]
     print("Each cell: least time, peak memory added to this process, mean absolute error.\n")
-    fresh = {"mp_context": multiprocessing.get_context("spawn"), "max_tasks_per_child": 1}
     for group in args.groups:
-        with ProcessPoolExecutor(1, **fresh) as pool:
-            results = [
-                pool.submit(measure, group, *pair).result()
-                for pair in zip(keys, truths, strict=True)
-            ]
+        results = (in_one_jvm if group == "spark" else in_new_processes)(group, keys, truths)
         rows = [[name, *(cells[name] for cells in results)] for name in results[0]]
         print_table([group, *args.columns], rows)
 

@@ -104,15 +104,19 @@ def _add(tallies: Sequence[Tally], threshold: int) -> Tally:
 
 
 def runs(ordered: Hashes) -> tuple[Hashes, Ints]:
-    """The distinct entries of a sorted array, and how often each occurs."""
+    """The distinct entries of a sorted array, and how often each occurs. May overwrite it."""
     edges = np.ones(len(ordered) + 1, bool)
     np.not_equal(ordered[1:], ordered[:-1], out=edges[1:-1])
     starts = np.flatnonzero(edges)
-    distinct = ordered[starts[:-1]]
-    # In place: a third array of this size would be the peak of a count's memory.
-    for i in range(0, len(distinct), 2**16):
-        starts[i : min(i + 2**16, len(distinct))] = np.diff(starts[i : i + 2**16 + 1])
-    return distinct, starts[:-1]
+    found = len(starts) - 1
+    if found < len(ordered) / 2:
+        return ordered[starts[:-1]], np.diff(starts)
+    # In place: two more arrays of this size would be the peak of a count's memory.
+    for i in range(0, found, 2**16):
+        piece = starts[i : i + 2**16 + 1]
+        ordered[i : i + len(piece) - 1] = ordered[piece[:-1]]
+        piece[:-1] = np.diff(piece)
+    return ordered[:found], starts[:-1]
 
 
 def fingerprint(counts: Ints) -> dict[int, int]:

@@ -7,7 +7,8 @@ import numpy as np
 
 from ...estimators.samples import BlockSample, BlockSums
 from ..requests import Count
-from .engine import Frame, aggregate, collect
+from .engine import Frame, aggregate
+from .running import collect
 from .sample import expand, spread
 from .values import MISSING, Field, Key
 

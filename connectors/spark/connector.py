@@ -12,9 +12,10 @@ from ..requests import Count, Draws, Label, Request, Sum, labels_of
 from .blocks import count_blocks, sum_blocks
 from .counts import THINNING_RATE, count
 from .draws import draws
-from .engine import Frame, aggregate, collect, reporting
+from .engine import Frame, aggregate, reporting
 from .file_scan import FileScan, by_position
 from .leaders import leaders
+from .running import collect
 from .sample import Table, random_word
 from .sums import chance_of, sums
 from .values import NUMBERS, Field, Key

@@ -8,7 +8,8 @@ import numpy as np
 
 from ...estimators.samples import Sample
 from ..requests import Count
-from .engine import aggregate, collect
+from .engine import aggregate
+from .running import collect
 from .sample import Entry, Table, below, expand, random_word
 from .values import MISSING
 

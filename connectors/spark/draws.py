@@ -8,7 +8,8 @@ import numpy as np
 from ...estimators.errors import DataError
 from ...estimators.samples import DrawSummary
 from ..requests import Draws
-from .engine import aggregate, collect
+from .engine import aggregate
+from .running import collect
 from .sample import Table, below, expand
 from .values import INFINITY, MISSING, Key
 

@@ -1,9 +1,6 @@
 """What differs between classic Spark and Connect, and how failures are reported."""
 
 import re
-import signal
-import threading
-import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib import import_module
@@ -46,40 +43,6 @@ def physical_plan(frame: Frame) -> str:
     if is_connect(frame):
         return str(frame._explain_string())
     return str(frame._jdf.queryExecution().executedPlan().toString())
-
-
-def collect(frame: Frame) -> list[Any]:
-    """Run a query. Ctrl-C cancels its jobs, which Spark would leave running."""
-    session, tag = frame.sparkSession, f"dfestimate-{uuid.uuid4().hex}"
-    if is_connect(session):
-        add, cancel, remove = session.addTag, session.interruptTag, session.removeTag
-    else:
-        context = session.sparkContext
-        add, cancel, remove = context.addJobTag, context.cancelJobsWithTag, context.removeJobTag
-    add(tag)
-    try:
-        with _plain_interrupts():
-            return list(frame.collect())
-    except KeyboardInterrupt:
-        cancel(tag)
-        raise
-    finally:
-        remove(tag)
-
-
-@contextmanager
-def _plain_interrupts() -> Iterator[None]:
-    """PySpark's own handler cancels every job, and before version 4 fails in the attempt."""
-    handler = signal.getsignal(signal.SIGINT)
-    theirs = getattr(handler, "__module__", "").startswith("pyspark")
-    if not theirs or threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    signal.signal(signal.SIGINT, signal.default_int_handler)
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGINT, handler)
 
 
 @contextmanager

@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from typing import Any
 
 from ..requests import Count
-from .engine import aggregate, collect
+from .engine import aggregate
+from .running import collect
 from .sample import Table, below, expand
 from .values import MISSING, Field
 

@@ -8,7 +8,8 @@ from typing import Any
 from ...estimators.errors import DataError
 from ...estimators.samples import Number, Stratum, SumSample
 from ..requests import Sum
-from .engine import aggregate, collect
+from .engine import aggregate
+from .running import collect
 from .sample import Entry, Table, below, expand
 from .values import FLOATS, INFINITY, Field
 

@@ -83,3 +83,9 @@ def test_thinned_state_is_bounded_and_unbiased():
     assert not sample.exact
     assert sample.counts[1] / sample.keep == pytest.approx(20_000, rel=0.15)
     assert sample.counts[2] / sample.keep == pytest.approx(80_000, rel=0.06)
+
+
+def test_large_merge_agrees_with_numpy():
+    values = np.random.default_rng(4).integers(400_000, size=300_000, dtype=np.uint64)
+    distinct, counts = np.unique(values, return_counts=True)
+    assert plain(tally(values, None))[:2] == (distinct.tolist(), counts.tolist())
