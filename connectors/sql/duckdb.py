@@ -64,7 +64,7 @@ class DuckDBSession(EmbeddedSession):
         if not (found := self.fetch(_RELATION, schema, name)):
             return None
         *parts, stored = found[0]
-        described = self.fetch(f"DESCRIBE {self.quote(*parts)}")
+        described = self.fetch(f"DESCRIBE SELECT * FROM {self.quote(*parts)}")
         fields = {label: Field(label, shown, _kind(shown)) for label, shown, *_ in described}
         return Table(tuple(parts), fields, stored and "rowid" not in map(str.lower, fields))
 

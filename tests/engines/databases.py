@@ -162,7 +162,7 @@ def create_table(url, data, name=None):
         cursor.execute(f"CREATE TABLE {table} ({columns})")
         if kind == "postgresql":
             lines = io.BytesIO()
-            csv.write_csv(data, lines)
+            csv.write_csv(data.combine_chunks(), lines)
             with cursor.copy(f"COPY {table} FROM STDIN (FORMAT csv, HEADER)") as copy:
                 copy.write(lines.getvalue())
         else:
