@@ -5,6 +5,7 @@ import sys
 import warnings
 from collections.abc import Sequence
 
+from .lines import escaped
 from .parser import UsageError, build_parser
 
 ERROR = 3
@@ -37,5 +38,4 @@ def _say(kind: str, message: str) -> None:
     from ...connectors.sql.urls import redact
 
     line = " ".join(part.strip() for part in redact(message).splitlines())
-    shown = "".join(c if c.isprintable() else repr(c)[1:-1] for c in line)
-    print(f"dfestimate: {kind}: {shown}", file=sys.stderr)
+    print(f"dfestimate: {kind}: {escaped(line)}", file=sys.stderr)

@@ -5,6 +5,7 @@ import json
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
+from .lines import escaped
 from .source import progress_bar
 
 if TYPE_CHECKING:
@@ -52,8 +53,7 @@ def _run(args: argparse.Namespace) -> int:
     else:
         for line in _comments(report):
             # A line end in a name would end the comment.
-            shown = "".join(c if c.isprintable() else repr(c)[1:-1] for c in line)
-            print(f"-- {shown}".rstrip())
+            print(f"-- {escaped(line)}".rstrip())
         for column in report.wrong:
             print("", *column.statements, sep="\n")
     return 3 if report.errors else 1 if report.wrong else 0
