@@ -2,7 +2,9 @@
 
 Importing this adds `.estimate` to pandas, Dask, Spark and Polars frames:
 
->>> df.estimate.distinct("user_id")  # doctest: +SKIP
+>>> import pandas as pd
+>>> pd.DataFrame({"user": [1, 2, 2]}).estimate.distinct("user").value
+2
 """
 
 from importlib import import_module
@@ -11,7 +13,7 @@ from typing import TYPE_CHECKING
 from ._register import register_accessors
 
 if TYPE_CHECKING:
-    from . import estimators
+    from . import estimators, extensions
     from .estimators import BiasedSumEstimate, CollisionEstimate, Estimate, Uniformity
     from .estimators.errors import (
         ColumnError,
@@ -23,8 +25,9 @@ if TYPE_CHECKING:
     )
     from .jobs.accessor import Estimator, estimate
     from .jobs.checks import CheckFailedError, CheckReport, CheckResult
-    from .jobs.checks.run import run_job
+    from .jobs.checks.job_report import JobReport, TableReport
     from .jobs.profile_result import ColumnProfile, Profile
+    from .jobs.runs.run import run_job
 
 __all__ = [
     "BiasedSumEstimate",
@@ -38,13 +41,16 @@ __all__ = [
     "DfEstimateError",
     "Estimate",
     "Estimator",
+    "JobReport",
     "MissingExtraError",
     "OptionError",
     "Profile",
     "SourceError",
+    "TableReport",
     "Uniformity",
     "estimate",
     "estimators",
+    "extensions",
     "run_job",
 ]
 
@@ -55,7 +61,8 @@ _HOMES = (
     "jobs.accessor",
     "jobs.profile_result",
     "jobs.checks",
-    "jobs.checks.run",
+    "jobs.checks.job_report",
+    "jobs.runs.run",
 )
 
 if not TYPE_CHECKING:
@@ -64,8 +71,8 @@ if not TYPE_CHECKING:
         # On first use, so that importing dfestimate, or asking for --help, costs next to nothing.
         if name == "__version__":
             return import_module("importlib.metadata").version(__name__)
-        if name == "estimators":
-            return import_module(".estimators", __name__)
+        if name in ("estimators", "extensions"):
+            return import_module(f".{name}", __name__)
         for home in _HOMES if name in __all__ else ():
             if found := getattr(import_module(f".{home}", __name__), name, None):
                 return found

@@ -11,9 +11,8 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 from common import print_table
 
+from dfestimate import Estimator
 from dfestimate.connectors.sources import connect
-from dfestimate.jobs.collision import collision_norm
-from dfestimate.jobs.sums import total
 
 BLOCKS = 200
 
@@ -26,13 +25,13 @@ def orders(column, rng):
 
 def statistics(column):
     counts = pc.value_counts(column.drop_null()).field("counts").to_numpy()
-    yield "collision norm", collision_norm, np.sum((counts / counts.sum()) ** 2)
+    yield "collision norm", Estimator.collision_norm, np.sum((counts / counts.sum()) ** 2)
     if pa.types.is_integer(column.type) or pa.types.is_floating(column.type):
-        yield "sum", total, pc.sum(column).as_py()
+        yield "sum", Estimator.sum, pc.sum(column).as_py()
 
 
 def trial(job, connector, truth, seed):
-    found = job(connector, "x", fraction=0.1, sampling="blocks", seed=seed)
+    found = job(Estimator(connector), "x", fraction=0.1, sampling="blocks", seed=seed)
     slack = 1e-9 * abs(truth)
     held = found.low - slack <= truth <= found.high + slack
     return held, abs(found.value / truth - 1), (found.high - found.low) / abs(2 * truth)

@@ -14,7 +14,7 @@ import pyarrow.parquet as pq
 from common import HERE
 
 from dfestimate import run_job
-from dfestimate.jobs.checks.history import History
+from dfestimate.jobs.history.store import History
 
 DAYS = 30
 JOB = """

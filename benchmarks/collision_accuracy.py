@@ -6,7 +6,7 @@ import numpy as np
 from collision_columns import FAMILIES, Profiled
 from common import print_table
 
-from dfestimate.jobs.collision import collision_norm
+from dfestimate import estimate
 
 
 def trials(profile, args, first_seed):
@@ -16,7 +16,7 @@ def trials(profile, args, first_seed):
     least, truth, slack = column.oracle(**options), column.q, 1e-9 * column.q
     for seed in range(first_seed, first_seed + args.trials):
         column.drawn = column.passes = 0
-        found = collision_norm(column, "x", **options, method=args.method, seed=seed)
+        found = estimate(column).collision_norm("x", **options, method=args.method, seed=seed)
         yield (
             abs(found.value / truth - 1) <= args.rtol,
             found.low - slack <= truth <= found.high + slack,

@@ -8,7 +8,7 @@ from common import column_profiles
 from scipy.special import ndtri
 from scipy.stats import binom
 
-from dfestimate.connectors.base import Column, Connector
+from dfestimate.connectors.base import Capabilities, Column, Connector
 from dfestimate.estimators.samples import Sample
 
 ROWS = 30_000_000
@@ -22,7 +22,7 @@ class Profiled(Connector):
 
     def __init__(self, profile, in_memory=True):
         times, values = np.array([pair for pair in profile if pair[1]], np.int64).T
-        self.in_memory, self.size = in_memory, int(times @ values)
+        self.capabilities, self.size = Capabilities(in_memory=in_memory), int(times @ values)
         self.q, self.t = (float((times / self.size) ** power @ values) for power in (2, 3))
         common = (values > 2000) & (times < 10_000)
         self.classes = list(zip(times[common], values[common], strict=True))

@@ -10,10 +10,10 @@ import numpy as np
 from common import column_profiles, print_table
 from distinct_columns import RATES, draw, packaged
 
-from dfestimate.estimators.cardinality.answer import LIKELY_DEVIATIONS
 from dfestimate.estimators.cardinality.fingerprint import Fingerprint
+from dfestimate.estimators.cardinality.log_interval import LIKELY_DEVIATIONS
 from dfestimate.estimators.cardinality.model import RowDraw
-from dfestimate.estimators.cardinality.rows import sampled_answer
+from dfestimate.estimators.cardinality.rows import sampled_interval
 
 DRAWS = 5
 
@@ -21,10 +21,10 @@ DRAWS = 5
 def needed(sample, truth):
     """The least k whose range, once rounded to whole numbers, holds the truth."""
     rows = RowDraw(sample.sampled_rows / sample.rows)
-    answer = sampled_answer(sample, Fingerprint(sample.counts), rows, 0.05)
-    value = min(max(answer.value, answer.low), answer.high)
+    interval = sampled_interval(sample, Fingerprint(sample.counts), rows, 0.05)
+    value = min(max(interval.value, interval.low), interval.high)
     miss = abs(math.log(min(max(value, truth - 0.5), truth + 0.5) / value))
-    return miss / max(answer.deviation, 1e-12)
+    return miss / max(interval.deviation, 1e-12)
 
 
 def main():

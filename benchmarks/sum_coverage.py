@@ -9,8 +9,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from common import print_table
 
-from dfestimate.connectors.arrow import ArrowConnector
-from dfestimate.jobs.sums import total
+from dfestimate import estimate
 
 
 def numeric_columns(paths):
@@ -42,10 +41,10 @@ def main():
         truth, magnitude = np.nansum(values), np.abs(np.nan_to_num(values))
         # A size that is right to within a factor of about two, as last year's value might be.
         size = (magnitude + 0.1 * magnitude.mean()) * rng.lognormal(0, 0.5, len(values))
-        connector = ArrowConnector(pa.table({"x": values, "size": size}))
+        source = estimate(pa.table({"x": values, "size": size}))
         slack, seeds = 1e-9 * abs(truth), range(place * args.trials, (place + 1) * args.trials)
         for setting, options in settings(values):
-            found = [total(connector, "x", **options, seed=seed) for seed in seeds]
+            found = [source.sum("x", **options, seed=seed) for seed in seeds]
             results[setting][name] = np.array(
                 [
                     (e.low - slack <= truth <= e.high + slack, e.value - truth, e.high - e.low)

@@ -7,7 +7,7 @@ import numpy as np
 from collision_columns import Profiled
 from common import print_table
 
-from dfestimate.jobs.uniformity import uniformity
+from dfestimate import estimate
 
 ROWS = 10**9
 
@@ -24,7 +24,7 @@ def shapes(domain, distance):
 
 def wrong_share(profile, expected, trials, rng, **options):
     column, seeds = Profiled(profile), rng.integers(2**48, size=trials).tolist()
-    verdicts = [uniformity(column, "x", **options, seed=seed).uniform for seed in seeds]
+    verdicts = [estimate(column).uniformity("x", **options, seed=seed).uniform for seed in seeds]
     return np.mean(np.array(verdicts) != expected), column.drawn / trials
 
 

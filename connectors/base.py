@@ -1,19 +1,19 @@
 """The protocol that every engine and source implements."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from contextvars import ContextVar
 from dataclasses import dataclass
-from typing import TypeVar, overload
+from typing import Any, TypeVar
 
 import numpy as np
 
-from ..estimators.errors import DataError
-from ..estimators.samples import BlockSample, BlockSums, DrawSummary, Sample, SumSample
-from .requests import Count, Draws, Label, Request, Sum
+from ..estimators.errors import DataError, OptionError
+from ..estimators.samples import BlockSample, BlockSums, DrawSummary, NullSample
+from .requests import Count, Label, Request, Sum
 
-Result = Sample | SumSample | DrawSummary
+Result = NullSample | DrawSummary
 BlockResult = BlockSample | BlockSums
 T = TypeVar("T")
 
@@ -25,9 +25,23 @@ progress: ContextVar[Callable[[float, float], None]] = ContextVar(
 
 @dataclass(frozen=True)
 class Column:
+    """One column of a source."""
+
     label: Label
     numeric: bool
     """Whether a profile should total it."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Capabilities:
+    """What a source can do. The defaults ask the least of a connector."""
+
+    in_memory: bool = False
+    """A pass costs only as much as its sample, so many small rounds beat one large one."""
+    nulls: bool = False
+    """It answers Nulls. If not, it is sent a Count in its place."""
+    blocks: bool = True
+    """It may have blocks that can be read alone; `blocks` tells how many."""
 
 
 class Connector(ABC):
@@ -36,8 +50,7 @@ class Connector(ABC):
     Callers check labels against `columns` first. A connector never changes its source.
     """
 
-    in_memory: bool = False
-    """A pass costs only as much as its sample, so many small passes beat one large one."""
+    capabilities = Capabilities()
 
     @abstractmethod
     def columns(self) -> list[Column]:
@@ -71,15 +84,17 @@ class Connector(ABC):
         """Inside it all passes see the same data, where the source allows. May be nested."""
         return nullcontext()
 
-    @overload
-    def measure(self, request: Count, seed: int) -> Sample: ...
-    @overload
-    def measure(self, request: Sum, seed: int) -> SumSample: ...
-    @overload
-    def measure(self, request: Draws, seed: int) -> DrawSummary: ...
-    def measure(self, request: Request, seed: int) -> Result:
+    def measure(self, request: Request, seed: int) -> Any:
         """Answer one request, raising its DataError."""
         return only(self.scan([request], seed))
+
+
+def handler(table: Mapping[type[Request], T], request: Request, engine: str) -> T:
+    """The entry for the request's own type: a subclass may mean something else."""
+    if type(request) not in table:
+        known = ", ".join(kind.__name__ for kind in table)
+        raise OptionError(f"{engine} cannot answer a {type(request).__name__}, only {known}")
+    return table[type(request)]
 
 
 def only(results: Sequence[T | DataError]) -> T:
@@ -91,7 +106,7 @@ def only(results: Sequence[T | DataError]) -> T:
 
 
 def derive_seed(seed: int, *path: int) -> int:
-    """An independent 63-bit seed for one look, partition or stage."""
+    """An independent 63-bit seed for one round, partition or stage."""
     return int(np.random.SeedSequence(seed, spawn_key=path).generate_state(1, np.uint64)[0]) >> 1
 
 

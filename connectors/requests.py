@@ -2,7 +2,11 @@
 
 import math
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from enum import IntEnum
+from typing import ClassVar
+
+from ..estimators.errors import DataError
 
 Label = Hashable
 
@@ -19,6 +23,10 @@ class Rate:
     """Draw at least about this many rows."""
     logarithmic: bool = False
     """Draw at least N / ln N rows."""
+
+    @classmethod
+    def of(cls, rows: float) -> "Rate":
+        return cls(rows=math.ceil(min(rows, 2**63)))
 
     @property
     def fixed(self) -> bool:
@@ -38,8 +46,51 @@ DEFAULT_RATE = Rate(rows=100_000, logarithmic=True)
 EVERY_ROW = Rate(1.0)
 
 
+class Request:
+    """Something to measure in a pass. Each engine finds its handler by the request's type."""
+
+    work: ClassVar[float] = 1.0
+    """The cost of a row once it is read, where hashing and counting it costs 1."""
+
+    @property
+    def labels(self) -> tuple[Label, ...]:
+        """The columns that it reads."""
+        raise NotImplementedError
+
+    @property
+    def numbers(self) -> tuple[Label, ...]:
+        """Those of them that must hold numbers."""
+        return ()
+
+    @property
+    def uniform_rate(self) -> Rate | None:
+        """The rate at which it draws all rows alike, or None if it weighs each row itself."""
+        return getattr(self, "rate", None)
+
+    def share(self, rows: int) -> float:
+        """The share of a table's rows that the engine must visit."""
+        return (self.uniform_rate or EVERY_ROW).at(rows)
+
+    def joined(self, other: "Request") -> "Request | None":
+        """One request whose answer serves both, at no more cost than the two."""
+        return self if self == other else None
+
+
 @dataclass(frozen=True)
-class Count:
+class Nulls(Request):
+    """Count the rows in which a part of the key is missing. Gives a NullSample."""
+
+    columns: tuple[Label, ...]
+    rate: Rate = DEFAULT_RATE
+    work = 0.05
+
+    @property
+    def labels(self) -> tuple[Label, ...]:
+        return self.columns
+
+
+@dataclass(frozen=True)
+class Count(Request):
     """Count the values of a key. Gives a Sample, or a BlockSample from `scan_blocks`."""
 
     columns: tuple[Label, ...]
@@ -50,9 +101,22 @@ class Count:
     top: int = 0
     """How many of the most frequent values to name. Only for one column and `limit=None`."""
 
+    @property
+    def labels(self) -> tuple[Label, ...]:
+        return self.columns
+
+    def joined(self, other: Request) -> Request | None:
+        if other.labels != self.labels or self.rate not in (other.uniform_rate, EVERY_ROW):
+            return None
+        if isinstance(other, Count) and other.dropna == self.dropna:
+            limit = self.limit and other.limit and max(self.limit, other.limit)
+            fits = self.rate == other.rate or self.limit is None
+            return replace(self, limit=limit, top=max(self.top, other.top)) if fits else None
+        return self if isinstance(other, Nulls) else None
+
 
 @dataclass(frozen=True)
-class Sum:
+class Sum(Request):
     """Total a numeric column. Gives a SumSample, or BlockSums from `scan_blocks`."""
 
     column: Label
@@ -62,14 +126,26 @@ class Sum:
     `rate` is. Rows of weight 0 are always drawn. A negative, infinite or missing weight is a
     DataError."""
     scale: float = 0.0
+    work = 0.2
+
+    @property
+    def labels(self) -> tuple[Label, ...]:
+        return (self.column,) if self.weights is None else (self.column, self.weights)
+
+    @property
+    def numbers(self) -> tuple[Label, ...]:
+        return self.labels
+
+    @property
+    def uniform_rate(self) -> Rate | None:
+        return self.rate if self.weights is None else None
 
 
 @dataclass(frozen=True)
-class Draws:
+class Draws(Request):
     """Merge all rows, which are draws with replacement, by id. Gives a DrawSummary.
 
-    A missing value counts as 0. These are DataErrors that name the column: a missing id, an
-    infinite value, a probability outside (0, 1], and an id with two values or probabilities.
+    A missing value counts as 0. Any DrawFault is a DataError.
     """
 
     column: Label
@@ -81,15 +157,26 @@ class Draws:
     """How many powers of u to sum, from u**0."""
     pilot_share: float
 
+    @property
+    def labels(self) -> tuple[Label, ...]:
+        return (*self.numbers, self.id)
 
-Request = Count | Sum | Draws
+    @property
+    def numbers(self) -> tuple[Label, ...]:
+        return (self.column,) if self.probability is None else (self.column, self.probability)
+
+    def refusal(self, fault: int) -> DataError:
+        value, stated = f"column {self.column!r}", f"column {self.probability!r}"
+        clash = f"one id in column {self.id!r} has two"
+        rule = "an id must name one row of the population"
+        messages = (
+            f"column {self.id!r}: an id is missing; every draw needs one",
+            f"{value}: a value is infinite, so the total cannot be estimated",
+            f"{stated}: a probability is missing or outside (0, 1]",
+            f"{clash} values in {value}; {rule}",
+            f"{clash} probabilities in {stated}; {rule}",
+        )
+        return DataError(messages[fault - 1])
 
 
-def labels_of(request: Request) -> tuple[Label, ...]:
-    """The columns that a request reads."""
-    if isinstance(request, Count):
-        return request.columns
-    if isinstance(request, Sum):
-        return (request.column,) if request.weights is None else (request.column, request.weights)
-    stated = () if request.probability is None else (request.probability,)
-    return (request.column, request.id, *stated)
+DrawFault = IntEnum("DrawFault", "NO_ID INFINITE IMPROBABLE TWO_VALUES TWO_PROBABILITIES")

@@ -6,6 +6,7 @@ import sys
 import warnings
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import fields
 from difflib import get_close_matches
 from importlib import import_module
 from typing import Any
@@ -14,37 +15,26 @@ from ..estimators.errors import OptionError
 from ..estimators.options import check_choice
 from .base import Connector
 from .extras import require
-from .files import Files, find_files
-from .parquet import ParquetConnector
+from .files.listing import Files, find_files
+from .files.parquet import ParquetConnector
+from .files.text.options import CsvOptions
 
 ENGINES = ("local", "pandas", "polars", "dask", "spark")
 """The first three are one: this process reads the files."""
 
 # The engine's module and classes, then our module and class.
 _FRAMES = (
-    ("pandas", ("DataFrame", "Series"), "pandas", "PandasConnector"),
-    ("dask.dataframe", ("DataFrame", "Series"), "dask", "DaskConnector"),
+    ("pandas", ("DataFrame", "Series"), "local.pandas", "PandasConnector"),
+    ("dask.dataframe", ("DataFrame", "Series"), "dask.connector", "DaskConnector"),
     ("pyspark.sql", ("DataFrame",), "spark", "SparkConnector"),
     ("pyspark.sql.connect.dataframe", ("DataFrame",), "spark", "SparkConnector"),
-    ("polars", ("DataFrame", "Series"), "polars", "PolarsConnector"),
-    ("polars", ("LazyFrame",), "polars", "LazyPolarsConnector"),
-    ("pyarrow", ("Table", "RecordBatch"), "arrow", "ArrowConnector"),
+    ("polars", ("DataFrame", "Series"), "local.polars", "PolarsConnector"),
+    ("polars", ("LazyFrame",), "local.polars", "LazyPolarsConnector"),
+    ("pyarrow", ("Table", "RecordBatch"), "local.arrow", "ArrowConnector"),
 )
-_DATABASE_URL = re.compile(r"(postgres(ql)?|mysql|mariadb|sqlite|duckdb)(\+\w+)?://", re.IGNORECASE)
 _DATABASE_OPTIONS = ("schema", "timeout")
 _FILE_OPTIONS = ("format", "filesystem", "storage_options")
-_CSV_OPTIONS = (
-    "blank_rows",
-    "decimal",
-    "delimiter",
-    "encoding",
-    "escape",
-    "header",
-    "null_values",
-    "quote",
-    "skip_footer",
-    "skip_rows",
-)
+_CSV_OPTIONS = tuple(field.name for field in fields(CsvOptions))
 _FORMAT_OPTIONS = {"parquet": (), "csv": _CSV_OPTIONS, "jsonl": ("encoding",)}
 
 
@@ -89,8 +79,8 @@ def open_connector(
         yield connector
     elif engine == "dask":
         require("dask.dataframe", "dask")
-        from .dask import DaskParquetConnector
-        from .dask_runner import cluster
+        from .dask.connector import DaskParquetConnector
+        from .dask.runner import cluster
 
         with cluster(address) as scheduler:
             yield DaskParquetConnector(connector.files, scheduler)
@@ -104,7 +94,12 @@ def open_connector(
 
 def is_database(source: object) -> bool:
     if isinstance(source, str):
-        return _DATABASE_URL.match(source) is not None
+        scheme = re.match(r"(\w+)(?:\+\w+)?://", source)
+        if scheme is None:
+            return False
+        from .sql.dialects import DIALECTS
+
+        return scheme[1].lower() in DIALECTS
     return _is_instance(source, "sqlalchemy", ("Engine", "URL"))
 
 
@@ -133,7 +128,8 @@ def _of_files(files: Files, options: Mapping[str, Any]) -> Connector:
     _allow(options, (*_FILE_OPTIONS, *_FORMAT_OPTIONS[files.format]), f"{files.format} files")
     if files.format == "parquet":
         return ParquetConnector(files)
-    from .text import CsvConnector, JsonLinesConnector
+    from .files.text.delimited import CsvConnector
+    from .files.text.json_lines import JsonLinesConnector
 
     return (CsvConnector if files.format == "csv" else JsonLinesConnector)(files, **options)
 

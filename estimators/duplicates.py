@@ -19,7 +19,8 @@ def duplicates_seen(sample: Sample) -> int:
 def chance_of_clash(sample: Sample) -> float:
     """The chance that different values with equal 64-bit hashes make up the duplicates seen."""
     values = sum(sample.counts.values())
-    return float(gammainc(duplicates_seen(sample), values * values / 2.0**65))
+    seen = duplicates_seen(sample)
+    return float(gammainc(seen, values * values / 2.0**65)) if seen else 1.0
 
 
 def estimate_duplicates(sample: Sample, *, confidence: float) -> Estimate:

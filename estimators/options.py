@@ -1,7 +1,8 @@
 """Validation of the options that several estimators share."""
 
 import math
-from collections.abc import Collection, Hashable
+import random
+from collections.abc import Collection, Hashable, Mapping
 from numbers import Integral, Real
 
 from .errors import OptionError
@@ -43,5 +44,25 @@ def check_confidence(confidence: object) -> float:
     return check_number("confidence", confidence, 0, 1)
 
 
-def check_fraction(fraction: object) -> float:
-    return check_number("fraction", fraction, 0, 1, "(]")
+def check_fraction(fraction: object, name: str = "fraction") -> float:
+    return check_number(name, fraction, 0, 1, "(]")
+
+
+def resolve_seed(seed: int | None) -> int:
+    # 48 bits survive a trip through JSON and a spreadsheet.
+    return random.SystemRandom().getrandbits(48) if seed is None else check_integer("seed", seed)
+
+
+def check_fingerprint(fingerprint: Mapping[int, int]) -> dict[int, int]:
+    # Not isinstance: a pandas Series, as from value_counts().value_counts(), will do.
+    if not hasattr(fingerprint, "items"):
+        raise OptionError(
+            "fingerprint must map j to the number of values seen j times, not be a "
+            f"{type(fingerprint).__name__}; from a sample, Counter(Counter(sample).values()) is one"
+        )
+    counts: dict[int, int] = {}
+    for key, count in fingerprint.items():
+        times = check_integer("each key of fingerprint (how often a value was seen)", key, 1)
+        if values := check_integer(f"fingerprint[{times}]", count):
+            counts[times] = counts.get(times, 0) + values
+    return counts

@@ -104,5 +104,5 @@ def format_range(low: float, high: float) -> str:
 
 def _plain(value: object) -> object:
     if isinstance(value, tuple):
-        return list(value)
+        return list(map(_plain, value))
     return float(value) if isinstance(value, Decimal) else value

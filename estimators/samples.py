@@ -14,19 +14,29 @@ Number = int | float | Decimal
 
 
 @dataclass(frozen=True, kw_only=True)
-class Sample:
-    """The fingerprint of a Bernoulli sample of rows."""
+class NullSample:
+    """How many rows of a Bernoulli sample are missing."""
 
-    counts: Mapping[int, int]
-    """j to the number of kept values seen j times."""
     rows: int
     """Rows in the table, missing ones included."""
     sampled_rows: int
     """Rows drawn, missing ones included."""
     missing: int = 0
     """Drawn rows whose key has a missing part."""
+
+    @property
+    def null_share(self) -> float | None:
+        return self.missing / self.sampled_rows if self.sampled_rows else None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Sample(NullSample):
+    """The fingerprint of a Bernoulli sample of rows."""
+
+    counts: Mapping[int, int]
+    """j to the number of kept values seen j times."""
     dropna: bool = True
-    """Whether those rows are left out of `counts`."""
+    """Whether the missing rows are left out of `counts`."""
     keep: float = 1.0
     """The chance that a value is in `counts`; below 1 once the state was thinned by hash."""
     top: tuple[tuple[Any, int], ...] = ()
@@ -40,10 +50,6 @@ class Sample:
     @property
     def exact(self) -> bool:
         return self.sampled_rows == self.rows and self.keep == 1
-
-    @property
-    def null_share(self) -> float | None:
-        return self.missing / self.sampled_rows if self.sampled_rows else None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -137,20 +143,32 @@ class Stratum:
     maximum: float
     """Of y; -inf if nothing was drawn."""
 
+    @classmethod
+    def of(cls, y: Floats, size: float) -> "Stratum":
+        with np.errstate(over="ignore", invalid="ignore"):
+            mean = float(y.mean()) if len(y) else 0.0
+            deviations = y - mean
+            squares = deviations * deviations
+            return cls(
+                size=float(size),
+                count=len(y),
+                mean=mean,
+                m2=float(squares.sum()),
+                m3=float((squares * deviations).sum()),
+                minimum=float(y.min(initial=np.inf)),
+                maximum=float(y.max(initial=-np.inf)),
+            )
+
 
 @dataclass(frozen=True, kw_only=True)
-class SumSample:
+class SumSample(NullSample):
     """A column's total is `certain` plus the totals of the strata."""
 
-    rows: int
-    sampled_rows: int
-    """Rows drawn, the certain ones included."""
     certain: Number = 0
     """The total of the finite values that were sure to be drawn; exact for int and Decimal."""
     strata: tuple[Stratum, ...] = ()
     """Empty when every row was drawn."""
     weighted: bool = False
-    missing: int = 0
     positive_infinities: int = 0
     negative_infinities: int = 0
     value_range: tuple[float, float] | None = None

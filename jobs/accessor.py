@@ -1,35 +1,43 @@
 """The object behind `df.estimate` and `dfestimate.estimate(source)`."""
 
-from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, cast
 
 from ..connectors.base import Connector
 from ..connectors.sources import connect
-from ..estimators.collision import CollisionEstimate, Uniformity
 from ..estimators.result import Estimate
-from ..estimators.sums import BiasedSumEstimate
 from .arguments import Cols
-from .biased_sum import biased_sum
-from .collision import collision_norm
-from .distinct import distinct
 from .profile import profile
 from .profile_result import Profile
-from .sums import total
-from .uniformity import uniformity
+from .sampling.call import Default, measure
+from .statistics import STATISTICS
+from .statistics.base import Property
+from .statistics.biased_sum import BiasedSum
+from .statistics.collision_norm import CollisionNorm
+from .statistics.distinct import Distinct
+from .statistics.sum import Total
+from .statistics.uniformity import UniformityTest
 
 if TYPE_CHECKING:
+    from ..estimators import BiasedSumEstimate, CollisionEstimate, Uniformity
     from .checks import CheckReport
+
+_DEFAULT_RTOL = Default(0.05)
 
 Checks = Sequence[Mapping[str, Any]] | Mapping[str, Any]
 
 
-def estimate(source: Any, table: str | None = None, **options: Any) -> "Estimator":
+def estimate(source: Any, table: str | None = None, **options: Any) -> Estimator:
     """The estimators of a frame, Arrow table, path, glob, list of paths or database table.
 
     `table` goes with a database URL or SQLAlchemy engine. `options` tell the reader what it
     cannot see for itself, such as a CSV's `encoding` or a table's `schema`.
 
-    >>> estimate("orders/*.parquet").distinct("customer_id")  # doctest: +SKIP
+    >>> import pyarrow as pa
+    >>> estimate(pa.table({"customer": [1, 2, 2]})).distinct("customer").value
+    2
     """
     connect(source, table, **options)
     return Estimator(source, table, **options)
@@ -53,6 +61,17 @@ class Estimator:
     def __repr__(self) -> str:
         return f"<dfestimate.Estimator of a {type(self._source).__name__}>"
 
+    def __getattr__(self, name: str) -> Callable[..., Any]:
+        """Every other statistic of the registry is a method too."""
+        if name not in STATISTICS or issubclass(STATISTICS[name], Property):
+            raise AttributeError(f"an Estimator has no attribute {name!r}")
+
+        def method(cols: Cols = None, **options: Any) -> Any:
+            own = {key: options.pop(key) for key in STATISTICS[name].options() if key in options}
+            return measure(self._connector, STATISTICS[name](**own), cols, **options)
+
+        return method
+
     def distinct(
         self,
         cols: Cols = None,
@@ -75,25 +94,20 @@ class Estimator:
             sampling: "rows", or "blocks" to read only some row groups, partitions or pages.
             dropna: If False, the missing values count as one more value.
 
-        >>> df.estimate.distinct("user_id", rtol=0.05)  # doctest: +SKIP
+        >>> import pandas as pd
+        >>> users = pd.Series(range(10**6)).estimate.distinct(rtol=0.05, seed=1)
+        >>> users.low <= 10**6 <= users.high, users.exact
+        (True, False)
         """
-        return distinct(
-            self._connector,
-            cols,
-            fraction=fraction,
-            rtol=rtol,
-            confidence=confidence,
-            method=method,
-            sampling=sampling,
-            dropna=dropna,
-            seed=seed,
-        )
+        statistic = Distinct(method=method, dropna=dropna)
+        options = confidence, seed, fraction, rtol, sampling
+        return cast("Estimate", measure(self._connector, statistic, cols, *options))
 
     def collision_norm(
         self,
         cols: Cols = None,
         *,
-        rtol: float = 0.05,
+        rtol: float = _DEFAULT_RTOL,
         fraction: float | None = None,
         confidence: float = 0.95,
         method: str = "auto",
@@ -103,21 +117,13 @@ class Estimator:
     ) -> CollisionEstimate:
         """The chance that two random rows agree, which is the sum of the squared shares.
 
-        The sample size follows from `rtol` unless `fraction` fixes it. The result also gives
+        `fraction` alone fixes the sample's size, else `rtol` sets it. The result also gives
         the L2 norm, Renyi-2 entropy, effective number of values and self-join size.
         `method="adar"` runs Adar's algorithm.
         """
-        return collision_norm(
-            self._connector,
-            cols,
-            rtol=rtol,
-            fraction=fraction,
-            confidence=confidence,
-            method=method,
-            sampling=sampling,
-            dropna=dropna,
-            seed=seed,
-        )
+        statistic = CollisionNorm(method=method, dropna=dropna)
+        options = confidence, seed, fraction, rtol, sampling
+        return cast("CollisionEstimate", measure(self._connector, statistic, cols, *options))
 
     def uniformity(
         self,
@@ -129,14 +135,8 @@ class Estimator:
         seed: int | None = None,
     ) -> Uniformity:
         """Whether the rows spread evenly over `domain_size` values, by Skorski's tester."""
-        return uniformity(
-            self._connector,
-            cols,
-            domain_size=domain_size,
-            epsilon=epsilon,
-            confidence=confidence,
-            seed=seed,
-        )
+        statistic = UniformityTest(domain_size=domain_size, epsilon=epsilon)
+        return cast("Uniformity", measure(self._connector, statistic, cols, confidence, seed))
 
     def sum(
         self,
@@ -155,17 +155,9 @@ class Estimator:
         `weights` names a size column to draw rows in proportion to. The bounds are guaranteed
         where the least and greatest value are known, from Parquet footers or `value_range`.
         """
-        return total(
-            self._connector,
-            col,
-            fraction=fraction,
-            rtol=rtol,
-            weights=weights,
-            value_range=value_range,
-            confidence=confidence,
-            sampling=sampling,
-            seed=seed,
-        )
+        statistic = Total(weights=weights, value_range=value_range)
+        options = confidence, seed, fraction, rtol, sampling
+        return cast("Estimate", measure(self._connector, statistic, col, *options))
 
     def biased_sum(
         self,
@@ -184,16 +176,8 @@ class Estimator:
         column or one number. `id` names the population's row. Order k shrinks the bias from
         gamma to gamma**k; None picks the order with the least error.
         """
-        return biased_sum(
-            self._connector,
-            col,
-            id=id,
-            probability=probability,
-            gamma=gamma,
-            order=order,
-            confidence=confidence,
-            seed=seed,
-        )
+        statistic = BiasedSum(id=id, probability=probability, gamma=gamma, order=order)
+        return cast("BiasedSumEstimate", measure(self._connector, statistic, col, confidence, seed))
 
     def profile(
         self,
@@ -204,7 +188,7 @@ class Estimator:
         seed: int | None = None,
     ) -> Profile:
         """Every statistic of each of `cols`, by default all columns, from one pass."""
-        return profile(self._connector, cols, fraction=fraction, confidence=confidence, seed=seed)
+        return profile(self._connector, cols, fraction, confidence, seed)
 
     def check(
         self,
@@ -212,26 +196,23 @@ class Estimator:
         *,
         confidence: float = 0.95,
         max_fraction: float | None = None,
-        previous: "CheckReport | None" = None,
+        previous: CheckReport | None = None,
         seed: int | None = None,
-    ) -> "CheckReport":
+    ) -> CheckReport:
         """Verdicts on checks written as in a job file, each from as few rows as it needs.
 
         `max_change` compares with `previous`, the report of an earlier call.
 
-        >>> df.estimate.check([{"null_ratio": "email", "max": 0.01}])  # doctest: +SKIP
+        >>> import pandas as pd
+        >>> users = pd.DataFrame({"email": ["a", None]})
+        >>> users.estimate.check({"null_ratio": "email", "max": 0.01})
+        1 failed
+        failed    null_ratio(email): 0.5 is above the maximum of 0.01
         """
         # Late, since its validation library is slow to import.
-        from .checks import check
+        from .checks.table import check
 
-        return check(
-            self._connector,
-            checks,
-            confidence=confidence,
-            max_fraction=max_fraction,
-            previous=previous,
-            seed=seed,
-        )
+        return check(self._connector, checks, confidence, max_fraction, previous, seed)
 
     def require(
         self,
@@ -239,9 +220,9 @@ class Estimator:
         *,
         confidence: float = 0.95,
         max_fraction: float | None = None,
-        previous: "CheckReport | None" = None,
+        previous: CheckReport | None = None,
         seed: int | None = None,
-    ) -> "CheckReport":
+    ) -> CheckReport:
         """`check`, raising CheckFailedError unless the checks pass."""
         return self.check(
             checks, confidence=confidence, max_fraction=max_fraction, previous=previous, seed=seed

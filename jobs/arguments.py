@@ -1,19 +1,20 @@
-"""Turns a caller's columns, seed and fraction into checked values."""
+"""Turns a caller's columns into labels of the table."""
 
-import secrets
 from collections import Counter
 from collections.abc import Hashable, Sequence
 from difflib import get_close_matches
+from typing import TYPE_CHECKING
 
-from ..connectors.base import Connector
-from ..connectors.requests import DEFAULT_RATE, Label, Rate
+from ..connectors.requests import Label
 from ..estimators.errors import ColumnError, OptionError
-from ..estimators.options import check_fraction, check_integer, check_number
+
+if TYPE_CHECKING:
+    from ..connectors.base import Connector
 
 Cols = Label | Sequence[Label]
 
 
-def resolve_columns(connector: Connector, cols: Cols) -> tuple[Label, ...]:
+def resolve_columns(connector: "Connector", cols: Cols) -> tuple[Label, ...]:
     """The labels of a key. None stands for the only column, as of a Series."""
     present = Counter(column.label for column in connector.columns())
     if cols is None:
@@ -35,24 +36,11 @@ def resolve_columns(connector: Connector, cols: Cols) -> tuple[Label, ...]:
     return tuple(dict.fromkeys(wanted))
 
 
-def resolve_column(connector: Connector, col: Cols, option: str = "col") -> Label:
+def resolve_column(connector: "Connector", col: Cols, option: str = "col") -> Label:
     labels = resolve_columns(connector, col)
     if len(labels) != 1:
         raise OptionError(f"{option} takes one column, not {len(labels)}")
     return labels[0]
-
-
-def resolve_seed(seed: int | None) -> int:
-    # 48 bits survive a trip through JSON and a spreadsheet.
-    return secrets.randbits(48) if seed is None else check_integer("seed", seed)
-
-
-def resolve_rate(fraction: float | None) -> Rate:
-    return DEFAULT_RATE if fraction is None else Rate(check_fraction(fraction))
-
-
-def resolve_rtol(rtol: float | None) -> float | None:
-    return None if rtol is None else check_number("rtol", rtol, 0, ends="[)")
 
 
 def _as_labels(cols: Cols, present: Counter[Label]) -> list[Label]:

@@ -4,16 +4,17 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from ..connectors.requests import Count, Rate
+from ..connectors.requests import Rate
 from ..connectors.sql import SqlConnector
 from ..connectors.sql.database import TIMEOUT, Database, Source
 from ..connectors.sql.planner import PlannedTable, beliefs, planned_tables
-from ..estimators.cardinality import estimate_distinct
 from ..estimators.errors import SourceError
-from ..estimators.options import check_confidence, check_number
+from ..estimators.options import check_confidence, check_number, resolve_seed
 from ..estimators.result import Estimate
-from ..estimators.samples import Sample
-from .arguments import resolve_rate, resolve_seed
+from .sampling.call import rate_of
+from .sampling.loop import Loop, Measurement
+from .sampling.rules import StoppingRule
+from .statistics.distinct import Distinct
 
 # The share of changed rows at which autovacuum would analyse a table again.
 _STALE_SHARE = 0.1
@@ -79,7 +80,7 @@ def audit(
 
     Nothing is changed. A table that cannot be read is listed in `errors`, and the rest go on.
     """
-    rate, confidence = resolve_rate(fraction), check_confidence(confidence)
+    rate, confidence = rate_of(fraction), check_confidence(confidence)
     tolerance = check_number("tolerance", tolerance, 0, ends="[)")
     report = Audit(resolve_seed(seed))
     database = Database(source, timeout)
@@ -114,16 +115,19 @@ def _compare(
         report.notes.append(
             f"{table}: {table.changed_rows:,} rows changed since the last ANALYZE; run it first"
         )
-    samples = connector.scan([Count((column,), rate) for column in believed], report.seed)
-    for (column, n_distinct), sample in zip(believed.items(), samples, strict=True):
-        if not isinstance(sample, Sample):
-            report.errors.append(f"{table}: {sample}")
+    counts = [
+        Measurement(Distinct(columns=(c,)), StoppingRule(), confidence, rate) for c in believed
+    ]
+    Loop(connector, report.seed).run(counts)
+    for (column, n_distinct), count in zip(believed.items(), counts, strict=True):
+        if count.error:
+            report.errors.append(f"{table}: {count.error}")
             continue
-        estimate = replace(estimate_distinct(sample, confidence=confidence), seed=report.seed)
-        planner = round(n_distinct if n_distinct > 0 else -n_distinct * sample.rows)
+        estimate = replace(count.result, seed=report.seed)
+        planner = round(n_distinct if n_distinct > 0 else -n_distinct * estimate.rows)
         # The planner counts NaN as one more value.
         plausible = estimate.low / (1 + tolerance) <= planner <= estimate.high * (1 + tolerance) + 1
         # An n_distinct of 0 would only lift the override.
         mend = not plausible and estimate.value > 0
-        statements = table.mend(column, estimate.value, sample.rows) if mend else ()
+        statements = table.mend(column, estimate.value, estimate.rows) if mend else ()
         report.columns.append(Comparison(str(table), column, planner, estimate, statements))

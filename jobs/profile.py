@@ -1,21 +1,23 @@
 """Every statistic of every column, from one pass."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
-from ..connectors.base import Column, Connector, Result
-from ..connectors.requests import Count, Label, Rate, Request, Sum
-from ..estimators.cardinality import estimate_distinct
-from ..estimators.collision import estimate_collision
+from ..connectors.base import Column, Connector
+from ..connectors.requests import EVERY_ROW, Count, Nulls, Rate, Request
 from ..estimators.errors import DataError, OptionError
-from ..estimators.options import check_confidence
+from ..estimators.options import check_confidence, resolve_seed
 from ..estimators.result import Estimate
-from ..estimators.samples import Sample, SumSample
+from ..estimators.samples import Sample
 from ..estimators.share import estimate_share
-from ..estimators.sums import estimate_sum
-from .arguments import Cols, resolve_columns, resolve_rate, resolve_seed
+from .arguments import Cols, resolve_columns
 from .profile_result import ColumnProfile, FrequentValue, Profile
+from .sampling.batching import scan
+from .sampling.call import rate_of
+from .statistics import STATISTICS
+from .statistics.base import Statistic
 
 MOST_COLUMNS = 10_000
 _TOP = 5
@@ -28,40 +30,30 @@ _UNTHINNED_ROWS = 100_000
 def profile(
     connector: Connector,
     cols: Cols = None,
-    *,
     fraction: float | None = None,
     confidence: float = 0.95,
     seed: int | None = None,
 ) -> Profile:
-    rate, seed = resolve_rate(fraction), resolve_seed(seed)
-    confidence = check_confidence(confidence)
+    rate, confidence, seed = rate_of(fraction), check_confidence(confidence), resolve_seed(seed)
     with connector.snapshot():
-        return _profile(connector, _chosen(connector, cols), rate, confidence, seed)
-
-
-def _profile(
-    connector: Connector, columns: list[Column], rate: Rate, confidence: float, seed: int
-) -> Profile:
-    copies = Counter(column.label for column in columns)
-    entries = min(max(_ENTRIES // len(columns), _LEAST_ENTRIES), _MOST_ENTRIES)
-    plans = {c.label: _requests(c, rate, entries) for c in columns if copies[c.label] == 1}
-    requests = [request for plan in plans.values() for request in plan]
-    results = connector.scan(requests, seed) if requests else []
-    answers = iter(results)
-    profiles = [
-        _column(column.label, [next(answers) for _ in plans[column.label]], confidence, seed)
-        if column.label in plans
-        else ColumnProfile(column=column.label, error="its label is repeated; rename all but one")
-        for column in columns
-    ]
-    sizes = (result.rows for result in results if isinstance(result, Sample | SumSample))
-    rows = next(sizes, None)
-    return Profile(
-        rows=connector.rows() if rows is None else rows,
-        columns=tuple(profiles),
-        confidence=confidence,
-        seed=seed,
+        columns = _chosen(connector, cols)
+        copies = Counter(column.label for column in columns)
+        entries = min(max(_ENTRIES // len(columns), _LEAST_ENTRIES), _MOST_ENTRIES)
+        plans = {c.label: _requests(c, rate, entries) for c in columns if copies[c.label] == 1}
+        wanted = [(request, 0) for plan in plans.values() for request in plan.values()]
+        summaries = scan(connector, wanted, seed)
+        sizes = [summary.rows for summary in summaries if not isinstance(summary, DataError)]
+        rows = sizes[0] if sizes else connector.rows()
+    answers = iter(summaries)
+    profiles = tuple(
+        _column(
+            c, plans[c.label], {each: next(answers) for each in plans[c.label]}, confidence, seed
+        )
+        if c.label in plans
+        else ColumnProfile(column=c.label, error="its label is repeated; rename all but one")
+        for c in columns
     )
+    return Profile(rows=rows, columns=profiles, confidence=confidence, seed=seed)
 
 
 def _chosen(connector: Connector, cols: Cols) -> list[Column]:
@@ -80,54 +72,62 @@ def _chosen(connector: Connector, cols: Cols) -> list[Column]:
     return columns
 
 
-def _requests(column: Column, rate: Rate, entries: int) -> list[Request]:
+def _requests(column: Column, rate: Rate, entries: int) -> dict[Statistic, Request]:
     """Thinning by hash loses heavy values, so they come from a smaller, unthinned sample."""
-    key = (column.label,)
-    counts = (
-        [Count(key, rate, limit=None, top=_TOP)]
-        if rate.fraction == 1
-        else [
-            Count(key, rate, limit=entries),
-            Count(key, Rate(rows=min(entries, _UNTHINNED_ROWS)), limit=None, top=_TOP),
-        ]
-    )
-    return [*counts, Sum(column.label, rate)] if column.numeric else [*counts]
+    kinds = (kind for kind in STATISTICS.values() if kind.profiles(column))
+    requests = {s: s.request(rate) for s in (kind(columns=(column.label,)) for kind in kinds)}
+    for statistic, request in requests.items():
+        if isinstance(request, Count) and request.limit and rate != EVERY_ROW:
+            requests[statistic] = replace(request, limit=entries)
+        elif isinstance(request, Count):
+            few = rate if rate == EVERY_ROW else Rate(rows=min(entries, _UNTHINNED_ROWS))
+            requests[statistic] = replace(request, rate=few, limit=None, top=_TOP)
+    return requests
 
 
 def _column(
-    label: Label, results: Sequence[Result | DataError], confidence: float, seed: int
+    column: Column,
+    requests: Mapping[Statistic, Request],
+    summaries: Mapping[Statistic, Any],
+    confidence: float,
+    seed: int,
 ) -> ColumnProfile:
-    errors = [str(result) for result in results if isinstance(result, DataError)]
-    samples = [result for result in results if isinstance(result, Sample)]
-    if not samples or samples[-1] is not results[len(samples) - 1]:
-        return ColumnProfile(column=label, error=errors[0])
-    total = None
-    if isinstance(results[-1], SumSample):
+    errors = [str(summary) for summary in summaries.values() if isinstance(summary, DataError)]
+    samples = [summary for summary in summaries.values() if isinstance(summary, Sample)]
+    if any(
+        isinstance(r, Count) and isinstance(summaries[s], DataError) for s, r in requests.items()
+    ):
+        return ColumnProfile(column=column.label, error=errors[0])
+    found: dict[str, Any] = {}
+    for statistic, summary in summaries.items():
+        # Each takes the largest of the column's samples that can serve it.
+        request, able = requests[statistic], []
+        if isinstance(request, Nulls) or (isinstance(request, Count) and request.top):
+            able = [sample for sample in samples if isinstance(request, Nulls) or sample.keep == 1]
+        summary = max(able, key=lambda sample: sample.sampled_rows, default=summary)
         try:
-            total = replace(estimate_sum(results[-1], confidence=confidence), seed=seed)
+            if not isinstance(summary, DataError):
+                found[statistic.name] = replace(statistic.estimate(summary, confidence), seed=seed)
         except DataError as error:
             errors.append(str(error))
-    main = samples[0]
-    unthinned = max((s for s in samples if s.keep == 1), key=lambda sample: sample.sampled_rows)
-    distinct = estimate_distinct(main, confidence=confidence)
-    widest = max(samples, key=lambda sample: sample.sampled_rows)
-    nulls = estimate_share(widest.missing, widest.sampled_rows, widest.rows, confidence=confidence)
-    norm = estimate_collision(unthinned, confidence=confidence) if unthinned.counts else None
-    top = _frequent(samples[-1], distinct, confidence)
+    distinct, norm = found.pop("distinct"), found.pop("collision_norm")
+    norm = norm if any(sample.counts for sample in samples) else None
+    top = _frequent(max(samples, key=lambda sample: len(sample.top)), distinct, confidence)
     return ColumnProfile(
-        column=label,
-        null_share=replace(nulls, seed=seed),
-        distinct=replace(distinct, seed=seed),
-        collision_norm=None if norm is None else replace(norm, seed=seed),
+        column=column.label,
+        null_share=found.pop("null_ratio"),
+        distinct=distinct,
+        collision_norm=norm,
         top=top,
-        sum=total,
+        sum=found.pop("sum", None),
         flags=_flags(samples, distinct, norm, top),
         error=errors[0] if errors else None,
+        others=found,
     )
 
 
 def _frequent(sample: Sample, distinct: Estimate, confidence: float) -> tuple[FrequentValue, ...]:
-    # The leaders are partly the lucky ones, so their bounds must hold for all values at once.
+    # The top k are partly the lucky ones, so their bounds must hold for all values at once.
     level = 1 - max((1 - confidence) / max(distinct.high, 1), 1e-15)
     shares = [
         (value, estimate_share(hits, sample.sampled_rows, sample.rows, confidence=level))

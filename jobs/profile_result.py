@@ -1,9 +1,8 @@
 """A profile, and its forms as text, JSON, a DataFrame and HTML."""
 
-import json
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
 from html import escape
 from typing import TYPE_CHECKING, Any
 
@@ -12,11 +11,11 @@ from ..connectors.requests import Label
 from ..estimators.collision import CollisionEstimate
 from ..estimators.errors import ColumnError
 from ..estimators.result import Estimate, format_number, format_range
+from .text import quote_value, to_json
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_STATISTICS = ("null_share", "distinct", "collision_norm", "sum")
 _HEADER = ("column", "missing", "distinct", "collision norm", "sum", "most frequent", "flags")
 _LONGEST_VALUE = 24
 
@@ -41,12 +40,19 @@ class ColumnProfile:
     flags: tuple[str, ...] = ()
     """Any of "empty", "constant", "likely key" and "skewed", as far as the sample shows."""
     error: str | None = None
+    others: Mapping[str, Estimate] = field(default_factory=dict, compare=False)
+    """Of the statistics that extensions add to profiles, by name."""
+
+    @property
+    def estimates(self) -> dict[str, Estimate | None]:
+        own = ("null_share", "distinct", "collision_norm", "sum")
+        # Stored pickles have no `others`.
+        return {**{name: getattr(self, name) for name in own}, **vars(self).get("others", {})}
 
     def to_dict(self) -> dict[str, Any]:
-        estimates = {name: getattr(self, name) for name in _STATISTICS}
         return {
             "column": self.column,
-            **{name: None if e is None else e.to_dict() for name, e in estimates.items()},
+            **{name: None if e is None else e.to_dict() for name, e in self.estimates.items()},
             "top": [{"value": item.value, "share": item.share.to_dict()} for item in self.top],
             "flags": list(self.flags),
             "error": self.error,
@@ -114,31 +120,19 @@ class Profile:
 
     def _record(self, column: ColumnProfile) -> dict[str, Any]:
         record: dict[str, Any] = {"rows": self.rows}
-        for name in _STATISTICS:
-            for field, suffix in (("value", ""), ("low", "_low"), ("high", "_high")):
-                record[name + suffix] = getattr(getattr(column, name), field, math.nan)
+        for name, estimate in column.estimates.items():
+            for end, suffix in (("value", ""), ("low", "_low"), ("high", "_high")):
+                record[name + suffix] = getattr(estimate, end, math.nan)
         top = [(item.value, item.share.value) for item in column.top]
         return {**record, "top": top, "flags": list(column.flags), "error": column.error}
 
 
-def to_json(data: object) -> str:
-    """Strict JSON: what it cannot hold, such as dates and infinities, becomes text."""
-    return json.dumps(_for_json(data), indent=2, allow_nan=False)
-
-
-def _for_json(data: object) -> object:
-    if isinstance(data, dict):
-        return {str(key): _for_json(value) for key, value in data.items()}
-    if isinstance(data, list | tuple):
-        return [_for_json(item) for item in data]
-    if isinstance(data, float):
-        return data if math.isfinite(data) else str(data)
-    return data if data is None or isinstance(data, str | int) else str(data)
-
-
 def _cells(column: ColumnProfile) -> tuple[str, ...]:
     name = str(column.column)
-    leader = "".join(f"{_short(item.value)} {item.share.value:.1%}" for item in column.top[:1])
+    top = "".join(
+        f"{quote_value(item.value, _LONGEST_VALUE)} {item.share.value:.1%}"
+        for item in column.top[:1]
+    )
     failure = [f"error: {column.error}"] if column.error else []
     return (
         name if name.isprintable() else repr(name),
@@ -146,7 +140,7 @@ def _cells(column: ColumnProfile) -> tuple[str, ...]:
         _with_bounds(column.distinct),
         "" if column.collision_norm is None else format_number(column.collision_norm.value),
         _with_bounds(column.sum),
-        leader,
+        top,
         ", ".join([*column.flags, *failure]),
     )
 
@@ -156,8 +150,3 @@ def _with_bounds(estimate: Estimate | None) -> str:
         return ""
     bounds = "" if estimate.exact else f" [{format_range(estimate.low, estimate.high)}]"
     return format_number(estimate.value) + bounds
-
-
-def _short(value: object) -> str:
-    text = repr(value) if isinstance(value, str | bytes) else str(value)
-    return text if len(text) <= _LONGEST_VALUE else text[: _LONGEST_VALUE - 3] + "..."

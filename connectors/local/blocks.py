@@ -7,11 +7,11 @@ import numpy as np
 
 from ...estimators.samples import BlockSample, BlockSums, Floats, Ints
 from ..requests import Count, Sum
+from .bottom_k import BottomK, fingerprint, merge, runs, shrink
 from .hashing import hash_key
 from .numbers import as_floats
 from .reduction import Reduction, naming
 from .sampler import Sampler
-from .tally import Tally, fingerprint, merge, runs, shrink
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,7 @@ class Layout:
 class BlockState:
     sizes: Ints
     """Per block, in order: its rows and its missing rows."""
-    tally: Tally
+    sketch: BottomK
     """Counts by value and block: the block's position replaces the hash's lowest bits."""
 
 
@@ -45,23 +45,23 @@ class BlockCountReduction(Reduction[BlockState]):
         hashes &= np.uint64(2**64 - 2**self.bits)
         hashes |= np.uint64(sampler.position)
         sizes = np.array([[sampler.part.rows, 0 if missing is None else missing.sum()]])
-        return BlockState(sizes, shrink(Tally(hashes), self.limit))
+        return BlockState(sizes, shrink(BottomK(hashes), self.limit))
 
     def combine(self, states: Sequence[BlockState], rng: np.random.Generator) -> BlockState:
         sizes = np.concatenate([state.sizes for state in states])
-        return BlockState(sizes, merge([state.tally for state in states], self.limit))
+        return BlockState(sizes, merge([state.sketch for state in states], self.limit))
 
     def size(self, state: BlockState) -> int:
-        return len(state.tally.hashes)
+        return len(state.sketch.hashes)
 
     def finalize(self, state: BlockState) -> BlockSample:
         # The threshold may cut through one value's blocks; leave that value out.
-        threshold = state.tally.threshold >> self.bits << self.bits
-        tally = replace(state.tally.between(0, threshold), threshold=threshold)
-        block = (tally.hashes & np.uint64(2**self.bits - 1)).view(np.int64)
-        _, spread = runs(tally.hashes >> np.uint64(self.bits))
+        threshold = state.sketch.threshold >> self.bits << self.bits
+        sketch = replace(state.sketch.between(0, threshold), threshold=threshold)
+        block = (sketch.hashes & np.uint64(2**self.bits - 1)).view(np.int64)
+        _, spread = runs(sketch.hashes >> np.uint64(self.bits))
         spreads = np.repeat(spread, spread)
-        counts = tally.merged_counts.astype(np.float64)
+        counts = sketch.merged_counts.astype(np.float64)
         totals = np.repeat(np.diff(np.cumsum(counts)[np.cumsum(spread) - 1], prepend=0), spread)
         read = self.layout.read
         return BlockSample(
@@ -76,14 +76,14 @@ class BlockCountReduction(Reduction[BlockState]):
             within=np.bincount(block, counts * counts, read).astype(np.float64),
             across=np.bincount(block, counts * (totals - counts), read).astype(np.float64),
             dropna=self.request.dropna,
-            keep=tally.keep,
+            keep=sketch.keep,
         )
 
 
 class BlockSumReduction(Reduction[Floats]):
     """The state has one line per block: rows, missing rows, total."""
 
-    def __init__(self, request: Sum, layout: Layout) -> None:
+    def __init__(self, request: Sum, salt: int, layout: Layout) -> None:
         self.request, self.layout = request, layout
 
     def chunk(self, sampler: Sampler) -> Floats:

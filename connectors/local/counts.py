@@ -10,12 +10,12 @@ import numpy as np
 from ...estimators.errors import SourceError
 from ...estimators.samples import Sample
 from ..requests import STATE_LIMIT, Count
+from .bottom_k import ALL_HASHES, BottomK, fingerprint, merge, shrink
 from .hash_scalars import hasher
 from .hashing import hash_key
-from .leaders import Names, name_leaders, named_leaders, true_leaders
 from .reduction import Reduction, naming
 from .sampler import Sampler
-from .tally import ALL_HASHES, Tally, fingerprint, merge, shrink
+from .top_k import Names, name_top_k, named_top_k, proven_top_k
 
 # Drawing this many rows costs more than hashing all, so a merge that must thin anyway does it.
 _ALL_ROWS_FROM = 0.5
@@ -26,7 +26,7 @@ _NAMING_ROWS = 2**14
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class CountState:
-    tally: Tally
+    sketch: BottomK
     rows: int
     rate: float
     sampled_rows: int
@@ -54,16 +54,16 @@ class CountReduction(Reduction[CountState]):
                 columns = [sampler.part.take(label, positions) for label in request.columns]
                 sampler.memo = {work: (columns[0], *hash_key(columns, self.salt))}
         values, hashes, missing = sampler.memo[work]
-        tally = Tally(hashes[~missing] if request.dropna and missing is not None else hashes)
+        sketch = BottomK(hashes[~missing] if request.dropna and missing is not None else hashes)
         names: Names = {}
         if request.top:
             # Where the count is sampled anyway, a part of the sample finds the frequent values.
-            step = 1 + len(tally.hashes) // _NAMING_ROWS if sampler.rate(request.rate) < 1 else 1
-            counted = merge([Tally(tally.hashes[::step])])
-            names = name_leaders(counted, hashes, values, request.top * _CANDIDATES_PER_TOP)
-            tally = counted if step == 1 else tally
+            step = 1 + len(sketch.hashes) // _NAMING_ROWS if sampler.rate(request.rate) < 1 else 1
+            counted = merge([BottomK(sketch.hashes[::step])])
+            names = name_top_k(counted, hashes, values, request.top * _CANDIDATES_PER_TOP)
+            sketch = counted if step == 1 else sketch
         return CountState(
-            tally=shrink(tally, request.limit),
+            sketch=shrink(sketch, request.limit),
             rows=sampler.part.rows,
             rate=rate,
             sampled_rows=len(hashes),
@@ -80,43 +80,43 @@ class CountReduction(Reduction[CountState]):
         rows = sum(state.rows for state in states)
         rate = min(self.request.rate.at(rows), *(state.rate for state in states))
         states = [self._at_rate(state, rate, rng) for state in states]
-        tally = merge([state.tally for state in states], self.request.limit)
+        sketch = merge([state.sketch for state in states], self.request.limit)
         names = {key: value for state in states for key, value in state.names.items()}
-        leaders = named_leaders(tally, names, self.request.top * _CANDIDATES_PER_TOP)
+        top_k = named_top_k(sketch, names, self.request.top * _CANDIDATES_PER_TOP)
         return CountState(
-            tally=tally,
+            sketch=sketch,
             rows=rows,
             rate=rate,
             sampled_rows=sum(state.sampled_rows for state in states),
             missing=sum(state.missing for state in states),
-            names={key: names[key] for key, _ in leaders},
+            names={key: names[key] for key, _ in top_k},
             hasher=hashers.pop(),
         )
 
     def finalize(self, state: CountState) -> Sample:
-        tally = merge([state.tally], self.request.limit)
-        leaders = named_leaders(tally, state.names, self.request.top)
+        sketch = merge([state.sketch], self.request.limit)
+        top_k = named_top_k(sketch, state.names, self.request.top)
         if state.rate == 1:
-            leaders = true_leaders(tally, leaders)
+            top_k = proven_top_k(sketch, top_k)
         return Sample(
-            counts=fingerprint(tally.merged_counts),
+            counts=fingerprint(sketch.merged_counts),
             rows=state.rows,
             sampled_rows=state.sampled_rows,
             missing=state.missing,
             dropna=self.request.dropna,
-            keep=tally.keep,
-            top=tuple((state.names[key], count) for key, count in leaders),
+            keep=sketch.keep,
+            top=tuple((state.names[key], count) for key, count in top_k),
         )
 
     def size(self, state: CountState) -> int:
-        return len(state.tally.hashes)
+        return len(state.sketch.hashes)
 
     def split(self, state: CountState, shards: int) -> list[CountState]:
         """Every shard keeps `rows`, which sets the rate; the first keeps the missing rows."""
-        whole = merge([state.tally])
+        whole = merge([state.sketch])
         edges = [ALL_HASHES * shard // shards for shard in range(shards + 1)]
-        tallies = [whole.between(edges[shard], edges[shard + 1]) for shard in range(shards)]
-        pieces = [replace(state, tally=t, sampled_rows=t.rows, missing=0) for t in tallies]
+        sketches = [whole.between(edges[shard], edges[shard + 1]) for shard in range(shards)]
+        pieces = [replace(state, sketch=t, sampled_rows=t.rows, missing=0) for t in sketches]
         first = pieces[0].sampled_rows + state.sampled_rows - whole.rows
         pieces[0] = replace(pieces[0], sampled_rows=first, missing=state.missing)
         return pieces
@@ -140,14 +140,14 @@ class CountReduction(Reduction[CountState]):
         if rate >= state.rate:
             return state
         share = rate / state.rate
-        tally = state.tally.subsample(share, rng)
+        sketch = state.sketch.subsample(share, rng)
         dropped = state.missing if self.request.dropna else 0
-        beyond = int(rng.binomial(state.sampled_rows - dropped - state.tally.rows, share))
+        beyond = int(rng.binomial(state.sampled_rows - dropped - state.sketch.rows, share))
         if self.request.dropna:
             missing = int(rng.binomial(dropped, share))
-            sampled_rows = tally.rows + beyond + missing
+            sampled_rows = sketch.rows + beyond + missing
         else:
-            # Missing rows are inside the tally, unmarked, so only their share is known.
-            sampled_rows = tally.rows + beyond
+            # Missing rows are inside the sketch, unmarked, so only their share is known.
+            sampled_rows = sketch.rows + beyond
             missing = round(state.missing * sampled_rows / max(state.sampled_rows, 1))
-        return replace(state, tally=tally, rate=rate, sampled_rows=sampled_rows, missing=missing)
+        return replace(state, sketch=sketch, rate=rate, sampled_rows=sampled_rows, missing=missing)

@@ -5,10 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...estimators.errors import DataError
 from ...estimators.samples import DrawSummary, Floats, Ints
 from ...estimators.sums import merge_draw_summaries, summarise_draws
-from ..requests import Draws
+from ..requests import DrawFault, Draws
 from .hashing import hash_values
 from .numbers import as_floats
 from .part import Hashes
@@ -37,20 +36,18 @@ class DrawReduction(Reduction[DrawState]):
         part, request = sampler.part, self.request
         with naming(request.id):
             ids, missing = hash_values(part.take(request.id, None), self.salt)
-            if missing is not None:
-                raise DataError("an id is missing; every draw needs one")
         with naming(request.column):
             values = as_floats(part.numbers(request.column, None))
-            if np.isinf(values).any():
-                raise DataError("a value is infinite, so the total cannot be estimated")
         chances = np.full(part.rows, request.constant)
         if request.probability is not None:
             with naming(request.probability):
                 chances = as_floats(part.numbers(request.probability, None))
-                if not (valid := (chances > 0) & (chances <= 1)).all():
-                    raise DataError(
-                        f"a probability is {float(chances[~valid][0])!r}, outside (0, 1]"
-                    )
+        if missing is not None:
+            raise request.refusal(DrawFault.NO_ID)
+        if np.isinf(values).any():
+            raise request.refusal(DrawFault.INFINITE)
+        if not ((chances > 0) & (chances <= 1)).all():
+            raise request.refusal(DrawFault.IMPROBABLE)
         pilot = sampler.rng.random(part.rows) < request.pilot_share
         facts = np.column_stack([np.nan_to_num(values), chances])
         return self._by_id(ids, facts, np.column_stack([~pilot, pilot]).astype(np.int64))
@@ -85,12 +82,6 @@ class DrawReduction(Reduction[DrawState]):
         again = ids[1:] == ids[:-1]
         clashes = np.argwhere((facts[1:] != facts[:-1]) & again[:, None])
         if len(clashes):
-            fact = clashes[0, 1]
-            label = (self.request.column, self.request.probability)[fact]
-            raise DataError(
-                f"one id in column {self.request.id!r} has two "
-                f"{('values', 'probabilities')[fact]} in column {label!r}; "
-                "an id must name one row of the population"
-            )
+            raise self.request.refusal(DrawFault.TWO_VALUES + clashes[0, 1])
         starts = np.flatnonzero(np.append(True, ~again))
         return DrawState(ids[starts], facts[starts], np.add.reduceat(draws[order], starts))

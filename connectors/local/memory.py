@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from functools import partial
 
 from ...estimators.errors import DataError
-from ..base import Connector, Result
-from ..requests import Label, Request, Sum
+from ..base import Capabilities, Connector, Result
+from ..requests import Label, Request
 from .part import Part
 from .plan import Plan
 from .stream import run
@@ -17,7 +17,7 @@ _MOST_ROWS_PER_SLICE = 2**23
 
 
 class MemoryConnector(Connector):
-    in_memory = True
+    capabilities = Capabilities(in_memory=True, nulls=True, blocks=False)
 
     @abstractmethod
     def rows(self) -> int: ...
@@ -29,18 +29,13 @@ class MemoryConnector(Connector):
     def scan(self, requests: Sequence[Request], seed: int) -> list[Result | DataError]:
         rows = self.rows()
         plan = Plan.of_rows(requests, seed, rows)
-        rate = max(map(partial(_share_touched, rows), requests), default=1.0)
+        rate = max((request.share(rows) for request in requests), default=1.0)
         longest = _MOST_ROWS_PER_SLICE if rate > 0.005 else max(rows, 1)
         slices = max(1, -(-rows // int(min(_SAMPLE_PER_SLICE / rate, longest))))
         if slices == 1:
-            # Starting a thread would take longer than a small look does.
+            # Starting a thread would take longer than a small round does.
             states = plan.chunk(self.slice(plan.labels, 0, rows), 0)
             return plan.finalize(plan.combine([states], 0))
         edges = [rows * i // slices for i in range(slices + 1)]
         loaders = (partial(self.slice, plan.labels, *edges[i : i + 2]) for i in range(slices))
         return run(plan, loaders)
-
-
-def _share_touched(rows: int, request: Request) -> float:
-    weighted = isinstance(request, Sum) and request.weights is not None
-    return request.rate.at(rows) if hasattr(request, "rate") and not weighted else 1.0

@@ -21,6 +21,7 @@ _EXACT = Context(prec=MAX_PREC)
 
 
 def is_number_type(kind: pa.DataType) -> bool:
+    """Whether a column of this Arrow type can be totalled."""
     return bool(types.is_integer(kind) or types.is_floating(kind) or types.is_decimal(kind))
 
 

@@ -46,6 +46,8 @@ class Part(ABC):
 
 
 class ArrowPart(Part):
+    """The rows of an Arrow table or batch."""
+
     def __init__(self, table: pa.Table | pa.RecordBatch) -> None:
         self.table = table
         self.rows = table.num_rows

@@ -5,11 +5,12 @@ from dataclasses import dataclass
 from typing import Any
 
 from ...estimators.errors import DataError
-from ..base import derive_seed
-from ..requests import Count, Label, Request, Sum, labels_of
+from ..base import derive_seed, handler
+from ..requests import Count, Draws, Label, Nulls, Request, Sum
 from .blocks import BlockCountReduction, BlockSumReduction, Layout
 from .counts import CountReduction
 from .draws import DrawReduction
+from .nulls import NullReduction
 from .part import Part
 from .reduction import Reduction
 from .sampler import Sampler, random_stream
@@ -20,6 +21,15 @@ States = list[Any]
 
 # The first step of each random stream's path.
 _SALT, _CHUNK, _COMBINE = range(3)
+
+Handlers = dict[type[Request], Callable[..., Reduction[Any]]]
+_BY_ROWS: Handlers = {
+    Count: CountReduction,
+    Nulls: NullReduction,
+    Sum: SumReduction,
+    Draws: DrawReduction,
+}
+_BY_BLOCKS: Handlers = {Count: BlockCountReduction, Sum: BlockSumReduction}
 
 
 @dataclass(frozen=True)
@@ -34,17 +44,15 @@ class Plan:
     @classmethod
     def of_rows(cls, requests: Sequence[Request], seed: int, rows: int | None) -> "Plan":
         salt = derive_seed(seed, _SALT)
-        labels = dict.fromkeys(label for request in requests for label in labels_of(request))
-        return cls([_reduction(request, salt) for request in requests], list(labels), seed, rows)
+        labels = dict.fromkeys(label for request in requests for label in request.labels)
+        reductions = [handler(_BY_ROWS, r, "a local engine")(r, salt) for r in requests]
+        return cls(reductions, list(labels), seed, rows)
 
     @classmethod
     def of_blocks(cls, request: Count | Sum, seed: int, layout: Layout) -> "Plan":
-        reduction = (
-            BlockCountReduction(request, derive_seed(seed, _SALT), layout)
-            if isinstance(request, Count)
-            else BlockSumReduction(request, layout)
-        )
-        return cls([reduction], list(labels_of(request)), seed, layout.rows, by_blocks=True)
+        kind = handler(_BY_BLOCKS, request, "a sample of blocks")
+        reduction = kind(request, derive_seed(seed, _SALT), layout)
+        return cls([reduction], list(request.labels), seed, layout.rows, by_blocks=True)
 
     @property
     def wide(self) -> bool:
@@ -89,12 +97,6 @@ class Plan:
             whole = reduction.wide and not errors
             joined.append(reduction.join(results) if whole else (errors or results)[0])
         return joined
-
-
-def _reduction(request: Request, salt: int) -> Reduction[Any]:
-    if isinstance(request, Count):
-        return CountReduction(request, salt)
-    return SumReduction(request) if isinstance(request, Sum) else DrawReduction(request, salt)
 
 
 def _over(state: object) -> bool:

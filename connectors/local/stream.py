@@ -10,7 +10,7 @@ from typing import Any
 import pyarrow as pa
 
 from ...estimators.errors import DataError
-from ..base import Connector, Result, progress
+from ..base import Capabilities, Connector, Result, progress
 from ..requests import Label, Request
 from .part import Part
 from .plan import Plan, States
@@ -23,6 +23,8 @@ _MOST_RUNNING = 32
 
 class StreamConnector(Connector):
     """A source that can be cut into parts in this process."""
+
+    capabilities = Capabilities(nulls=True)
 
     @abstractmethod
     def parts(self, labels: Sequence[Label]) -> Iterator[Callable[[], Part]]:

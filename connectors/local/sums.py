@@ -26,7 +26,7 @@ class SumState:
 
 
 class SumReduction(Reduction[SumState]):
-    def __init__(self, request: Sum) -> None:
+    def __init__(self, request: Sum, salt: int) -> None:
         self.request = request
 
     def chunk(self, sampler: Sampler) -> SumState:
@@ -40,7 +40,7 @@ class SumReduction(Reduction[SumState]):
             floats, finite, totals = _read(values, part.rows)
             if rate >= 1:
                 return SumState(replace(totals, certain=exact_total(values, finite)), {})
-        return SumState(totals, {rate: _stratum(floats, part.rows)})
+        return SumState(totals, {rate: Stratum.of(floats, part.rows)})
 
     def _weighted(self, sampler: Sampler) -> SumState:
         part, request = sampler.part, self.request
@@ -56,7 +56,7 @@ class SumReduction(Reduction[SumState]):
             floats, finite, totals = _read(values, part.rows)
             certain = exact_total(values, sure[positions] & finite)
         drawn = ~sure[positions]
-        stratum = _stratum(floats[drawn] / weights[positions][drawn], weights[~sure].sum())
+        stratum = Stratum.of(floats[drawn] / weights[positions][drawn], weights[~sure].sum())
         return SumState(replace(totals, certain=certain), {} if sure.all() else {0.0: stratum})
 
     def combine(self, states: Sequence[SumState], rng: np.random.Generator) -> SumState:
@@ -95,22 +95,6 @@ def _read(values: Values, rows: int) -> tuple[Floats, Mask, SumSample]:
         negative_infinities=int((odd < 0).sum()),
     )
     return (np.where(finite, floats, 0.0) if len(odd) else floats), finite, totals
-
-
-def _stratum(y: Floats, size: float) -> Stratum:
-    with np.errstate(over="ignore", invalid="ignore"):
-        mean = float(y.mean()) if len(y) else 0.0
-        deviations = y - mean
-        squares = deviations * deviations
-        return Stratum(
-            size=float(size),
-            count=len(y),
-            mean=mean,
-            m2=float(squares.sum()),
-            m3=float((squares * deviations).sum()),
-            minimum=float(y.min(initial=math.inf)),
-            maximum=float(y.max(initial=-math.inf)),
-        )
 
 
 def _pool(a: Stratum, b: Stratum) -> Stratum:

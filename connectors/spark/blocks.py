@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...estimators.samples import BlockSample, BlockSums
-from ..requests import Count
+from ..requests import Count, Sum
 from .engine import Frame, aggregate
 from .running import collect
 from .sample import expand, spread
@@ -26,7 +26,8 @@ class Chosen:
     rows: int | None
 
 
-def count_blocks(chosen: Chosen, request: Count, key: Key) -> BlockSample:
+def count_blocks(chosen: Chosen, request: Count, fields: list[Field]) -> BlockSample:
+    key = Key.of(fields, request.dropna)
     few, names = chosen.read <= _MOST_COUNTERS, ["h", *key.groups]
     # To find a position is a search, so with many blocks it waits until the rows are few.
     early, late = (chosen.position, "b") if few else ("b", chosen.position)
@@ -36,7 +37,7 @@ def count_blocks(chosen: Chosen, request: Count, key: Key) -> BlockSample:
     cells = cells.selectExpr("*", f"{'m' if 'm' in names else f'h = {MISSING}'} AS missing")
     # A value enters the fingerprint through one of its blocks, which keeps the result small.
     groups = aggregate(
-        cells.selectExpr("*", "least(blocks, 3) AS seen", "IF(b = leader, blocks, 0) AS j"),
+        cells.selectExpr("*", "least(blocks, 3) AS seen", "IF(b = home, blocks, 0) AS j"),
         ["b", "missing", "seen", "j"],
         n="count(1)",
         size="sum(c)",
@@ -70,14 +71,14 @@ def count_blocks(chosen: Chosen, request: Count, key: Key) -> BlockSample:
 def _by_window(rows: Frame, names: list[str]) -> Frame:
     """One row per value and block b that holds it, c times.
 
-    With it come the number of `blocks` that hold the value, the least b as `leader`, and the
+    With it come the number of `blocks` that hold the value, the least b as `home`, and the
     value's `total` count.
     """
     value = f"OVER (PARTITION BY {', '.join(names)})"
     return aggregate(rows, [*names, "b"], c="count(1)").selectExpr(
         "*",
         f"count(1) {value} AS blocks",
-        f"min(b) {value} AS leader",
+        f"min(b) {value} AS home",
         f"sum(c) {value} AS total",
     )
 
@@ -85,7 +86,7 @@ def _by_window(rows: Frame, names: list[str]) -> Frame:
 def _by_counters(rows: Frame, names: list[str], read: int) -> Frame:
     """The same where b is the block's position, without the sort that a window needs."""
     counters = {f"n{b}": f"count_if(b = {b})" for b in range(read)}
-    values = aggregate(rows, names, **counters, leader="min(b)").selectExpr(
+    values = aggregate(rows, names, **counters, home="min(b)").selectExpr(
         "*",
         f"{' + '.join(f'int({n} > 0)' for n in counters)} AS blocks",
         f"{' + '.join(counters)} AS total",
@@ -94,8 +95,8 @@ def _by_counters(rows: Frame, names: list[str], read: int) -> Frame:
     return cells.where("c > 0")
 
 
-def sum_blocks(chosen: Chosen, field: Field) -> BlockSums:
-    values = chosen.frame.selectExpr("b", f"{field.number()} AS x")
+def sum_blocks(chosen: Chosen, request: Sum, fields: list[Field]) -> BlockSums:
+    values = chosen.frame.selectExpr("b", f"{fields[0].number()} AS x")
     groups = aggregate(values, ["b"], n="count(1)", missing="count_if(x IS NULL)", total="sum(x)")
     sizes, totals = np.zeros((2, chosen.read), np.int64), np.zeros(chosen.read)
     for row in collect(groups.selectExpr("*", f"{chosen.position} AS place")):

@@ -7,21 +7,26 @@ from functools import cached_property
 from typing import Any
 
 from ...estimators.errors import DataError
-from ..base import BlockResult, Column, Connector, Result, progress
-from ..requests import Count, Draws, Label, Request, Sum, labels_of
+from ..base import BlockResult, Capabilities, Column, Connector, Result, handler, progress
+from ..requests import Count, Draws, Label, Nulls, Request, Sum
 from .blocks import count_blocks, sum_blocks
 from .counts import THINNING_RATE, count
 from .draws import draws
 from .engine import Frame, aggregate, reporting
 from .file_scan import FileScan, by_position
-from .leaders import leaders
+from .nulls import nulls
 from .running import collect
 from .sample import Table, random_word
-from .sums import chance_of, sums
-from .values import NUMBERS, Field, Key
+from .sums import sums
+from .top_k import top_k
+from .values import NUMBERS, Field
 
-Query = tuple[Callable[[Table, Any], Sequence[Any]], list[Any]]
+Handler = Callable[[Table, Any], Sequence[Any]]
+Query = tuple[Handler, list[Any]]
 """A function, and the requests that it answers together."""
+
+_BY_ROWS: dict[type[Request], Handler] = {Count: count, Nulls: nulls, Sum: sums, Draws: draws}
+_BY_BLOCKS: dict[type[Request], Callable[..., BlockResult]] = {Count: count_blocks, Sum: sum_blocks}
 
 # Larger queries take long to plan, and their generated code is too long to be compiled.
 _REQUESTS_PER_QUERY = 64
@@ -30,6 +35,8 @@ _SERIAL_ROWS, _SERIAL_FILES = 100_000, 64
 
 
 class SparkConnector(Connector):
+    capabilities = Capabilities(nulls=True)
+
     def __init__(self, frame: Frame, files: FileScan | None = None) -> None:
         """`files` is for callers who know more than the frame's plan shows."""
         self.frame, self._given_files = frame, files
@@ -45,7 +52,7 @@ class SparkConnector(Connector):
 
     @contextmanager
     def snapshot(self) -> Iterator[None]:
-        """The looks of one job share a list of the files and a count of the rows."""
+        """The rounds of one job share a list of the files and a count of the rows."""
         if not self._snapshots:
             vars(self).pop("_files", None)
         self._snapshots += 1
@@ -65,7 +72,7 @@ class SparkConnector(Connector):
                 for done, (query, batch) in enumerate(queries):
                     progress.get()(done, len(queries))
                     for request, answer in zip(batch, query(table, batch), strict=True):
-                        named = query is leaders
+                        named = query is top_k
                         answers[request] = (
                             replace(answers[request], top=answer) if named else answer
                         )
@@ -78,14 +85,10 @@ class SparkConnector(Connector):
     def scan_blocks(self, request: Count | Sum, read: int, seed: int) -> BlockResult:
         assert self._files is not None
         by_label = {field.label: field for field in self._fields}
-        fields = [by_label[label] for label in labels_of(request)]
-        result: BlockResult
+        fields = [by_label[label] for label in request.labels]
         with reporting():
             chosen = self._files.choose([field.sql for field in fields], read, seed)
-            if isinstance(request, Count):
-                result = count_blocks(chosen, request, Key.of(fields, request.dropna))
-            else:
-                result = sum_blocks(chosen, fields[0])
+            result = handler(_BY_BLOCKS, request, "a sample of blocks")(chosen, request, fields)
             self._files.confirm(read, seed)
         return result
 
@@ -108,12 +111,12 @@ class SparkConnector(Connector):
         rows = self.rows()
         if rows is None and _needs_rows(requests, len(queries), columnar):
             rows = self._counted = collect(aggregate(self.frame, [], n="count(1)"))[0].n
-        names = dict.fromkeys(fields[label].sql for r in requests for label in labels_of(r))
+        names = dict.fromkeys(fields[label].sql for r in requests for label in r.labels)
         # The id is the partition and the place in it, so a retried task draws the same rows.
         word = random_word("monotonically_increasing_id()", seed, 0)
         frame = by_position(self.frame).selectExpr(*names, f"{word} AS u")
         table = Table(frame, fields, seed, rows)
-        chances = [_chance(table, request) for request in requests]
+        chances = [table.chance(request) for request in requests]
         few_files = columnar and self._files is not None and len(self._files.files) <= _SERIAL_FILES
         if few_files and rows is not None and rows <= _SERIAL_ROWS:
             yield replace(table, frame=frame.coalesce(1), serial=True)
@@ -129,11 +132,8 @@ class SparkConnector(Connector):
 
 
 def _refusal(request: Request, fields: dict[Label, Field]) -> DataError | None:
-    numeric = [] if isinstance(request, Count) else list(labels_of(request))
-    if isinstance(request, Draws):
-        numeric.remove(request.id)
     try:
-        for label in numeric:
+        for label in request.numbers:
             fields[label].number()
     except DataError as error:
         return error
@@ -141,43 +141,26 @@ def _refusal(request: Request, fields: dict[Label, Field]) -> DataError | None:
 
 
 def _queries(requests: list[Request], fields: dict[Label, Field]) -> list[Query]:
-    counts = [request for request in requests if isinstance(request, Count)]
-    # A collated key is grouped by its own type, so it cannot share a query.
-    alone = {r: None for r in counts if any(fields[label].collated for label in r.columns)}
-    shared = [request for request in counts if request not in alone]
-    kinds: list[Query] = [
-        (count, shared),
-        *((count, [request]) for request in alone),
-        (leaders, [request for request in shared if request.top]),
-        *((leaders, [request]) for request in alone if request.top),
-        (sums, [request for request in requests if isinstance(request, Sum)]),
-        *((draws, [request]) for request in requests if isinstance(request, Draws)),
-    ]
+    batches: dict[tuple[Handler, Request | None], list[Request]] = {}
+    for request in requests:
+        first = handler(_BY_ROWS, request, "Spark")
+        # A collated key is grouped by its own type, and draws by their id: neither can share.
+        alone = first is draws or any(fields[label].collated for label in request.labels)
+        for query in (first, top_k) if getattr(request, "top", 0) else (first,):
+            batches.setdefault((query, request if alone else None), []).append(request)
     return [
         (query, batch[start : start + _REQUESTS_PER_QUERY])
-        for query, batch in kinds
+        for (query, _), batch in sorted(batches.items(), key=lambda item: item[0][0] is top_k)
         for start in range(0, len(batch), _REQUESTS_PER_QUERY)
     ]
 
 
-def _chance(table: Table, request: Request) -> float:
-    if isinstance(request, Count):
-        return table.chance(request.rate)
-    return chance_of(table, request) if isinstance(request, Sum) else 1.0
-
-
 def _needs_rows(requests: list[Request], queries: int, columnar: bool) -> bool:
     """Whether to count the rows first. Otherwise the queries count them as they go."""
-    rated = [
-        request
-        for request in requests
-        if isinstance(request, Count) or (isinstance(request, Sum) and request.weights is None)
-    ]
-    if not all(request.rate.fixed for request in rated):
+    rates = [rate for request in requests if (rate := request.uniform_rate)]
+    if not all(rate.fixed for rate in rates):
         return True
-    if queries > 1 and all(request.rate.fraction < 1 for request in rated):
-        return len(rated) == len(requests)
-    return columnar and any(
-        isinstance(request, Count) and request.limit and request.rate.fraction >= THINNING_RATE
-        for request in rated
-    )
+    if queries > 1 and all(rate.fraction < 1 for rate in rates):
+        return len(rates) == len(requests)
+    thinned = (request for request in requests if getattr(request, "limit", None))
+    return columnar and any(request.share(0) >= THINNING_RATE for request in thinned)

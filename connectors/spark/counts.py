@@ -35,7 +35,7 @@ def count(table: Table, requests: Sequence[Count]) -> list[Sample]:
 
 def _pilot_share(table: Table, request: Count) -> float:
     """The share of values that tells whether there are too many, or 0 if that is not worth it."""
-    chance = table.chance(request.rate)
+    chance = table.chance(request)
     cheap = table.cached or chance >= THINNING_RATE
     if not (cheap and request.limit and (table.rows or 0) * chance > 4 * request.limit):
         return 0.0
@@ -46,7 +46,7 @@ def _pilot_share(table: Table, request: Count) -> float:
 def _count(
     table: Table, requests: Sequence[Count], keeps: Sequence[float], stream: int
 ) -> list[Sample]:
-    chances = [table.chance(request.rate) for request in requests]
+    chances = [table.chance(request) for request in requests]
     plans = list(zip(requests, chances, keeps, strict=True))
     entries = [_entry(table, *plan, stream) for plan in plans]
     rows = expand(table.drawn(chances), entries)

@@ -1,19 +1,16 @@
 """Draws with replacement: one shuffle merges them by id, a second sums their powers."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
 from ...estimators.errors import DataError
 from ...estimators.samples import DrawSummary
-from ..requests import Draws
+from ..requests import DrawFault, Draws
 from .engine import aggregate
 from .running import collect
 from .sample import Table, below, expand
 from .values import INFINITY, MISSING, Key
-
-_NO_ID, _INFINITE, _IMPROBABLE, _TWO_VALUES, _TWO_PROBABILITIES = range(1, 6)
 
 
 def draws(table: Table, requests: Sequence[Draws]) -> list[DrawSummary | DataError]:
@@ -43,12 +40,14 @@ def _summary(table: Table, request: Draws) -> DrawSummary | DataError:
         p2="max(p)",
     )
     # NaN sorts above every number.
-    fault = (
-        f"CASE WHEN h = {MISSING} THEN {_NO_ID} "
-        f"WHEN greatest(-x1, x2) = {INFINITY} THEN {_INFINITE} "
-        f"WHEN p1 <= 0 OR p2 > 1 THEN {_IMPROBABLE} "
-        f"WHEN x1 != x2 THEN {_TWO_VALUES} WHEN p1 != p2 THEN {_TWO_PROBABILITIES} ELSE 0 END"
-    )
+    tests = {
+        DrawFault.NO_ID: f"h = {MISSING}",
+        DrawFault.INFINITE: f"greatest(-x1, x2) = {INFINITY}",
+        DrawFault.IMPROBABLE: "p1 <= 0 OR p2 > 1",
+        DrawFault.TWO_VALUES: "x1 != x2",
+        DrawFault.TWO_PROBABILITIES: "p1 != p2",
+    }
+    fault = f"CASE {' '.join(f'WHEN {test} THEN {n:d}' for n, test in tests.items())} ELSE 0 END"
     checked = ids.selectExpr("*", f"{fault} AS fault", "IF(p1 > 0 AND p2 <= 1, p1, 1D) AS p")
     terms = checked.selectExpr("*", "x1 / p AS y", "floor(log2(p)) AS octave")
     terms = terms.selectExpr("*", "pow(2, octave) / p AS unit")
@@ -59,7 +58,6 @@ def _summary(table: Table, request: Draws) -> DrawSummary | DataError:
         terms,
         ["times", "octave"],
         fault="min(nullif(fault, 0))",
-        improbable=f"min(IF(fault = {_IMPROBABLE}, IF(p1 <= 0, p1, p2), NULL))",
         pilot="sum(pilot)",
         pilot_total="sum(y * pilot)",
         absolute="sum(abs(y) * (times + pilot))",
@@ -67,8 +65,8 @@ def _summary(table: Table, request: Draws) -> DrawSummary | DataError:
         powers=f"array({products})",
     )
     rows = sorted(collect(groups), key=lambda row: (row.times, -row.octave))
-    if faulty := [row for row in rows if row.fault]:
-        return _refusal(request, min(faulty, key=lambda row: row.fault))
+    if faults := [row.fault for row in rows if row.fault]:
+        return request.refusal(min(faults))
     main = [row for row in rows if row.times]
     return DrawSummary(
         pilot_draws=sum(row.pilot for row in rows),
@@ -79,17 +77,3 @@ def _summary(table: Table, request: Draws) -> DrawSummary | DataError:
         octave=np.array([row.octave for row in main], np.int64),
         power_sums=np.array([row.powers for row in main], float).reshape(-1, 3, request.powers),
     )
-
-
-def _refusal(request: Draws, row: Any) -> DataError:
-    column, stated = f"column {request.column!r}", f"column {request.probability!r}"
-    clash = f"one id in column {request.id!r} has two"
-    rule = "an id must name one row of the population"
-    messages = {
-        _NO_ID: f"column {request.id!r}: an id is missing; every draw needs one",
-        _INFINITE: f"{column}: a value is infinite, so the total cannot be estimated",
-        _IMPROBABLE: f"{stated}: a probability is {row.improbable!r}, outside (0, 1]",
-        _TWO_VALUES: f"{clash} values in {column}; {rule}",
-        _TWO_PROBABILITIES: f"{clash} probabilities in {stated}; {rule}",
-    }
-    return DataError(messages[row.fault])

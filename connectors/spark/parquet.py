@@ -12,9 +12,9 @@ from typing import Any
 import pyarrow as pa
 
 from ...estimators.errors import SourceError
-from ..files import Files, PathLike, find_files
-from ..parquet import ParquetConnector
-from ..parquet_file import ParquetFile
+from ..files.listing import Files, PathLike, find_files
+from ..files.parquet import ParquetConnector
+from ..files.parquet_file import ParquetFile
 from .engine import OURS, Frame
 from .file_scan import FileScan, by_position
 from .values import FLOATS, NUMBERS, Field, identifier, text

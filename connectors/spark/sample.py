@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 from ..base import derive_seed
-from ..requests import Count, Label, Rate
+from ..requests import Count, Label, Request
 from .engine import Frame
 from .values import Field, Key
 
@@ -72,8 +72,8 @@ class Table:
     def key(self, request: Count) -> Key:
         return Key.of([self.fields[label] for label in request.columns], request.dropna)
 
-    def chance(self, rate: Rate) -> float:
-        return rate.at(self.rows or 0)
+    def chance(self, request: Request) -> float:
+        return request.share(self.rows or 0)
 
     def drawn(self, chances: Iterable[float]) -> Frame:
         """The rows that a query with these chances must see."""

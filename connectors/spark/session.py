@@ -13,7 +13,7 @@ from urllib.parse import urlsplit
 
 from ...estimators.errors import OptionError, SourceError
 from ..extras import require
-from ..files import Files, PathLike
+from ..files.listing import Files, PathLike
 from .connector import SparkConnector
 from .engine import is_connect, reporting
 from .parquet import SETTINGS, read_parquet

@@ -39,7 +39,7 @@ _TOTALS = {
 
 
 def sums(table: Table, requests: Sequence[Sum]) -> list[SumSample | DataError]:
-    chances = [chance_of(table, request) for request in requests]
+    chances = [table.chance(request) for request in requests]
     entries = [_entry(table, r, chance) for r, chance in zip(requests, chances, strict=True)]
     names = {name for entry in entries for name in entry}
     totals = {k: v for name, group in _TOTALS.items() if name in names for k, v in group.items()}
@@ -47,11 +47,6 @@ def sums(table: Table, requests: Sequence[Sum]) -> list[SumSample | DataError]:
     for row in collect(aggregate(expand(table.drawn(chances), entries), ["r", "kind"], **totals)):
         found[row.r][row.kind] = row
     return [_sample(table, *plan) for plan in zip(requests, chances, found, strict=True)]
-
-
-def chance_of(table: Table, request: Sum) -> float:
-    """Weighted draws look at every row, for the total weight."""
-    return table.chance(request.rate) if request.weights is None else 1.0
 
 
 def _entry(table: Table, request: Sum, chance: float) -> Entry:

@@ -9,8 +9,8 @@ import numpy as np
 from ...estimators.samples import BlockSample, BlockSums
 from ..requests import Count, Sum
 from .counts import is_missing
-from .session import Hints, Session
-from .tables import Table
+from .dialects.session import Hints, Session
+from .dialects.tables import Table
 
 MOST_BLOCKS = 2**16
 """One line comes back for each block read, so their number is bounded."""

@@ -5,17 +5,26 @@ from contextlib import AbstractContextManager, contextmanager
 from typing import TypeVar
 
 from ...estimators.errors import ColumnError, DataError, OptionError
-from ..base import BlockResult, Column, Connector, Result, choose_blocks, progress
+from ..base import (
+    BlockResult,
+    Capabilities,
+    Column,
+    Connector,
+    Result,
+    choose_blocks,
+    handler,
+    progress,
+)
 from ..local.reduction import naming
-from ..requests import Count, Draws, Request, Sum, labels_of
+from ..requests import Count, Draws, Nulls, Request, Sum
 from .blocks import BlockScan, Layout
-from .counts import count_query
+from .counts import count_query, null_query
 from .database import TIMEOUT, Database, Source
+from .dialects.session import Session
+from .dialects.tables import NUMERIC, Kind, Table
 from .draws import summarise
-from .session import Session
-from .statement import Statement
-from .sums import sum_query, weighted_sum
-from .tables import NUMERIC, Kind, Table
+from .statement import Query, Statement
+from .sums import sum_query
 
 T = TypeVar("T")
 
@@ -28,6 +37,18 @@ RATE_SLACK = 1.05
 """How far a rate that rests on a guessed size may fall short."""
 
 _SHORT_KEYS = (Kind.INTEGER, Kind.FLOAT, Kind.DATE, Kind.TIMESTAMP, Kind.TEXT)
+
+# A handler gives a branch for the shared statement, or runs its own and gives the result.
+_BY_ROWS: dict[type[Request], Callable[..., Query | Result]] = {
+    Count: count_query,
+    Nulls: null_query,
+    Sum: sum_query,
+    Draws: summarise,
+}
+_BY_BLOCKS: dict[type[Request], Callable[..., BlockResult]] = {
+    Count: BlockScan.count,
+    Sum: BlockScan.total,
+}
 
 
 class SqlConnector(Connector):
@@ -51,6 +72,7 @@ class SqlConnector(Connector):
             if name is not None and not (isinstance(name, str) and name and "\0" not in name):
                 raise OptionError(f"{option} must be a name, not {name!r}")
         self.database = Database(source, timeout)
+        self.capabilities = Capabilities(nulls=True, blocks=self.database.dialect.has_pages)
         self._schema, self._name = schema, table
         if table is None:
             self.database.find(schema, table)
@@ -79,12 +101,12 @@ class SqlConnector(Connector):
             return None if layout is None else layout.blocks
 
     def scan_blocks(self, request: Count | Sum, read: int, seed: int) -> BlockResult:
-        with self._open([request]) as (session, table), naming(*labels_of(request)):
+        with self._open([request]) as (session, table), naming(*request.labels):
             layout = self._layout(session, table)
             assert layout is not None, "ask `blocks` first"
             chosen = choose_blocks(layout.blocks, read, seed)
             scan = BlockScan(session, table, layout, chosen, self.rows())
-            return scan.count(request) if isinstance(request, Count) else scan.total(request)
+            return handler(_BY_BLOCKS, request, "a sample of blocks")(scan, request)
 
     def scan(self, requests: Sequence[Request], seed: int) -> list[Result | DataError]:
         results: dict[Request, Result | DataError] = {}
@@ -100,12 +122,14 @@ class SqlConnector(Connector):
         self, session: Session, table: Table, requests: list[Request]
     ) -> list[list[Request]]:
         """The requests that each statement answers."""
-        shared = [request for request in requests if _is_uniform(request)]
+        shared = [request for request in requests if request.uniform_rate]
+        groups = [shared]
         if len(shared) > 1 and (rows := self._count(session, table)) > LARGEST_COPY:
-            shared = [request for request in shared if _rate(request, rows) < 1]
+            nulls: list[Request] = [r for r in shared if r.share(rows) == 1 and type(r) is Nulls]
+            groups = [[request for request in shared if request.share(rows) < 1], nulls]
         size = REQUESTS_PER_STATEMENT
-        batches = [shared[start : start + size] for start in range(0, len(shared), size)]
-        batched = set(shared)
+        batches = [group[i : i + size] for group in groups for i in range(0, len(group), size)]
+        batched = {request for group in groups for request in group}
         return batches + [[request] for request in requests if request not in batched]
 
     def _answer(
@@ -115,7 +139,7 @@ class SqlConnector(Connector):
         try:
             if len(batch) > 1:
                 return self._run(session, table, batch, seed)
-            with naming(*labels_of(batch[0])):
+            with naming(*batch[0].labels):
                 return self._run(session, table, batch, seed)
         except DataError as error:
             if len(batch) == 1:
@@ -126,34 +150,25 @@ class SqlConnector(Connector):
     def _run(
         self, session: Session, table: Table, batch: list[Request], seed: int
     ) -> list[Result | DataError]:
-        first = batch[0]
-        if isinstance(first, Draws):
-            return [summarise(Statement(session, table, 1.0, seed), first)]
-        if isinstance(first, Sum) and first.weights is not None:
-            return [weighted_sum(Statement(session, table, 1.0, seed), first)]
-        if len(batch) == 1 and (result := self._sample_while_counting(session, table, first, seed)):
-            return [result]
-        whole = all(_rate(request, 2**63) >= 1 for request in batch)
+        alone = len(batch) == 1 and self._sample_while_counting(session, table, batch[0], seed)
+        if alone:
+            return [alone]
+        whole = all(request.share(2**63) >= 1 for request in batch)
         rows = None if whole else self._count(session, table)
-        rates = [_rate(request, rows or 0) for request in batch]
-        statement = Statement(session, table, max(rates), seed)
+        statement = Statement(session, table, max(r.share(rows or 0) for r in batch), seed)
         queries = [
-            count_query(statement, request, rate)
-            if isinstance(request, Count)
-            else sum_query(statement, request, rate)
-            for request, rate in zip(batch, rates, strict=True)
-            if not isinstance(request, Draws)
+            handler(_BY_ROWS, r, "a database")(statement, r, r.share(rows or 0)) for r in batch
         ]
         return statement.answer(queries, rows)
 
     def _sample_while_counting(
-        self, session: Session, table: Table, request: Count | Sum, seed: int
+        self, session: Session, table: Table, request: Request, seed: int
     ) -> Result | None:
         """Where a rough size settles the rate, the sample need not wait for the exact one."""
         layout = self._layout(session, table)
         if layout is None or layout.pages <= SMALL_PAGES or "rows" in session.known:
             return None
-        if not isinstance(request, Count) or request.top:
+        if type(request) is not Count or request.top:
             return None
         guess = session.guess_rows(table, layout.pages)
         rate = request.rate.at(guess)
@@ -171,7 +186,7 @@ class SqlConnector(Connector):
         with self.database.session() as session:
             table = _once(session, "table", lambda: self.database.find(self._schema, self._name))
             for request in requests:
-                for label in labels_of(request):
+                for label in request.labels:
                     if label not in table.fields:
                         raise ColumnError(f"column {label!r} is no longer in {self._name!r}")
             yield session, table
@@ -190,11 +205,3 @@ def _once(session: Session, fact: str, find: Callable[[], T]) -> T:
         session.known[fact] = find()
     value: T = session.known[fact]
     return value
-
-
-def _is_uniform(request: Request) -> bool:
-    return isinstance(request, Count) or (isinstance(request, Sum) and request.weights is None)
-
-
-def _rate(request: Request, rows: int) -> float:
-    return 1.0 if isinstance(request, Draws) else request.rate.at(rows)

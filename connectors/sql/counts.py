@@ -5,11 +5,11 @@ from collections.abc import Callable, Sequence
 from datetime import date, datetime
 from decimal import Decimal
 
-from ...estimators.samples import Sample
-from ..requests import Count
-from .session import Row
-from .statement import SAMPLE, Query, Select, Statement
-from .tables import Kind
+from ...estimators.samples import NullSample, Sample
+from ..requests import Count, Nulls
+from .dialects.session import Row
+from .dialects.tables import Kind
+from .statement import SAMPLE, Query, Select, Statement, count_where
 
 _PARSERS: dict[Kind, Callable[[str], object]] = {
     Kind.INTEGER: int,
@@ -61,6 +61,19 @@ def count_query(statement: Statement, request: Count, rate: float, *, sort: bool
         )
 
     return Query(selects, read)
+
+
+def null_query(statement: Statement, request: Nulls, rate: float) -> Query:
+    fields = [statement.table.fields[str(label)] for label in request.columns]
+    absent = is_missing([statement.column(statement.session.value(field)) for field in fields])
+    drawn = statement.drawn(rate)
+
+    def read(found: Sequence[Sequence[Row]], rows: int | None) -> NullSample:
+        [[(size, missing, _)]] = found
+        return NullSample(rows=table_rows(rows, size, rate), sampled_rows=size, missing=missing)
+
+    counts = (count_where(drawn), count_where(f"{drawn} AND {absent} = 1"))
+    return Query([Select(SAMPLE, counts)], read)
 
 
 def is_missing(columns: Sequence[str]) -> str:

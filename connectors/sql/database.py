@@ -8,28 +8,17 @@ import sqlalchemy as sa
 
 from ...estimators.errors import OptionError, SourceError
 from ...estimators.options import check_number
-from .duckdb import DuckDBSession
-from .mysql import MySQLSession
-from .postgres import PostgresSession
-from .session import Session, explain
-from .sqlite import SQLiteSession
-from .tables import Table, suggest
-from .urls import open_engine, parse_url, show
+from ..passwords import show
+from .dialects import dialect_of
+from .dialects.session import Session, explain
+from .dialects.tables import Table, suggest
+from .urls import open_engine, parse_url
 
 Source = str | sa.URL | sa.Engine
 
 TIMEOUT = 3600.0
 """Seconds that a statement may take, unless the caller says otherwise."""
 _LONGEST_TIMEOUT = 2_000_000
-
-_SESSIONS: dict[str, type[Session]] = {
-    "postgresql": PostgresSession,
-    "postgres": PostgresSession,
-    "mysql": MySQLSession,
-    "mariadb": MySQLSession,
-    "sqlite": SQLiteSession,
-    "duckdb": DuckDBSession,
-}
 
 
 class Database:
@@ -39,15 +28,10 @@ class Database:
                 f"a database is a URL or a SQLAlchemy Engine, not a {type(source).__name__}"
             )
         url = source.url if isinstance(source, sa.Engine) else parse_url(source)
-        if url.get_backend_name() not in _SESSIONS:
-            raise OptionError(
-                f"{url.get_backend_name()}:// is not supported; "
-                "use postgresql://, mysql://, mariadb://, sqlite:// or duckdb://"
-            )
+        self.dialect = dialect_of(url)
         if timeout is not None:
             timeout = check_number("timeout", timeout, 0, _LONGEST_TIMEOUT, "(]")
         self.timeout = timeout
-        self.session_type = _SESSIONS[url.get_backend_name()]
         self.engine = source if isinstance(source, sa.Engine) else open_engine(url, read_only=True)
         self.url, self.shown = url, show(url)
         self._thread = threading.local()
@@ -59,7 +43,7 @@ class Database:
             yield session
             return
         connection = self._connect()
-        session = self._thread.session = self.session_type(connection, self.url, self.timeout)
+        session = self._thread.session = self.dialect(connection, self.url, self.timeout)
         try:
             session.begin()
             yield session

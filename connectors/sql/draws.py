@@ -1,41 +1,32 @@
 """Draws with replacement, merged by id and then by (times, octave), in SQL."""
 
 import math
-from enum import IntEnum
 
 import numpy as np
 
-from ...estimators.errors import DataError
 from ...estimators.samples import DrawSummary
-from ..requests import Draws
+from ..requests import DrawFault, Draws
 from .statement import SAMPLE, Select, Statement, count_where
 from .sums import Numbers, check_numbers
 
-
-class Fault(IntEnum):
-    NO_ID = 1
-    VALUE_IS_TEXT = 2
-    INFINITE = 3
-    PROBABILITY_IS_TEXT = 4
-    PROBABILITY = 5
-    TWO_VALUES = 6
-    TWO_PROBABILITIES = 7
+# Where a column's type does not bind its values. These come before any DrawFault.
+_VALUE_IS_TEXT, _PROBABILITY_IS_TEXT = -2, -1
 
 
-def summarise(statement: Statement, request: Draws) -> DrawSummary:
+def summarise(statement: Statement, request: Draws, rate: float) -> DrawSummary:
     session = statement.session
     key = statement.column(session.value(statement.table.fields[str(request.id)]))
     values = Numbers(statement, request.column)
     stated = None if request.probability is None else Numbers(statement, request.probability)
     p = session.real(request.constant) if stated is None else stated.real
     tests = {
-        Fault.NO_ID: f"{key} IS NULL",
-        Fault.VALUE_IS_TEXT: f"{count_where(values.foreign)} > 0",
-        Fault.INFINITE: f"{count_where(values.infinite)} > 0",
-        Fault.PROBABILITY_IS_TEXT: f"{count_where(stated.foreign if stated else '1 = 0')} > 0",
-        Fault.PROBABILITY: f"min({p}) <= 0 OR max({p}) > 1",
-        Fault.TWO_VALUES: f"min({values.real}) < max({values.real})",
-        Fault.TWO_PROBABILITIES: f"min({p}) < max({p})",
+        _VALUE_IS_TEXT: f"{count_where(values.foreign)} > 0",
+        _PROBABILITY_IS_TEXT: f"{count_where(stated.foreign if stated else '1 = 0')} > 0",
+        DrawFault.NO_ID: f"{key} IS NULL",
+        DrawFault.INFINITE: f"{count_where(values.infinite)} > 0",
+        DrawFault.IMPROBABLE: f"min({p}) <= 0 OR max({p}) > 1",
+        DrawFault.TWO_VALUES: f"min({values.real}) < max({values.real})",
+        DrawFault.TWO_PROBABILITIES: f"min({p}) < max({p})",
     }
     fault = " ".join(f"WHEN {test} THEN {code:d}" for code, test in tests.items())
     pilot = count_where(f"{statement.chance()} < {session.real(request.pilot_share)}")
@@ -57,11 +48,11 @@ def summarise(statement: Statement, request: Draws) -> DrawSummary:
         [session.repeatable_sum(term) for term in terms],
     )
     [groups] = statement.run([select])
-    if faults := {Fault(group[0]) for group in groups if group[0]}:
-        check_numbers(values.field, Fault.VALUE_IS_TEXT in faults)
+    if faults := {group[0] for group in groups if group[0]}:
+        check_numbers(values.field, _VALUE_IS_TEXT in faults)
         if stated is not None:
-            check_numbers(stated.field, Fault.PROBABILITY_IS_TEXT in faults)
-        raise DataError(_message(min(faults), request))
+            check_numbers(stated.field, _PROBABILITY_IS_TEXT in faults)
+        raise request.refusal(min(faults))
     # Each row ends with the unused text column.
     table = np.array(sorted([*group[1:-1]] for group in groups), float).reshape(-1, 3 + len(terms))
     pilot_draws, pilot_total, absolute_total, absolute_squares = table[:, 2:6].sum(axis=0).tolist()
@@ -74,22 +65,4 @@ def summarise(statement: Statement, request: Draws) -> DrawSummary:
         times=main[:, 0].astype(np.int64),
         octave=main[:, 1].astype(np.int64),
         power_sums=main[:, 6:].reshape(len(main), 3, request.powers),
-    )
-
-
-def _message(fault: Fault, request: Draws) -> str:
-    if fault is Fault.NO_ID:
-        return f"column {request.id!r}: an id is missing; every draw needs one"
-    if fault is Fault.INFINITE:
-        return f"column {request.column!r}: a value is infinite, so the total cannot be estimated"
-    if fault is Fault.PROBABILITY:
-        return f"column {request.probability!r}: a probability is missing or outside (0, 1]"
-    what, label = (
-        ("values", request.column)
-        if fault is Fault.TWO_VALUES
-        else ("probabilities", request.probability)
-    )
-    return (
-        f"one id in column {request.id!r} has two {what} in column {label!r}; "
-        "an id must name one row of the population"
     )

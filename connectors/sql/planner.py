@@ -5,7 +5,7 @@ from decimal import Decimal
 
 from ...estimators.errors import OptionError, SourceError
 from .database import Database
-from .postgres import PostgresSession
+from .dialects.postgres import PostgresSession
 
 # ANALYZE's own rule: above this share of the rows, the count is taken to grow with the table.
 GROWING_SHARE = 0.1
@@ -54,7 +54,7 @@ class PlannedTable:
 
 def planned_tables(database: Database, schema: str | None, names: list[str]) -> list[PlannedTable]:
     """The named tables, or else all of the schema or database."""
-    if database.session_type is not PostgresSession:
+    if database.dialect is not PostgresSession:
         raise OptionError(f"an audit reads PostgreSQL's statistics; {database.shown} has none")
     with database.session() as session:
         tables = {(row[0], row[1]): PlannedTable(*row) for row in session.fetch(_TABLES)}

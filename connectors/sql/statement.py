@@ -2,11 +2,13 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import islice
+from typing import Any
 
 from ...estimators.errors import DataError
 from ..base import Result
-from .session import Hints, Row, Session
-from .tables import Table
+from .dialects.session import Hints, Row, Session
+from .dialects.tables import Table
 
 SAMPLE = "dfestimate_sample"
 
@@ -56,15 +58,27 @@ class Statement:
             return "1 = 1"
         return f"{self.chance()} < {self.session.real(rate / self.rate)}"
 
-    def answer(self, queries: Sequence[Query], rows: int | None) -> list[Result | DataError]:
-        found = iter(self.run([select for query in queries for select in query.selects]))
-        results: list[Result | DataError] = []
-        for query in queries:
+    def answer(self, queries: Sequence[Query | Result], rows: int | None) -> list[Any]:
+        """Each query's result or DataError. What is already a result is passed on."""
+        selects = [s for query in queries if isinstance(query, Query) for s in query.selects]
+        # Plain counts over all of SAMPLE share one branch, and so one scan.
+        counters = [n for select in selects if select.source == SAMPLE for n in select.integers]
+        branches = [select for select in selects if select.source != SAMPLE]
+        branches += [Select(SAMPLE, counters)] if counters else []
+        answered = self.run(branches) if branches else []
+        found, counts = iter(answered), iter(answered[-1][0] if counters else ())
+
+        def rows_of(select: Select) -> Sequence[Row]:
+            shared = select.source == SAMPLE
+            return [(*islice(counts, len(select.integers)), None)] if shared else next(found)
+
+        def read(query: Query) -> Result | DataError:
             try:
-                results.append(query.read([next(found) for _ in query.selects], rows))
+                return query.read(list(map(rows_of, query.selects)), rows)
             except DataError as error:
-                results.append(error)
-        return results
+                return error
+
+        return [read(query) if isinstance(query, Query) else query for query in queries]
 
     def answer_and_count(self, query: Query) -> tuple[Result, int]:
         """Count the table's rows in the same statement, so that one process can do each."""

@@ -10,9 +10,9 @@ from ...estimators.samples import Number, Stratum, SumSample
 from ..local.numbers import add
 from ..requests import Sum
 from .counts import table_rows
-from .session import Row, Session
+from .dialects.session import Row, Session
+from .dialects.tables import Field, Kind
 from .statement import SAMPLE, Query, Select, Statement, count_where
-from .tables import Field, Kind
 
 
 class Numbers:
@@ -28,7 +28,9 @@ class Numbers:
         self.real = f"coalesce({session.real(self.finite)}, 0)"
 
 
-def sum_query(statement: Statement, request: Sum, rate: float) -> Query:
+def sum_query(statement: Statement, request: Sum, rate: float) -> Query | SumSample:
+    if request.weights is not None:
+        return _weighted_sum(statement, request)
     numbers, drawn = Numbers(statement, request.column), statement.drawn(rate)
     selects = [_totals(statement.session, numbers, drawn, certain=None if rate < 1 else "1 = 1")]
     if rate < 1:
@@ -43,7 +45,7 @@ def sum_query(statement: Statement, request: Sum, rate: float) -> Query:
     return Query(selects, read)
 
 
-def weighted_sum(statement: Statement, request: Sum) -> SumSample:
+def _weighted_sum(statement: Statement, request: Sum) -> SumSample:
     """Takes two passes: one totals the weights, and one draws."""
     session = statement.session
     numbers, weights = Numbers(statement, request.column), Numbers(statement, request.weights)

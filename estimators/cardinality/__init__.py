@@ -1,8 +1,8 @@
 """The number of distinct values in a table, from a sample of its rows or blocks."""
 
 from .blocks import estimate_distinct_blocks
+from .from_sample import distinct
 from .planning import distinct_sample_size
-from .public import distinct
 from .rows import METHODS, estimate_distinct
 
 __all__ = [

@@ -5,12 +5,12 @@ import math
 from ..options import check_choice, check_confidence
 from ..result import Estimate, exact_estimate
 from ..samples import BlockSample
-from .answer import Answer
-from .clumps import clumped_answer, has_runs
+from .cluster_sampling import cluster_interval, has_runs
 from .fingerprint import Fingerprint
 from .footers import Ranges, read_ranges
+from .log_interval import LogInterval
 from .model import RowDraw
-from .ordered import ordered_answer
+from .ordered import ordered_interval
 from .rows import METHODS, after_full_pass, by_name
 
 
@@ -30,19 +30,19 @@ def estimate_distinct_blocks(
     ceiling = rows - sample.sampled_rows + f.seen if sample.keep == 1 else rows
     named, notes = None, []
     if complete:
-        answer = after_full_pass(f.seen, sample.keep, 1 - confidence)
+        interval = after_full_pass(f.seen, sample.keep, 1 - confidence)
     else:
         ranges = read_ranges(sample)
-        answer = _answer(sample, f, ranges, confidence)
+        interval = _interval(sample, f, ranges, confidence)
         draw = RowDraw(sample.read / sample.blocks)
         named = by_name(method, f, draw, f.draws / draw.rate / sample.keep, sample.keep, ceiling)
         if not ranges and not sample.sampled_rows:
             notes.append("the blocks read were empty, so the value is a blind guess")
         elif not ranges and has_runs(sample):
             notes.append("some blocks hold a single value; sampling rows would give closer bounds")
-    answer = answer._replace(value=min(answer.value, ceiling))
+    interval = interval._replace(value=min(interval.value, ceiling))
     return Estimate(
-        **answer.within(f.seen, math.inf if sample.rows is None else ceiling).fields(named),
+        **interval.within(f.seen, math.inf if sample.rows is None else ceiling).fields(named),
         confidence=confidence,
         guaranteed=False,
         rows=rows,
@@ -55,16 +55,16 @@ def estimate_distinct_blocks(
     )
 
 
-def _answer(
+def _interval(
     sample: BlockSample, f: Fingerprint, ranges: Ranges | None, confidence: float
-) -> Answer:
+) -> LogInterval:
     if ranges is None:
-        return clumped_answer(sample, f, confidence)
+        return cluster_interval(sample, f, confidence)
     # With dropna=False, missing is one more value, which no range holds.
     seen_missing = sample.block_missing.any() or any(footer.missing for footer in sample.footers)
     surely = int(seen_missing and not sample.dropna)
     maybe = int(not sample.dropna)  # footers do not count NaN
     if ranges.ordered:
-        value, deviation, low, high = ordered_answer(ranges, confidence)
-        return Answer(value + surely, deviation, low + surely, high + maybe)
-    return clumped_answer(sample, f, confidence).within(ranges.ends + surely, ranges.most + maybe)
+        value, deviation, low, high = ordered_interval(ranges, confidence)
+        return LogInterval(value + surely, deviation, low + surely, high + maybe)
+    return cluster_interval(sample, f, confidence).within(ranges.ends + surely, ranges.most + maybe)

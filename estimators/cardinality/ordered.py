@@ -13,9 +13,9 @@ from scipy.special import lambertw
 
 from ..intervals import quantile
 from ..samples import Floats, Ints
-from .answer import Answer
-from .clumps import unnoticed_share
+from .cluster_sampling import unnoticed_share
 from .footers import Ranges
+from .log_interval import LogInterval
 
 # With fewer ranges read, only the limits that hold for certain are given.
 _ENOUGH_READ = 5
@@ -26,7 +26,7 @@ _BY_NEIGHBOURS = np.array([0.2, 0.5, 1.0])
 _NEAR = 8
 
 
-def ordered_answer(ranges: Ranges, confidence: float) -> Answer:
+def ordered_interval(ranges: Ranges, confidence: float) -> LogInterval:
     varied = ranges.varied
     rows, inner = ranges.rows[varied], ranges.inner[varied]
     unread = np.isnan(inner)
@@ -42,7 +42,7 @@ def ordered_answer(ranges: Ranges, confidence: float) -> Answer:
     read = np.flatnonzero(~unread & (limits > 0))
     if most == known or not len(read):
         guess = np.minimum(limits, room if ranges.step else usual)
-        return Answer(known + float(guess[unread].sum()), math.inf, known, most)
+        return LogInterval(known + float(guess[unread].sum()), math.inf, known, most)
 
     edges = np.zeros(len(rows), bool)
     edges[[0, -1]] = varied[[0, -1]]
@@ -65,7 +65,7 @@ def ordered_answer(ranges: Ranges, confidence: float) -> Answer:
     middle, outer = float(guess[unread & ~edges].sum()), float(guess[unread & edges].sum())
     value = known + middle + outer
     if len(read) < _ENOUGH_READ:
-        return Answer(value, 1 - known / value, known, most)
+        return LogInterval(value, 1 - known / value, known, most)
     # Rare values crowd into few blocks, so errors have longer tails than Student's, and even
     # blocks that all agree do not rule out an odd one.
     spread = math.hypot(1.5 * noise, 0.5 * unread.mean() / len(read))
@@ -75,7 +75,7 @@ def ordered_answer(ranges: Ranges, confidence: float) -> Answer:
     if not varied.all():
         high += unnoticed_share(len(read), confidence) * float(limits[unread].sum())
     deviation = math.hypot(2 * noise * middle, min(outer / 2, value * 0.3)) / value
-    return Answer(value, deviation, known + middle / reach, high).within(known, most)
+    return LogInterval(value, deviation, known + middle / reach, high).within(known, most)
 
 
 def _occupied(rows: Floats, places: Floats) -> Floats:

@@ -7,8 +7,8 @@ import numpy as np
 from scipy.special import ndtri
 
 from ..options import check_confidence, check_flag, check_number
+from .from_sample import check_rows
 from .model import RowDraw
-from .public import check_rows
 from .wu_yang import best_weights, even_columns
 
 

@@ -7,11 +7,11 @@ from ..options import check_choice, check_confidence
 from ..result import Estimate, exact_estimate
 from ..samples import Sample
 from ..share import share_bounds
-from .answer import LIKELY_DEVIATIONS, Answer
 from .bounds import before_thinning, count_bounds, most_repeats
 from .classic import FORMULAS
 from .fingerprint import Fingerprint
 from .fit import fit
+from .log_interval import LIKELY_DEVIATIONS, LogInterval
 from .model import RowDraw
 from .wu_yang import wu_yang
 
@@ -38,15 +38,15 @@ def estimate_distinct(
     ceiling = sample.rows - (0 if replacement else spent)
     named, notes = None, []
     if not sample.sampled_rows:
-        answer = Answer(math.sqrt(ceiling), math.inf, 0, ceiling)
+        interval = LogInterval(math.sqrt(ceiling), math.inf, 0, ceiling)
         notes.append("no row was drawn, so the value is a blind guess; sample more")
     elif draw.rate == 1 and not replacement:
-        answer = after_full_pass(f.seen, sample.keep, 1 - confidence)
+        interval = after_full_pass(f.seen, sample.keep, 1 - confidence)
     else:
-        answer = sampled_answer(sample, f, draw, 1 - confidence)
+        interval = sampled_interval(sample, f, draw, 1 - confidence)
         named = by_name(method, f, draw, sample.rows, sample.keep, ceiling)
     return Estimate(
-        **answer.within(f.seen, ceiling).fields(named),
+        **interval.within(f.seen, ceiling).fields(named),
         confidence=confidence,
         guaranteed=True,
         rows=sample.rows,
@@ -57,11 +57,11 @@ def estimate_distinct(
     )
 
 
-def after_full_pass(kept: float, keep: float, risk: float) -> Answer:
+def after_full_pass(kept: float, keep: float, risk: float) -> LogInterval:
     """Every row was read, but each value was kept only with chance `keep`."""
     # Half the risk is held back, as `keep` was not fixed beforehand but follows the hashes.
     bounds = before_thinning(kept, kept, keep, risk / 2)
-    return Answer(kept / keep, thinning_error(kept, keep), *bounds)
+    return LogInterval(kept / keep, thinning_error(kept, keep), *bounds)
 
 
 def thinning_error(kept: float, keep: float) -> float:
@@ -82,7 +82,7 @@ def by_name(
     return min(max(kept, f.seen) / keep, ceiling)
 
 
-def sampled_answer(sample: Sample, f: Fingerprint, draw: RowDraw, risk: float) -> Answer:
+def sampled_interval(sample: Sample, f: Fingerprint, draw: RowDraw, risk: float) -> LogInterval:
     """The default answer from a sample that leaves some rows out."""
     value, deviation = fit(f, draw)
     if not f.repeats and not draw.replacement and sample.keep == 1:
@@ -91,11 +91,11 @@ def sampled_answer(sample: Sample, f: Fingerprint, draw: RowDraw, risk: float) -
     if sample.keep < 1:
         bounds = before_thinning(*count_bounds(f, draw, risk / 2), sample.keep, risk / 2)
         deviation = math.hypot(deviation, thinning_error(f.seen, sample.keep))
-        return Answer(value / sample.keep, deviation, *bounds)
+        return LogInterval(value / sample.keep, deviation, *bounds)
     present = 1.0
     if sample.dropna:
         level, risk = 1 - 2 * risk * _PRESENT_SHARE, risk * (1 - _PRESENT_SHARE)
         present, _ = share_bounds(sample.counted_rows, sample.sampled_rows, sample.rows, level)
     low, high = count_bounds(f, draw, risk)
     low = max(low, present * sample.rows - most_repeats(f, draw, risk))
-    return Answer(value, deviation, min(low, high), high)
+    return LogInterval(value, deviation, min(low, high), high)

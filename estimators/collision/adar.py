@@ -9,11 +9,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..samples import Ints
+from ..samples import Ints, Sample
 from .adar_stages import Constants, Stages
+from .planner import Size
 from .result import CollisionEstimate
-from .rows import estimate_from_draws
-from .source import Source
+from .rows import counted_rows, estimate_from_draws
+from .source import OutOfDraws, Source
 
 CALIBRATED = Constants()
 
@@ -33,6 +34,23 @@ def adar_size(
 def adar_estimate(source: Source, size: int, confidence: float) -> CollisionEstimate:
     estimate = estimate_from_draws(source.fingerprint(size), confidence=confidence)
     return replace(estimate, method="adar")
+
+
+def adar_on_pool(
+    pool: Sample, rtol: float, confidence: float, seed: int
+) -> CollisionEstimate | Size:
+    """The estimate from a sample of a table's rows, or the rows to draw if it runs out."""
+    source = Source.of_sample(pool, np.random.default_rng(seed))
+    rows_per_draw, final = max(pool.sampled_rows, 100) / max(source.limit, 1), 0
+    try:
+        final = adar_size(source, min(rtol, 0.5), confidence)
+        estimate = adar_estimate(source, final, confidence)
+    except OutOfDraws as short:
+        # Pools name their values differently, so an unfinished pilot must start again.
+        draws = max(final, 100) if final else max(2 * short.needed, 4 * source.limit)
+        return Size(draws * rows_per_draw, pilot=not final)
+    counted = counted_rows(pool, confidence)
+    return replace(estimate, rows=pool.rows, null_share=pool.null_share, counted_rows=counted)
 
 
 def find_advice(stages: Stages, eta: float, eps: float) -> float:

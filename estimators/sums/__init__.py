@@ -3,8 +3,8 @@
 from .biased import BiasedSumEstimate, estimate_biased_sum
 from .blocks import estimate_sum_blocks
 from .draws import merge_draw_summaries, summarise_draws
+from .from_sample import biased_sum, biased_sum_from_sampler, total
 from .planner import BiasedSumPlan, plan_biased_sum
-from .public import biased_sum, biased_sum_from_sampler, total
 from .rows import estimate_sum
 
 __all__ = [

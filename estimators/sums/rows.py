@@ -21,7 +21,7 @@ def estimate_sum(
     sample: SumSample, *, confidence: float, value_range: Interval | None = None
 ) -> Estimate:
     """Estimate a total. The bounds are guaranteed if the draws are uniform and a range is known."""
-    null_share = sample.missing / sample.sampled_rows if sample.sampled_rows else None
+    null_share = sample.null_share
     infinite = infinite_total(sample.positive_infinities > 0, sample.negative_infinities > 0)
     if sample.sampled_rows == sample.rows:
         value = infinite or cast(float, sample.certain)

@@ -22,7 +22,7 @@ def worst(statuses: Iterable[Status]) -> Status:
     return min(statuses, key=list(EXIT_CODES).index)
 
 
-def tally(statuses: Iterable[Status]) -> str:
+def summarise(statuses: Iterable[Status]) -> str:
     """As in "1 failed, 4 passed"."""
     counts = Counter(statuses)
     return ", ".join(f"{counts[status]} {status}" for status in EXIT_CODES if counts[status])
@@ -35,9 +35,9 @@ class CheckResult:
     Attributes:
         status: ``passed``, ``failed``, ``warned``, ``undecided`` or ``error``.
         message: Why; for an undecided check, also what would settle it.
-        estimate: The last look's estimate. That of ``unique`` is the number of duplicate rows.
+        estimate: The last round's estimate. That of ``unique`` is the number of duplicate rows.
         baseline: What ``max_change`` was measured from.
-        rows_drawn: The rows of all looks together.
+        rows_drawn: The rows of all rounds together.
     """
 
     check: Check
@@ -58,7 +58,7 @@ class CheckResult:
         if allowed is None or estimate is None or self.status not in ("passed", "undecided"):
             return None
         new, old = Baseline.of(estimate), self.baseline
-        if new is None or (self.check.statistic == "sum" and not estimate.guaranteed):
+        if new is None or not self.check.kind.decides(estimate):
             return None
         # A run on a small budget must not spoil a baseline that can decide.
         return None if old and old.usable(allowed) and not new.usable(allowed) else new
@@ -133,7 +133,7 @@ class CheckReport:
         return not any(map(_blocks, self))
 
     def __repr__(self) -> str:
-        return "\n".join([tally(result.status for result in self), *map(str, self)])
+        return "\n".join([summarise(result.status for result in self), *map(str, self)])
 
     def _repr_html_(self) -> str:
         rows = ((result.status, result.name, result.message) for result in self)

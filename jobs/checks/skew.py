@@ -5,13 +5,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import chain, islice, repeat
 
-from ...estimators.samples import Sample, SumSample
+from ...estimators.samples import Sample
 from ...estimators.share import estimate_share
+from ..text import quote_value
 
 TOP = 5
 MIN_SIGHTINGS = 50
 """Of many rare values, the one seen most often is only the luckiest."""
-LONGEST_VALUE = 80
 
 _QUOTED = re.compile(
     r"""(?<!\w)b?(?:'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")|(?<=holds )-?\d[\d.e+-]*"""
@@ -32,11 +32,9 @@ class Skew:
     exact: bool
 
 
-def measure_skew(
-    columns: tuple[str, ...], sample: Sample | SumSample, confidence: float
-) -> Skew | None:
+def measure_skew(columns: tuple[str, ...], sample: object, confidence: float) -> Skew | None:
     """None if the sample holds no value, or was thinned and may have lost the frequent ones."""
-    if isinstance(sample, SumSample) or sample.keep < 1 or not (counted := sample.counted_rows):
+    if not isinstance(sample, Sample) or sample.keep < 1 or not (counted := sample.counted_rows):
         return None
     ranked = sorted(((j, f) for j, f in sample.counts.items() if f), reverse=True)
     top = list(islice(chain.from_iterable(repeat(j, f) for j, f in ranked), TOP))
@@ -49,11 +47,6 @@ def measure_skew(
         ceiling=float(estimate_share(top[0], counted, most_rows, confidence=confidence).high),
         exact=sample.exact,
     )
-
-
-def quote_value(value: object) -> str:
-    text = repr(value) if isinstance(value, str) else str(value)
-    return text if len(text) <= LONGEST_VALUE else f"{text[: LONGEST_VALUE - 3]}..."
 
 
 def hide_values(message: str, columns: Sequence[str]) -> str:

@@ -9,6 +9,8 @@ from typing import Annotated
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, WithJsonSchema
 
+from ..text import shorten
+
 Place = tuple[str | int, ...]
 
 MOST_PROBLEMS = 10
@@ -74,7 +76,7 @@ def explain(
 
 
 def format_place(place: Place) -> str:
-    steps = (f"[{step}]" if isinstance(step, int) else f".{_shorten(step)}" for step in place)
+    steps = (f"[{step}]" if isinstance(step, int) else f".{shorten(step)}" for step in place)
     return "".join(steps).removeprefix(".") or "the job"
 
 
@@ -91,7 +93,7 @@ def _problems(
 
 
 def _unknown(key: str, known: list[str]) -> str:
-    key = _shorten(key)
+    key = shorten(key)
     if key.isdigit():
         hint = "write numbers without commas, as 1000 or 0.5"
     elif ":" in key:
@@ -101,7 +103,3 @@ def _unknown(key: str, known: list[str]) -> str:
     else:
         hint = f"the keys here are {', '.join(known)}"
     return f"unknown key {key!r}; {hint}"
-
-
-def _shorten(text: str) -> str:
-    return text if len(text) <= 80 else f"{text[:77]}..."

@@ -1,28 +1,18 @@
 """Compares bounds with limits."""
 
-from dataclasses import dataclass
-
 from ...estimators.result import Estimate, format_number
-from ..planning import within
+from ..sampling.rules import within
+from ..statistics.base import Verdict
 from .baseline import Baseline, as_written
-from .looks import LARGEST_SAMPLE
 from .spec import Check
 
 BASELINE_SHARE = 0.1
 """A baseline's bounds lie within this share of `max_change` from its value."""
 
 
-@dataclass(frozen=True)
-class Verdict:
-    holds: bool | None
-    """None if the bounds allow both answers."""
-    reason: str
-
-
 def judge(check: Check, estimate: Estimate, baseline: Baseline | None) -> Verdict:
     """One broken limit breaks the check; it holds only if all of them do."""
-    if check.statistic == "sum" and not estimate.guaranteed:
-        # One row that was not drawn can outweigh all that were.
+    if not check.kind.decides(estimate):
         return Verdict(
             None, f"{show(estimate.value, check)} in a sample, which bounds no other row"
         )
@@ -50,7 +40,7 @@ def tight_enough(check: Check, estimate: Estimate) -> bool:
 
 def fraction_to_settle(check: Check, estimate: Estimate, budget: float) -> float | None:
     """A budget likely to decide min and max, if bounds narrow as the root of the sample."""
-    if check.statistic == "unique" or check.max_change is not None:
+    if check.is_test or check.max_change is not None:
         return None
     value, growth = float(estimate.value), 1.0
     for limit in check.limits.values():
@@ -59,7 +49,7 @@ def fraction_to_settle(check: Check, estimate: Estimate, budget: float) -> float
         bound = float(estimate.high if limit > value else estimate.low)
         growth = max(growth, min((bound - value) / (limit - value), 1e9) ** 2)
     fraction = float(f"{3 * growth * budget:.1g}")
-    return fraction if fraction <= 2 * LARGEST_SAMPLE else None
+    return fraction if fraction <= 0.5 else None
 
 
 def describe(estimate: Estimate, check: Check) -> str:

@@ -5,7 +5,9 @@ import sys
 import warnings
 from collections.abc import Sequence
 
-from .lines import escaped
+from ...connectors.passwords import redact
+from ...estimators.errors import DfEstimateError
+from ..text import printable
 from .parser import UsageError, build_parser
 
 ERROR = 3
@@ -27,15 +29,11 @@ def main(argv: Sequence[str] | None = None) -> int:
         return ERROR
     except Exception as error:
         # Python's own exit code for a crash is 1, which would read as a failed check.
-        from ...estimators.errors import DfEstimateError
-
         ours = isinstance(error, DfEstimateError | UsageError)
         _say("error", str(error) if ours else f"unexpected {type(error).__name__}: {error}")
         return ERROR
 
 
 def _say(kind: str, message: str) -> None:
-    from ...connectors.sql.urls import redact
-
     line = " ".join(part.strip() for part in redact(message).splitlines())
-    print(f"dfestimate: {kind}: {escaped(line)}", file=sys.stderr)
+    print(f"dfestimate: {kind}: {printable(line)}", file=sys.stderr)

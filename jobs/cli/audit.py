@@ -5,7 +5,8 @@ import json
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
-from .lines import escaped
+from ..text import printable
+from .estimates import FLAGS
 from .source import progress_bar
 
 if TYPE_CHECKING:
@@ -13,14 +14,12 @@ if TYPE_CHECKING:
 
 _OPTIONS: dict[str, dict[str, Any]] = {
     "schema": {"help": "audit only this schema"},
-    "fraction": {"type": float, "help": "the share of rows to sample; 1 counts exactly"},
-    "confidence": {"type": float, "help": "of the bounds (default 0.95)"},
+    **{key: FLAGS[key] for key in ("fraction", "confidence", "seed")},
     "tolerance": {
         "type": float,
         "help": "how far outside the bounds the planner may be, as a share (default 0.1)",
     },
     "timeout": {"type": float, "metavar": "SECONDS", "help": "limit on each SQL statement"},
-    "seed": {"type": int, "help": "repeats an earlier audit's samples"},
 }
 
 
@@ -53,7 +52,7 @@ def _run(args: argparse.Namespace) -> int:
     else:
         for line in _comments(report):
             # A line end in a name would end the comment.
-            print(f"-- {escaped(line)}".rstrip())
+            print(f"-- {printable(line)}".rstrip())
         for column in report.wrong:
             print("", *column.statements, sep="\n")
     return 3 if report.errors else 1 if report.wrong else 0

@@ -7,6 +7,9 @@ import sys
 from pathlib import Path
 from typing import Any
 
+from ...estimators.errors import OptionError
+from ...estimators.options import check_integer
+from ..text import printable
 from .source import add_source_arguments, open_source, progress_bar, source_options
 
 _LISTED_RUNS = 10
@@ -71,9 +74,9 @@ def add_commands(commands: Any) -> None:
 
 
 def _run(args: argparse.Namespace) -> int:
-    from ..checks.jobfile import load_job
-    from ..checks.run import run_job
-    from ..reports import terminal, text
+    from ..jobfile.loading import load_job
+    from ..reports import terminal
+    from ..runs.run import run_job
 
     if args.validate:
         load_job(args.job)
@@ -93,13 +96,12 @@ def _run(args: argparse.Namespace) -> int:
     else:
         terminal.print_run(report)
     for error in report.errors:
-        print(f"dfestimate: error: {text.printable(error)}", file=sys.stderr)
+        print(f"dfestimate: error: {printable(error)}", file=sys.stderr)
     return report.exit_code
 
 
 def _init(args: argparse.Namespace) -> int:
-    from ...estimators.errors import OptionError
-    from ..checks.starter import starter_job
+    from ..jobfile.suggestion import suggest_job
     from ..profile import profile
 
     output = Path(args.output)
@@ -112,7 +114,7 @@ def _init(args: argparse.Namespace) -> int:
     where = {
         key: getattr(args, key) for key in ("table", "engine", "address") if getattr(args, key)
     }
-    text = starter_job(found, args.source, where | source_options(args), output.parent)
+    text = suggest_job(found, args.source, where | source_options(args), output.parent)
     if args.output == "-":
         sys.stdout.write(text)
         return 0
@@ -126,10 +128,9 @@ def _init(args: argparse.Namespace) -> int:
 
 
 def _history(args: argparse.Namespace) -> int:
-    from ...estimators.options import check_integer
-    from ..checks.history import EXPORTED
-    from ..checks.run import read_history
+    from ..history.store import EXPORTED
     from ..reports import spreadsheet, terminal
+    from ..runs.run import read_history
 
     last = None if args.json or args.csv else _LISTED_RUNS
     if args.last is not None:
@@ -147,7 +148,7 @@ def _history(args: argparse.Namespace) -> int:
 
 
 def _schema(args: argparse.Namespace) -> int:
-    from ..checks.job import job_schema
+    from ..jobfile.schema import job_schema
 
     print(json.dumps(job_schema(), indent=2))
     return 0

@@ -5,13 +5,10 @@ import secrets
 from collections.abc import Callable
 from pathlib import Path
 
-from ...estimators.errors import OptionError
-from ..checks.outcome import JobReport
+from ..checks.job_report import JobReport
 from . import junit, page, prometheus
 
-Renderer = Callable[[JobReport], str]
-
-_RENDERERS: dict[str, Renderer] = {
+_RENDERERS: dict[str, Callable[[JobReport], str]] = {
     ".html": page.render,
     ".json": JobReport.to_json,
     ".xml": junit.render,
@@ -19,17 +16,9 @@ _RENDERERS: dict[str, Renderer] = {
 }
 
 
-def renderer_of(path: str | os.PathLike[str]) -> Renderer:
-    if "://" in str(path):
-        raise OptionError("a report is a local file, not a URL")
-    if renderer := _RENDERERS.get(Path(path).suffix.lower()):
-        return renderer
-    raise OptionError("a report's name ends in .html, .json, .xml (JUnit) or .prom (Prometheus)")
-
-
 def write_report(report: JobReport, path: Path) -> None:
     """Replace the file in one step, so that a reader never sees half of it."""
-    text = renderer_of(path)(report)
+    text = _RENDERERS[path.suffix.lower()](report)
     path = Path(os.path.realpath(path))
     path.parent.mkdir(parents=True, exist_ok=True)
     draft = path.with_name(f".{secrets.token_hex(8)}.tmp")

@@ -7,7 +7,7 @@ from itertools import groupby
 from typing import Any
 
 from ...estimators.result import format_number
-from ..checks.outcome import Point
+from ..checks.job_report import Point
 from ..checks.results import CheckResult
 
 WIDTH = 300
@@ -86,7 +86,7 @@ def trend(result: CheckResult, points: Sequence[Point]) -> Trend | None:
 
 def _allowed(result: CheckResult) -> tuple[float, float]:
     check, baseline = result.check, result.baseline
-    if check.statistic == "unique":
+    if check.is_test:
         return 0, 0
     least = -math.inf if check.min is None else check.min
     most = math.inf if check.max is None else check.max

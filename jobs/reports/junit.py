@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element, SubElement
 
-from ..checks.outcome import JobReport
+from ..checks.job_report import JobReport
 from ..checks.results import Status
-from .text import printable
+from ..text import printable
 
 # JUnit has no warning. As skipped cases they show, and do not break a build.
 _TAGS = {"failed": "failure", "error": "error", "warned": "skipped", "undecided": "skipped"}

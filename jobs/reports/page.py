@@ -3,12 +3,13 @@
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from ...estimators.result import format_number
-from ..checks.outcome import JobReport, TableReport
+from ..checks.job_report import JobReport, TableReport
 from ..checks.results import EXIT_CODES, CheckResult
 from ..checks.skew import Skew
 from ..checks.verdicts import show
+from ..text import printable
 from . import charts
-from .text import percent, printable, rows_used
+from .text import percent, rows_used
 
 
 def render(report: JobReport) -> str:

@@ -3,9 +3,9 @@
 import math
 from collections.abc import Iterator
 
-from ..checks.outcome import JobReport
+from ..checks.job_report import JobReport
 from ..checks.results import EXIT_CODES
-from .text import printable
+from ..text import printable
 
 _GAUGES = {
     "run_exit_code": "0 passed, 1 failed, 2 warned or undecided, 3 error.",

@@ -7,8 +7,9 @@ from rich.console import Console
 from rich.table import Column, Table
 from rich.text import Text
 
-from ..checks.outcome import JobReport
-from .text import printable, rows_used
+from ..checks.job_report import JobReport
+from ..text import printable
+from .text import rows_used
 
 _STYLES = {
     "passed": "green",

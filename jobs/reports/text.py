@@ -1,16 +1,6 @@
 """Wording that the reports share."""
 
-import re
-
 from ..checks.results import CheckResult
-
-# Control characters, marks that reorder text, and what neither XML nor UTF-8 can hold.
-_UNPRINTABLE = re.compile("[\0-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
-
-
-def printable(text: str) -> str:
-    """A user's text, unable to move a cursor, break a line or spoil a document."""
-    return _UNPRINTABLE.sub(lambda match: ascii(match[0])[1:-1], text)
 
 
 def percent(share: float) -> str:

@@ -16,8 +16,8 @@ import sqlalchemy as sa
 
 from dfestimate import SourceError, run_job
 from dfestimate.connectors.sql.urls import open_engine
-from dfestimate.jobs.checks.history import History
-from dfestimate.jobs.checks.history_schema import formats, metadata, runs
+from dfestimate.jobs.history.schema import formats, metadata, runs
+from dfestimate.jobs.history.store import History
 
 CHANGE = {"distinct": "id", "max_change": 0.2}
 MANY = [{"unique": "id", "name": f"{i} {'x' * 3000}"} for i in range(20)]

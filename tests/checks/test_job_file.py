@@ -13,10 +13,10 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from dfestimate import OptionError
+from dfestimate.connectors.files.text.options import CsvOptions
 from dfestimate.connectors.sources import ENGINES
-from dfestimate.connectors.text.options import CsvOptions
-from dfestimate.jobs.checks.job import Engine, Table
-from dfestimate.jobs.checks.jobfile import load_job
+from dfestimate.jobs.jobfile.loading import load_job
+from dfestimate.jobs.jobfile.schema import Engine, Table
 
 DOCS = Path(__file__).parents[2] / "docs"
 SCHEMA = jsonschema.Draft202012Validator(json.loads((DOCS / "job.schema.json").read_text()))
@@ -195,7 +195,7 @@ def test_files_past_the_limits_are_refused_under_a_memory_cap(tmp_path):
     code = """if True:
         import resource, sys, psutil
         from dfestimate import OptionError
-        from dfestimate.jobs.checks.jobfile import load_job
+        from dfestimate.jobs.jobfile.loading import load_job
         cap = psutil.Process().memory_info().vms + 300 * 2**20
         resource.setrlimit(resource.RLIMIT_AS, (cap, cap))
         for path in sys.argv[1:]:

@@ -110,7 +110,7 @@ def test_the_page_in_a_browser_shows_markup_as_text(path, folder, tmp_path):
     verdicts = [text for text in page.texts if text in STATUSES][1:7]
     assert verdicts == ["error", "failed", "undecided", "warned", "passed", "passed"]
     charts = [html.count(f'<svg class="{kind}') for kind in ("skew", "gauge", "trend")]
-    assert (charts, page.tags.count("polygon")) == ([3, 4, 4], 4)
+    assert (charts, page.tags.count("polygon")) == ([2, 4, 4], 4)
     assert not re.search(r'="[^"]*\b(nan|inf)\b', html)
 
 

@@ -13,12 +13,16 @@ from scipy.stats import binomtest
 
 import dfestimate
 from dfestimate import CheckFailedError, ColumnError, OptionError
-from dfestimate.connectors.pandas import PandasConnector
+from dfestimate.connectors.local.pandas import PandasConnector
 from dfestimate.estimators.duplicates import estimate_distinct_ratio, estimate_duplicates
 from dfestimate.estimators.samples import Sample
-from dfestimate.jobs.checks import check
+from dfestimate.extensions import Capabilities
 
 ROWS = 1_000_000
+
+
+def check(connector, checks, **options):
+    return dfestimate.estimate(connector).check(checks, **options)
 
 
 @pytest.fixture(scope="module")
@@ -135,7 +139,7 @@ def test_a_duplicate_that_equal_hashes_could_explain_is_counted_again(duplicates
     rows, answers = 10**9, iter(duplicates)
 
     class Huge(PandasConnector):
-        in_memory = False
+        capabilities = Capabilities()
 
         def rows(self):
             return rows

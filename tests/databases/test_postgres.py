@@ -13,7 +13,7 @@ import dfestimate
 from dfestimate.connectors.requests import Count, Rate, Sum
 from dfestimate.connectors.sources import connect
 from dfestimate.connectors.sql import SqlConnector, blocks
-from dfestimate.connectors.sql.postgres import PostgresSession
+from dfestimate.connectors.sql.dialects.postgres import PostgresSession
 
 
 @pytest.fixture

@@ -114,7 +114,7 @@ def test_sample_of_only_missing_rows_claims_nothing():
     [
         ([1, 2], {}, "fingerprint"),
         ({0: 5}, {}, "key"),
-        ({1: -1}, {}, "count"),
+        ({1: -1}, {}, "fingerprint"),
         ({1: 1}, {}, "two draws"),
         ({2: 5}, {"rows": 9}, "rows"),
         ({2: 5}, {"confidence": 95}, "confidence"),

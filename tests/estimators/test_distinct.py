@@ -12,6 +12,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
+from trials import assert_calibrated
 
 from dfestimate.estimators.cardinality import METHODS, distinct, estimate_distinct
 from dfestimate.estimators.errors import OptionError
@@ -57,17 +58,17 @@ def q_error(value, truth):
     return max(value / truth, truth / value)
 
 
-@pytest.mark.parametrize("name", HARD)
 @pytest.mark.parametrize(
     ("rate", "keep", "missing"), [(0.01, 1, 0), (0.1, 1, 10**6), (0.3, 0.02, 0), (1, 0.02, 0)]
 )
-def test_bounds_hold_on_hard_columns(name, rate, keep, missing):
-    rng, truth = np.random.default_rng(0), sum(HARD[name].values())
-    samples = [draw(HARD[name], rate, rng, keep=keep, missing=missing) for _ in range(25)]
-    estimates = [estimate_distinct(sample, confidence=0.8) for sample in samples]
-    held = sum(e.low <= truth <= e.high for e in estimates)
-    assert stats.binomtest(held, len(samples), 0.8, alternative="less").pvalue > 0.001
-    assert all(e.guaranteed and not e.exact for e in estimates)
+def test_bounds_hold_on_hard_columns(rate, keep, missing):
+    rng, trials = np.random.default_rng(0), []
+    for profile in HARD.values():
+        samples = [draw(profile, rate, rng, keep=keep, missing=missing) for _ in range(100)]
+        estimates = [estimate_distinct(sample, confidence=0.8) for sample in samples]
+        trials.append([(estimate, sum(profile.values())) for estimate in estimates])
+        assert all(e.guaranteed and not e.exact for e in estimates)
+    assert_calibrated(trials, 0.8)
 
 
 def test_real_columns_are_accurate_and_bounded():

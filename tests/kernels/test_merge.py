@@ -9,9 +9,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.stats import binomtest
 
+from dfestimate.connectors.local.bottom_k import BottomK, merge
 from dfestimate.connectors.local.part import ArrowPart
 from dfestimate.connectors.local.plan import Plan
-from dfestimate.connectors.local.tally import Tally, merge
 from dfestimate.connectors.requests import EVERY_ROW, Count, Rate, Sum
 
 seeded = settings(derandomize=True, deadline=None, max_examples=100, database=None)
@@ -19,8 +19,8 @@ hashes = st.lists(st.integers(0, 30) | st.integers(2**64 - 5, 2**64 - 1), max_si
 limits = st.none() | st.integers(1, 20)
 
 
-def tally(values, limit):
-    return merge([Tally(np.array(values, np.uint64))], limit)
+def sketch(values, limit):
+    return merge([BottomK(np.array(values, np.uint64))], limit)
 
 
 def plain(state):
@@ -34,8 +34,8 @@ def part(values):
 @seeded
 @given(hashes, hashes, hashes, limits)
 def test_any_order_gives_the_state_of_the_union(a, b, c, limit):
-    x, y, z = (tally(values, limit) for values in (a, b, c))
-    union = plain(tally(a + b + c, limit))
+    x, y, z = (sketch(values, limit) for values in (a, b, c))
+    union = plain(sketch(a + b + c, limit))
     assert plain(merge([merge([x, y], limit), z], limit)) == union
     assert plain(merge([x, merge([y, z], limit)], limit)) == union
     assert plain(merge([z, x, y], limit)) == union
@@ -44,7 +44,7 @@ def test_any_order_gives_the_state_of_the_union(a, b, c, limit):
 @seeded
 @given(hashes, limits)
 def test_state_holds_the_lowest_hashes_with_their_full_counts(values, limit):
-    state = tally(values, limit)
+    state = sketch(values, limit)
     expected = sorted(Counter(values).items())[:limit]
     assert list(zip(state.hashes.tolist(), state.counts.tolist(), strict=True)) == expected
 
@@ -88,4 +88,4 @@ def test_thinned_state_is_bounded_and_unbiased():
 def test_large_merge_agrees_with_numpy():
     values = np.random.default_rng(4).integers(400_000, size=300_000, dtype=np.uint64)
     distinct, counts = np.unique(values, return_counts=True)
-    assert plain(tally(values, None))[:2] == (distinct.tolist(), counts.tolist())
+    assert plain(sketch(values, None))[:2] == (distinct.tolist(), counts.tolist())

@@ -1,11 +1,16 @@
 """The manual's examples run, and its links lead somewhere."""
 
+import doctest
+import pkgutil
 import re
 import subprocess
 import sys
+from importlib import import_module
 from pathlib import Path
 
 import pytest
+
+import dfestimate
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -23,6 +28,20 @@ def test_examples_run(page, tmp_path):
     script.write_text("\n".join(examples(page)))
     done = subprocess.run([sys.executable, script], cwd=tmp_path, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
+
+
+def test_docstring_examples_run():
+    modules = pkgutil.walk_packages(dfestimate.__path__, "dfestimate.")
+    found = [
+        doctest.testmod(dfestimate),
+        *(doctest.testmod(import_module(m.name)) for m in modules),
+    ]
+    written = sum(
+        path.read_text().count(">>> ")
+        for folder in ("api", "jobs", "connectors", "estimators")
+        for path in (ROOT / folder).rglob("*.py")
+    )
+    assert [sum(counts) for counts in zip(*found, strict=True)] == [0, written]
 
 
 def test_links_lead_to_files_and_headings():

@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 
 import dfestimate
+from dfestimate.jobs.statistics import STATISTICS
 
 ROOT = Path(__file__).parents[2]
 LAYERS = ["api", "jobs", "connectors", "estimators"]
@@ -43,6 +44,44 @@ def test_imports_point_down(layer):
     assert {name.split(".")[1] for name in ours} == set(LAYERS[LAYERS.index(layer) :])
 
 
+# Each may import those before it.
+INNER = {
+    "jobs": "text arguments statistics sampling profile_result profile checks accessor audit "
+    "jobfile history reports runs cli",
+    "connectors": "requests base extras passwords local files sql dask spark sources",
+    "estimators": "errors options result samples intervals share cardinality duplicates sums "
+    "collision",
+}
+
+
+def inner_imports(layer):
+    for path in (ROOT / layer).glob("*/**/*.py"), (ROOT / layer).glob("[!_]*.py"):
+        for file in path:
+            for name in imports(file):
+                if name.startswith(f"dfestimate.{layer}."):
+                    home = file.relative_to(ROOT / layer).parts[0].removesuffix(".py")
+                    yield home, name.split(".")[2]
+
+
+@pytest.mark.parametrize("layer", INNER)
+def test_inner_layers_have_no_cycle(layer):
+    rank = INNER[layer].split().index
+    assert {pair for pair in inner_imports(layer) if rank(pair[0]) < rank(pair[1])} == set()
+
+
+def test_only_runs_and_the_command_line_import_reports():
+    users = {home for home, used in inner_imports("jobs") if used == "reports"}
+    assert users == {"reports", "runs", "cli"}
+
+
+def test_checks_know_no_statistic_by_name():
+    for path in (ROOT / "jobs" / "checks").glob("*.py"):
+        nodes = ast.walk(ast.parse(path.read_text()))
+        assert not {n.value for n in nodes if isinstance(n, ast.Constant)} & set(STATISTICS), path
+        known = {name.split(".")[3] for name in imports(path) if ".statistics." in name}
+        assert known <= {"STATISTICS", "base"}, path
+
+
 def test_estimators_are_pure():
     names = {n.split(".")[0] for p in (ROOT / "estimators").rglob("*.py") for n in imports(p)}
     assert names - sys.stdlib_module_names == {"dfestimate", "numpy", "scipy"}
@@ -67,7 +106,7 @@ def test_accessor_appears_in_either_order(order):
     assert output.split() == ["True"] * 4
 
 
-@pytest.mark.parametrize("package", [dfestimate, dfestimate.estimators])
+@pytest.mark.parametrize("package", [dfestimate, dfestimate.estimators, dfestimate.extensions])
 def test_every_export_exists_and_is_documented(package):
     manual = "".join(path.read_text() for path in (ROOT / "docs").glob("*.md"))
     for name in package.__all__:

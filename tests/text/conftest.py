@@ -1,8 +1,10 @@
 import pytest
 
-from dfestimate.connectors.files import find_files
+from dfestimate.connectors.files.listing import find_files
+from dfestimate.connectors.files.text import chunks
+from dfestimate.connectors.files.text.delimited import CsvConnector
+from dfestimate.connectors.files.text.json_lines import JsonLinesConnector
 from dfestimate.connectors.local.part import value_at
-from dfestimate.connectors.text import CsvConnector, JsonLinesConnector, chunks
 
 
 @pytest.fixture

@@ -1,0 +1,1 @@
+"""Dask frames, and Parquet files read by Dask's workers."""

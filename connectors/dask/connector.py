@@ -1,0 +1,86 @@
+"""Dask frames, and Parquet files read by Dask's workers, on any scheduler."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+from dask.optimization import cull
+
+from ...estimators.errors import DataError
+from ..base import BlockResult, Capabilities, Column, Connector, Result, choose_blocks, only
+from ..files.listing import Files
+from ..files.parquet import ParquetConnector, Piece
+from ..files.parquet_file import GroupPart, ParquetFile
+from ..local.blocks import Layout
+from ..local.pandas import PandasPart, arrays_of, describe
+from ..local.part import Part
+from ..local.plan import Plan
+from ..requests import Count, Label, Request, Sum
+from .graph import Graph, Key, Opener
+from .runner import failing_clearly
+
+
+class DaskConnector(Connector):
+    capabilities = Capabilities(nulls=True)
+
+    def __init__(self, frame: Any) -> None:
+        self.frame = frame
+
+    def columns(self) -> list[Column]:
+        return describe(self.frame._meta)
+
+    def scan(self, requests: Sequence[Request], seed: int) -> list[Result | DataError]:
+        # Rows are counted in our own tasks: len() is a second pass, and can be wrong.
+        plan = Plan.of_rows(requests, seed, None)
+        with failing_clearly():
+            expr = self._select(plan.labels).optimize().expr
+            return _reduce(plan, expr, expr.__dask_keys__())
+
+    def blocks(self) -> int:
+        return int(self.frame.npartitions)
+
+    def scan_blocks(self, request: Count | Sum, read: int, seed: int) -> BlockResult:
+        with failing_clearly():
+            # Not optimize(), which fuses small partitions and so would read unchosen ones.
+            expr = self._select(list(request.labels)).expr.simplify().lower_completely()
+            keys = expr.__dask_keys__()
+            chosen = [keys[i] for i in choose_blocks(len(keys), min(read, len(keys)), seed)]
+            plan = Plan.of_blocks(request, seed, Layout(len(keys), len(chosen), None))
+            result: BlockResult = only(_reduce(plan, expr, chosen))
+        return result
+
+    def _select(self, labels: list[Label]) -> Any:
+        return self.frame if self.frame.ndim == 1 else self.frame[labels]
+
+
+class DaskParquetConnector(ParquetConnector):
+    """Unlike dask.dataframe's reader it keeps row groups as blocks, and lets schemas drift."""
+
+    def __init__(self, files: Files, scheduler: Any) -> None:
+        super().__init__(files)
+        self.scheduler = scheduler
+
+    def reduce(self, plan: Plan, pieces: list[Piece]) -> list[Any]:
+        if not pieces:
+            return super().reduce(plan, pieces)
+        graph = Graph(plan, {})
+        files = dict.fromkeys(file for file, _ in pieces)
+        footers = {file: graph.share("footer", i, file) for i, file in enumerate(files)}
+        parts: list[tuple[Opener, Key]] = [
+            (partial(_open_groups, groups), footers[file]) for file, groups in pieces
+        ]
+        with failing_clearly():
+            return graph.run(parts, self.scheduler)
+
+
+def _reduce(plan: Plan, expr: Any, partitions: list[Key]) -> list[Any]:
+    tasks, _ = cull(dict(expr.__dask_graph__()), partitions)
+    return Graph(plan, tasks).run([(_open_frame, key) for key in partitions], None)
+
+
+def _open_frame(plan: Plan, frame: Any) -> Part:
+    return PandasPart(arrays_of(frame, plan.labels))
+
+
+def _open_groups(groups: list[int], plan: Plan, file: ParquetFile) -> Part:
+    return GroupPart(file, groups)

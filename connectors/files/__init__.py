@@ -1,0 +1,1 @@
+"""Tables stored as files: their listing, and a reader for each format."""

@@ -1,0 +1,134 @@
+"""CSV and TSV files. Values are text until a sum needs a number."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import cached_property, partial
+from typing import Any
+
+import pyarrow as pa
+
+from ....estimators.errors import SourceError
+from ....estimators.samples import Ints
+from ...base import Column
+from ...local.part import Part, Values, take_arrow
+from ...local.stream import StreamConnector
+from ...requests import Label
+from ..listing import Files
+from .chunks import Chunk, open_reader
+from .layout import HEAD_ROWS, Layout, find_layout
+from .numbers import parse_numbers
+from .options import CsvOptions
+from .rows import RowParser
+
+
+class CsvConnector(StreamConnector):
+    """Columns are matched by name. One that a file lacks is missing there."""
+
+    def __init__(self, files: Files, **options: Any) -> None:
+        self.files, self.options = files, CsvOptions(**options)
+        self._filled: set[str] | None = None
+
+    @cached_property
+    def _parsers(self) -> dict[str, RowParser]:
+        """One for each file that holds any text."""
+        layouts: dict[str, Layout] = {}
+        layout = None
+        for path in self.files.paths:
+            with open_reader(self.files, path, self.options.encoding) as reader:
+                head = reader.head(HEAD_ROWS + (self.options.skip_rows or 0))
+            if not (layout and _serves(layout, head)):
+                layout = find_layout(head, self.options)
+            if layout:
+                layouts[path] = layout
+            elif self.options.has_header or len(self.files.paths) == 1:
+                raise SourceError(f"{path} is empty, without even a header; write it again")
+        _check_related(layouts)
+        return {path: RowParser(layout, self.options) for path, layout in layouts.items()}
+
+    def columns(self) -> list[Column]:
+        numeric: dict[str, set[bool]] = {}
+        repeats: Counter[str] = Counter()
+        for layout in {id(p.layout): p.layout for p in self._parsers.values()}.values():
+            repeats |= Counter(layout.names)
+            for name, marks in zip(layout.names, layout.marks, strict=True):
+                if name not in layout.margins or name in (self._filled or ()):
+                    numeric.setdefault(name, set()).update([] if marks is None else [bool(marks)])
+        for values in self.files.partitions:
+            numeric |= {key: set() for key in values if key not in numeric}
+        return [
+            Column(name, kinds == {True})
+            for name, kinds in numeric.items()
+            for _ in range(repeats[name] or 1)
+        ]
+
+    def search_columns(self) -> list[Column]:
+        """A column without a name counts once a value turns up in it."""
+        margins = list({name for p in self._parsers.values() for name in p.layout.margins})
+        if margins and self._filled is None:
+            parts = (load() for load in self.parts(margins))
+            self._filled = {
+                name
+                for part in parts
+                for name in margins
+                if part.take(name, None).null_count < part.rows
+            }
+        return self.columns()
+
+    def parts(self, labels: Sequence[Label]) -> Iterator[Callable[[], Part]]:
+        for path, constants in zip(self.files.paths, self.files.partitions, strict=True):
+            if parser := self._parsers.get(path):
+                with open_reader(self.files, path, self.options.encoding) as reader:
+                    reader.skip(parser.layout.preamble)
+                    for chunk in reader.chunks(parser.dialect.rows_end):
+                        yield partial(_CsvPart, parser, chunk, labels, constants)
+
+
+class _CsvPart(Part):
+    def __init__(
+        self,
+        parser: RowParser,
+        chunk: Chunk,
+        labels: Sequence[Label],
+        constants: Mapping[str, str | None],
+    ) -> None:
+        self.parser, self.path, self.constants = parser, chunk.path, constants
+        wanted = set(labels)
+        self.places: dict[Label, int] = {
+            name: place for place, name in enumerate(parser.layout.names) if name in wanted
+        }
+        self.table = parser.parse(chunk, list(self.places.values()) or [0])
+        self.rows = self.table.num_rows
+
+    def take(self, label: Label, positions: Ints | None) -> Values:
+        if label in self.places:
+            return take_arrow(self.table.column(str(self.places[label])), positions)
+        constant = pa.scalar(self.constants.get(str(label)), pa.string())
+        return pa.repeat(constant, self.rows if positions is None else len(positions))
+
+    def numbers(self, label: Label, positions: Ints | None) -> Values:
+        layout, mark = self.parser.layout, self.parser.options.decimal
+        marks = layout.marks[self.places[label]] if label in self.places else None
+        if mark is None and marks and len(marks) == 1:
+            [mark] = marks
+        texts, where = self.take(label, positions), f"column {label!r} of {self.path}"
+        return parse_numbers(texts, mark, point_is_usual=layout.point_is_usual, where=where)
+
+
+def _serves(layout: Layout, head: Chunk) -> bool:
+    """Whether a file starts as the one before it did, which saves studying thousands alike."""
+    has_values = any(marks is not None for marks in layout.marks)
+    whole_line = layout.header != b"" and layout.preamble.endswith(b"\n")
+    return has_values and whole_line and head.data.startswith(layout.preamble)
+
+
+def _check_related(layouts: Mapping[str, Layout]) -> None:
+    """A file without the header would lose its first row, and all others would be missing."""
+    first = next(iter(layouts), "")
+    seen: set[str] = set()
+    for path, layout in layouts.items():
+        if seen and seen.isdisjoint(layout.names):
+            raise SourceError(
+                f"{path} has no column in common with {first}; leave it out with a glob, "
+                "or pass header=False if the files have no header"
+            )
+        seen.update(layout.names)

@@ -1,0 +1,90 @@
+"""Polars frames, eager and lazy."""
+
+import re
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import partial
+
+import numpy as np
+import polars as pl
+
+from ...estimators.errors import SourceError
+from ...estimators.samples import Ints
+from ..base import Column
+from ..requests import Label
+from .memory import MemoryConnector
+from .part import Part, Values, by_chunk
+from .stream import StreamConnector
+
+_CELLS_PER_BATCH = 2**22
+_PLAIN = (pl.Int16, pl.Int32, pl.Int64, pl.UInt32, pl.UInt64, pl.Float32, pl.Float64)
+
+
+class PolarsConnector(MemoryConnector):
+    def __init__(self, frame: pl.DataFrame | pl.Series) -> None:
+        self.frame = frame.to_frame() if isinstance(frame, pl.Series) else frame
+
+    def columns(self) -> list[Column]:
+        return _describe(self.frame.schema)
+
+    def rows(self) -> int:
+        return self.frame.height
+
+    def slice(self, labels: Sequence[Label], start: int, stop: int) -> Part:
+        return PolarsPart(self.frame.slice(start, stop - start))
+
+
+class LazyPolarsConnector(StreamConnector):
+    def __init__(self, frame: pl.LazyFrame) -> None:
+        self.frame = frame
+
+    def columns(self) -> list[Column]:
+        with _running():
+            return _describe(self.frame.collect_schema())
+
+    def parts(self, labels: Sequence[Label]) -> Iterator[Callable[[], Part]]:
+        size = max(_CELLS_PER_BATCH // max(len(labels), 4), 1000)
+        # As a pattern, so that a name such as "*" or "^a$" is only that name.
+        chosen = self.frame.select(pl.col(f"^{_escape(str(label))}$") for label in labels)
+        with _running():
+            for batch in chosen.collect_batches(chunk_size=size):
+                yield partial(PolarsPart, batch)
+
+
+class PolarsPart(Part):
+    def __init__(self, frame: pl.DataFrame) -> None:
+        self.frame = frame
+        self.rows = frame.height
+
+    def take(self, label: Label, positions: Ints | None) -> Values:
+        series = self.frame.get_column(str(label))
+        if positions is not None and len(positions) and _is_plain(series):
+            # Polars' own gather searches for the chunk of every row.
+            pairs = by_chunk(series.get_chunks(), positions)
+            return np.concatenate([chunk.to_numpy().take(places) for chunk, places in pairs])
+        if positions is not None:
+            series = series.gather(positions)
+        if series.dtype in (pl.Object, pl.Int128, pl.UInt128):
+            return np.fromiter(series.to_list(), object)
+        return series.to_arrow(compat_level=pl.CompatLevel.newest())
+
+
+def _is_plain(series: pl.Series) -> bool:
+    """Whether NumPy can view it without a copy."""
+    return series.dtype in _PLAIN and not series.has_nulls()
+
+
+def _describe(schema: pl.Schema) -> list[Column]:
+    return [Column(name, dtype.is_numeric()) for name, dtype in schema.items()]
+
+
+def _escape(name: str) -> str:
+    return re.sub(r"\W", lambda match: f"\\x{{{ord(match[0]):x}}}", name)
+
+
+@contextmanager
+def _running() -> Iterator[None]:
+    try:
+        yield
+    except (pl.exceptions.PolarsError, OSError) as error:
+        raise SourceError(f"Polars could not run the query: {error}".splitlines()[0]) from error

@@ -1,0 +1,189 @@
+"""PostgreSQL."""
+
+import math
+
+from sqlalchemy.dialects.postgresql.base import PGDialect
+
+from ....estimators.errors import DataError, SourceError
+from ...base import derive_seed
+from .session import LOCK_SECONDS, Hints, Row, Session
+from .tables import Field, Kind, Name, Table
+
+OLDEST = 14
+"""The first version that can scan a range of pages."""
+WORK_MEMORY_KB = 64 * 1024
+_PAGES_TO_GUESS = 64
+
+_KINDS = {
+    **dict.fromkeys(("int2", "int4", "int8"), Kind.INTEGER),
+    **dict.fromkeys(("float4", "float8"), Kind.FLOAT),
+    **dict.fromkeys(("timestamp", "timestamptz"), Kind.TIMESTAMP),
+    **dict.fromkeys(("text", "varchar"), Kind.TEXT),
+    "numeric": Kind.DECIMAL,
+    "bool": Kind.BOOLEAN,
+    "date": Kind.DATE,
+    "bytea": Kind.BINARY,
+}
+
+_FAMILY = """
+WITH RECURSIVE family(id) AS (
+    SELECT CAST(to_regclass(%s) AS oid)
+    UNION SELECT inhrelid FROM pg_inherits JOIN family ON inhparent = id
+)"""
+
+_RELATION = f"""{_FAMILY}
+SELECT c.oid, nspname, relname, relhassubclass OR relkind = 'p',
+    has_table_privilege(c.oid, 'SELECT') AND NOT EXISTS (
+        SELECT FROM family JOIN pg_class m ON m.oid = id LEFT JOIN pg_am a ON a.oid = m.relam
+        WHERE m.relkind <> 'p' AND a.amname IS DISTINCT FROM 'heap'
+    )
+FROM pg_class c JOIN pg_namespace n ON n.oid = relnamespace
+WHERE c.oid = to_regclass(%s) AND relkind IN ('r', 'p', 'm', 'v', 'f')"""
+
+# A domain counts as the type at its root.
+_FIELDS = """
+WITH RECURSIVE fields AS (
+    SELECT attnum, attname, format_type(atttypid, atttypmod) AS shown, atttypid AS id
+    FROM pg_attribute WHERE attrelid = %s AND attnum > 0 AND NOT attisdropped
+    UNION ALL
+    SELECT attnum, attname, shown, typbasetype
+    FROM fields JOIN pg_type ON oid = id AND typtype = 'd'
+)
+SELECT attname, shown, typname FROM fields JOIN pg_type ON oid = id AND typtype <> 'd'
+ORDER BY attnum"""
+
+_TABLES = """
+SELECT nspname, relname FROM pg_class JOIN pg_namespace n ON n.oid = relnamespace
+WHERE relkind IN ('r', 'p', 'm', 'v', 'f') AND nspname !~ '^(pg_|information_schema$)'
+ORDER BY 1, 2"""
+
+_PAGES = f"""{_FAMILY}
+SELECT max(pg_relation_size(id)) / CAST(current_setting('block_size') AS int) FROM family"""
+
+# A simple scan gains nothing from compiling, and one that joins another in midway cannot replay.
+_SETTINGS = """
+SELECT pg_backend_pid(), pg_size_bytes(current_setting('work_mem')) / 1024,
+    CAST(extract(epoch FROM CAST(current_setting('statement_timeout') AS interval)) AS float),
+    set_config('jit', 'off', true), set_config('synchronize_seqscans', 'off', true)"""
+
+
+class PostgresSession(Session):
+    schemes = ("postgresql", "postgres")
+    drivername = "postgresql+psycopg"
+    extra = ("psycopg", "postgres")
+    has_pages = True
+    write_lock = (
+        f"SET LOCAL lock_timeout = '{LOCK_SECONDS}s'",
+        "SELECT pg_advisory_xact_lock(hashtext('dfestimate_history'))",
+    )
+    names = PGDialect(paramstyle="named")  # type: ignore[no-untyped-call]
+    double = "DOUBLE PRECISION"
+    infinity = "'Infinity'"
+    nan_kinds = (Kind.FLOAT, Kind.DECIMAL)
+
+    def begin(self) -> None:
+        if (self.connection.dialect.server_version_info or (OLDEST,)) < (OLDEST,):
+            raise SourceError(f"this PostgreSQL server is too old; {OLDEST} or newer is needed")
+        start = "BEGIN" if self.driver.autocommit else "SET TRANSACTION"
+        self.fetch(f"{start} ISOLATION LEVEL REPEATABLE READ, READ ONLY")
+        process, self._work_memory, limit, *_ = self.fetch(_SETTINGS)[0]
+        self.cancel = f"SELECT pg_cancel_backend({process})"
+        if self.timeout is not None and not 0 < limit <= self.timeout:
+            self.fetch(f"SET LOCAL statement_timeout = {math.ceil(self.timeout * 1000)}")
+
+    def end(self) -> None:
+        if self.driver.autocommit:
+            self.fetch("ROLLBACK")
+
+    def describe(self, schema: str | None, name: str) -> Table | None:
+        quoted = self.quote(name) if schema is None else self.quote(schema, name)
+        if not (found := self.fetch(_RELATION, quoted, quoted)):
+            return None
+        oid, schema, name, divided, addressed = found[0]
+        fields = {
+            label: Field(label, shown, _KINDS.get(root, Kind.OTHER))
+            for label, shown, root in self.fetch(_FIELDS, oid)
+        }
+        return Table((str(schema), name), fields, addressed, divided)
+
+    def tables(self) -> list[Name]:
+        return [(schema, name) for schema, name in self.fetch(_TABLES)]
+
+    def pages(self, table: Table) -> int | None:
+        return self.fetch(_PAGES, self.quote(*table.name))[0][0] if table.addressed else None
+
+    def guess_rows(self, table: Table, pages: int) -> int:
+        share = min(_PAGES_TO_GUESS / pages, 1.0)
+        sample = f"{self.quote(*table.name)} TABLESAMPLE SYSTEM ({share * 100!r}) REPEATABLE (0)"
+        return round(int(self.fetch(f"SELECT count(*) FROM {sample}")[0][0]) / share)
+
+    def key(self, field: Field) -> str:
+        # The server's own 64-bit hash, which follows the collation.
+        value = self.value(field)
+        return f"hashtextextended({value}, 0)" if field.kind is Kind.TEXT else value
+
+    def whole(self, number: str) -> str:
+        # Only branches of the same types can run side by side.
+        return f"CAST({number} AS bigint)"
+
+    def tablesample(self, table: Table, rate: float, seed: int) -> str:
+        # It would draw the same addresses from every partition.
+        if not table.addressed or table.divided:
+            return ""
+        return f"TABLESAMPLE BERNOULLI ({rate * 100!r}) REPEATABLE ({derive_seed(seed) % 2**52})"
+
+    def place(self, table: Table) -> str:
+        if table.addressed:
+            return "hashtidextended(t.ctid, CAST(t.tableoid AS bigint))"
+        return "row_number() OVER ()"
+
+    def uniform(self, seed: int, stream: int) -> str:
+        # One round leaves consecutive numbers correlated.
+        mixed = f"hashint8extended(hashint8extended(place, {derive_seed(seed, stream)}), 0)"
+        bits = f"{mixed} & {2**53 - 1}"
+        return f"(({bits}) * {self.real(2.0**-53)})"
+
+    def is_infinite(self, number: str, kind: Kind) -> str:
+        # A cast of numeric to a float is slow.
+        return f"{number} IN ('Infinity', '-Infinity')" if kind in self.nan_kinds else "1 = 0"
+
+    def text(self, value: str, kind: Kind = Kind.OTHER) -> str:
+        if kind in (Kind.DATE, Kind.TIMESTAMP):
+            return f"to_json({value}) #>> '{{}}'"  # ISO 8601 under any DateStyle.
+        return f"encode({value}, 'hex')" if kind is Kind.BINARY else super().text(value)
+
+    def attempt(self, sql: str, hints: Hints) -> list[Row]:
+        self.fetch("SAVEPOINT attempt")
+        settings = {"work_mem": max(self._work_memory, WORK_MEMORY_KB // hints.groupings)}
+        if hints.ordered:
+            settings["max_parallel_workers_per_gather"] = 0
+        if hints.side_by_side:
+            # With no scan large enough to be split, the workers take whole branches.
+            settings["min_parallel_table_scan_size"] = 700_000_000
+        changes = (f"set_config('{name}', '{value}', true)" for name, value in settings.items())
+        self.fetch(f"SELECT {', '.join(changes)}")
+        try:
+            rows = super().attempt(sql, hints)
+        except DataError:
+            self._rewind()
+            raise
+        self._rewind()
+        return rows
+
+    def _rewind(self) -> None:
+        self.fetch("ROLLBACK TO attempt")
+        self.fetch("RELEASE attempt")
+
+    def blames_values(self, error: BaseException) -> bool:
+        # Bad data, a type without equality, a column without a privilege or a collation.
+        return _state(error).startswith(("22", "42883", "42501", "42P22"))
+
+    def may_quote_values(self, error: BaseException) -> bool:
+        return _state(error).startswith("22")
+
+    def timed_out(self, error: BaseException) -> bool:
+        return _state(error) == "57014" and "timeout" in str(error)
+
+
+def _state(error: BaseException) -> str:
+    return str(getattr(error, "sqlstate", None) or getattr(error, "pgcode", ""))

@@ -1,0 +1,128 @@
+"""SQLite."""
+
+import math
+import random
+import re
+import sqlite3
+import time
+
+import sqlalchemy as sa
+from sqlalchemy.dialects.sqlite.base import SQLiteDialect
+
+from ...base import derive_seed
+from .session import LOCK_SECONDS, Connect, EmbeddedSession, Row
+from .tables import Field, Kind, Name, Table
+
+_STEPS_BETWEEN_CHECKS = 100_000
+
+_KINDS = {
+    "^(TINY|SMALL|MEDIUM|BIG|UNSIGNED BIG )?INT": Kind.INTEGER,
+    "REAL|FLOA|DOUB": Kind.FLOAT,
+    "^(NUM|DEC)": Kind.DECIMAL,
+    "^(|ANY|BOOL.*)$": Kind.UNDECLARED,
+}
+
+
+class SQLiteSession(EmbeddedSession):
+    schemes = ("sqlite",)
+    drivername = "sqlite"
+    write_lock = ("BEGIN IMMEDIATE",)
+    names = SQLiteDialect(paramstyle="named")
+    double = "REAL"
+    infinity = "9e999"
+    fence = "LIMIT -1 OFFSET 0"
+
+    _query_only: int | None = None
+    _deadline = math.inf
+
+    @classmethod
+    def connect_with(cls, url: sa.URL, read_only: bool) -> Connect:
+        if read_only and (path := cls.existing_file(url)):
+            url = url.set(database=path.as_uri()).update_query_dict({"mode": "ro", "uri": "true"})
+        return url, {} if read_only else {"timeout": LOCK_SECONDS}
+
+    def begin(self) -> None:
+        # Unlike BEGIN, this also works inside a transaction.
+        self.fetch("SAVEPOINT dfestimate")
+        [[self._query_only]] = self.fetch("PRAGMA query_only")
+        self.fetch("PRAGMA query_only = 1")
+
+    def end(self) -> None:
+        if self._query_only is not None:
+            self.fetch(f"PRAGMA query_only = {self._query_only}")
+        if self.driver.in_transaction:
+            self.fetch("RELEASE dfestimate")
+
+    def describe(self, schema: str | None, name: str) -> Table | None:
+        for place in self._schemas():
+            if schema in (None, place):
+                sql = "SELECT name, type FROM pragma_table_xinfo(?, ?) WHERE hidden <> 1"
+                if found := self.fetch(sql, name, place):
+                    fields = {label: Field(label, shown, _kind(shown)) for label, shown in found}
+                    return Table((place, name), fields)
+        return None
+
+    def tables(self) -> list[Name]:
+        wanted = "type IN ('table', 'view') AND name NOT GLOB 'sqlite_*' ORDER BY name"
+        return [
+            (place, name)
+            for place in self._schemas()
+            for [name] in self.fetch(
+                f"SELECT name FROM {self.quote(place)}.sqlite_master WHERE {wanted}"
+            )
+        ]
+
+    def _schemas(self) -> list[str]:
+        """In the order in which SQLite looks for a table."""
+        names = [name for _, name, _ in self.fetch("PRAGMA database_list")]
+        return sorted(names, key=lambda name: name != "temp")
+
+    def uniform(self, seed: int, stream: int) -> str:
+        # SQLite's own random() takes no seed. Each statement is built anew before it runs.
+        name = f"dfestimate_random_{stream}"
+        self.driver.create_function(name, 0, random.Random(derive_seed(seed, stream)).random)
+        return f"{name}()"
+
+    def text(self, value: str, kind: Kind = Kind.OTHER) -> str:
+        """A result column may mix types, so values come back as they are."""
+        return value
+
+    def is_infinite(self, number: str, kind: Kind) -> str:
+        return f"{number} IN (9e999, -9e999)"
+
+    def is_not_number(self, number: str) -> str:
+        return f"typeof({number}) IN ('text', 'blob')"
+
+    def total(self, number: str, kind: Kind) -> tuple[str, str]:
+        whole = f"CASE typeof({number}) WHEN 'integer' THEN {number} END"
+        # Two halves, as a sum of integers fails at 64 bits.
+        digits = f"sum({whole} / 1000000000) || 'e9 ' || sum({whole} % 1000000000)"
+        return digits, f"sum(CASE typeof({number}) WHEN 'real' THEN {number} END)"
+
+    def execute(self, sql: str, parameters: tuple[object, ...]) -> list[Row]:
+        self._deadline = time.monotonic() + (self.timeout or math.inf)
+        self.driver.set_progress_handler(self._late, _STEPS_BETWEEN_CHECKS)
+        try:
+            return super().execute(sql, parameters)
+        except sqlite3.OperationalError as error:
+            # Ctrl-C is raised inside the handler, where it stops the statement and is lost.
+            if str(error) == "interrupted" and not self._late():
+                raise KeyboardInterrupt from None
+            raise
+        finally:
+            self.driver.set_progress_handler(None, 0)
+
+    def _late(self) -> bool:
+        return time.monotonic() > self._deadline
+
+    def blames_values(self, error: BaseException) -> bool:
+        # The rest are faults of the file or the machine.
+        return getattr(error, "sqlite_errorcode", sqlite3.SQLITE_ERROR) == sqlite3.SQLITE_ERROR
+
+    def timed_out(self, error: BaseException) -> bool:
+        return str(error) == "interrupted"
+
+
+def _kind(declared: str) -> Kind:
+    matches = (kind for pattern, kind in _KINDS.items() if re.search(pattern, declared.upper()))
+    return next(matches, Kind.OTHER)

@@ -1,0 +1,67 @@
+"""A check as a stopping rule: it samples more until its verdict is settled."""
+
+import math
+from typing import Any
+
+from ...connectors.requests import EVERY_ROW, Rate
+from ...estimators.result import Estimate
+from ..sampling.rules import StoppingRule
+from ..statistics.base import Progress, Property, Round, Statistic, Verdict
+from .baseline import Baseline
+from .spec import Check
+from .verdicts import fraction_to_settle, judge, tight_enough
+
+# In memory a round costs its sample. Duplicates start to show at about sqrt(N) rows.
+_FIRST_ROOTS, _FIRST_ROWS_IN_MEMORY, _GROWTH = 5, 20_000, 8
+# Elsewhere a round costs a read, so there are few, far apart.
+_FIRST_ROWS_STORED, _LARGEST_STORED = 300_000, 0.1
+
+
+class Limits(StoppingRule):
+    repeats = True
+
+    def __init__(self, check: Check, baseline: Baseline | None, budget: float) -> None:
+        self.check, self.baseline, self.budget = check, baseline, budget
+        self.statistic = check.kind(**check.options)
+        self.summaries: list[Any] = []
+        self.verdict = Verdict(None, "")
+
+    def first(
+        self, statistic: Statistic, rows: int | None, in_memory: bool, confidence: float
+    ) -> Round:
+        unbounded = statistic.guarantee and statistic.guarantee not in self.check.options
+        if unbounded and self.budget == 1:
+            return Round(EVERY_ROW)
+        few = max(_FIRST_ROWS_IN_MEMORY, _FIRST_ROOTS * math.sqrt(rows or 0))
+        return Round(Rate.of(few if in_memory else _FIRST_ROWS_STORED))
+
+    def met(self, last: Progress) -> bool:
+        self.summaries.append(last.summary)
+        if isinstance(self.statistic, Property):
+            self.verdict = self.statistic.verdict(self.summaries, last.estimate)
+            return self.verdict.holds is not None
+        self.verdict = judge(self.check, last.estimate, self.baseline)
+        holds = self.verdict.holds
+        passes = bool(holds) and tight_enough(self.check, last.estimate)
+        return holds is False or passes or last.estimate.exact
+
+    def next(
+        self, statistic: Statistic, last: Progress, in_memory: bool, confidence: float
+    ) -> Round:
+        if in_memory:
+            return Round(Rate(last.share * _GROWTH))
+        # A property needs a full pass to hold, so a second sample would mostly be a wasted read.
+        if last.share * _GROWTH > _LARGEST_STORED or (self.check.is_test and self.budget == 1):
+            return Round(EVERY_ROW)
+        return Round(Rate(min(last.share * _GROWTH**2, _LARGEST_STORED)))
+
+    def way_to_settle(self, estimate: Estimate) -> str:
+        if estimate.exact and self.check.is_test:
+            return "checking the table in parts would settle it"
+        if estimate.exact:
+            return "the baseline's bounds leave it open, and the next run starts from this count"
+        full = "a full pass (max_fraction 1) would settle it"
+        if not self.statistic.decides(estimate):
+            return f"{full}, and with {self.statistic.guarantee} a sample can"
+        fraction = fraction_to_settle(self.check, estimate, self.budget)
+        return full if fraction is None else f"{full}, and max_fraction {fraction:g} probably would"

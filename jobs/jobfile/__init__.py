@@ -1,0 +1,1 @@
+"""Reading and validating a job file, and writing a first one."""

@@ -1,0 +1,58 @@
+"""One statistic from a caller's options to its result."""
+
+from typing import Any
+
+from ...connectors.base import Connector
+from ...connectors.requests import DEFAULT_RATE, EVERY_ROW, Rate
+from ...estimators.options import (
+    check_choice,
+    check_confidence,
+    check_fraction,
+    check_number,
+    resolve_seed,
+)
+from ..arguments import Cols
+from ..statistics.base import Statistic
+from .loop import Loop, Measurement
+from .rules import StoppingRule, Tolerance
+
+
+class Default(float):
+    """A default `rtol`, which a `fraction` sets aside. One that the caller wrote stays."""
+
+
+def rate_of(fraction: float | None) -> Rate:
+    return DEFAULT_RATE if fraction is None else Rate(check_fraction(fraction))
+
+
+def measure(
+    connector: Connector,
+    statistic: Statistic,
+    cols: Cols,
+    confidence: float = 0.95,
+    seed: int | None = None,
+    fraction: float | None = None,
+    rtol: float | None = None,
+    sampling: str = "rows",
+) -> Any:
+    rate: Rate | None = rate_of(fraction)
+    confidence, seed = check_confidence(confidence), resolve_seed(seed)
+    check_choice("sampling", sampling, ("rows", "blocks") if statistic.by_blocks else ("rows",))
+    unset = rtol is None or (fraction is not None and isinstance(rtol, Default))
+    rtol = None if unset else check_number("rtol", rtol, 0, ends="[)")
+    statistic = statistic.for_call(fraction, rtol, sampling)
+    rule = StoppingRule() if rtol is None or not statistic.rated else Tolerance(rtol)
+    if rtol == 0:
+        rate = EVERY_ROW
+    elif fraction is None and (rule.repeats or not statistic.rated):
+        rate = None
+    with connector.snapshot():
+        each = Measurement(
+            statistic.on(connector, cols), rule, confidence, rate, sampling == "blocks"
+        )
+        Loop(connector, seed).run([each])
+    if each.error:
+        raise each.error
+    drawn = min(each.rows_drawn, each.result.rows)
+    facts = {"seed": seed, "confidence": confidence, "notes": each.notes, "sampled_rows": drawn}
+    return statistic.finish(each.result, **facts)

@@ -1,0 +1,68 @@
+"""How much a round draws: the budget, the switch to a full pass, and the choice of blocks."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+from ...connectors.base import Connector
+from ...connectors.requests import STATE_LIMIT, Count, Rate, Request
+from ...estimators.intervals import quantile
+
+MIN_BLOCKS_READ = 10
+"""Fewer say too little about how blocks differ."""
+
+# Costs of a row, in the units of Request.work: to read it from storage, and to draw it at random.
+_READ, _DRAW = 0.6, 0.3
+# A state beyond this would strain one worker; an exact count spreads over all of them.
+_LARGEST_STATE = 2**24
+# The choice of blocks adds far more noise than thinning to this many entries does.
+_BLOCK_STATE_LIMIT = 2**18
+
+
+def full_pass_wins(
+    samples: Sequence[tuple[Request, float]], in_memory: bool, by_blocks: bool = False
+) -> bool:
+    """Whether a pass that draws these shares would cost half of what a full pass does, or more."""
+    read = 0.0 if in_memory else _READ
+    full = read + sum(request.work for request, _ in samples)
+    drawn = read + sum(share * (request.work + _DRAW) for request, share in samples)
+    return 2 * (samples[0][1] * full if by_blocks else drawn) >= full
+
+
+def within_budget(
+    rate: Rate, rows: int | None, spent: Sequence[float], budget: float
+) -> Rate | None:
+    """The rate to draw after rounds of the `spent` shares, or None if too little is left."""
+    if rows is None:
+        return Rate(budget / (10 if budget > 0.1 else 1))
+    left = budget - sum(spent)
+    if spent and left <= spent[-1]:
+        return None
+    # The last round takes all that is left, and is at least twice the one before.
+    return Rate(rate.at(rows) if 3 * rate.at(rows) <= left else left)
+
+
+def plan_blocks(connector: Connector, rate: Rate) -> tuple[int, str]:
+    """How many blocks to read, or 0 and why rows are sampled."""
+    blocks = connector.blocks() if connector.capabilities.blocks else None
+    if blocks is None:
+        return 0, "this source has no blocks that can be read alone"
+    if blocks < 2 * MIN_BLOCKS_READ:
+        return 0, f"{blocks} blocks are too few to sample"
+    rows = connector.rows()
+    # Without a row count, take the default rate of a table just large enough to be sampled.
+    read = max(round(rate.at(1_400_000 if rows is None else rows) * blocks), MIN_BLOCKS_READ)
+    return (read, "") if read < blocks else (0, "at this rate every block would be read")
+
+
+def with_state_for(
+    request: Request, rtol: float | None, confidence: float, by_blocks: bool
+) -> Request:
+    """A count keeps enough values that the noise of thinning takes at most half of `rtol`."""
+    if not (isinstance(request, Count) and request.limit):
+        return request
+    least = _BLOCK_STATE_LIMIT if by_blocks and request.limit == STATE_LIMIT else request.limit
+    needed = 0 if rtol is None else (2 * quantile(confidence) / max(rtol, 1e-9)) ** 2
+    return replace(
+        request, limit=None if needed > _LARGEST_STATE else max(least, math.ceil(needed))
+    )

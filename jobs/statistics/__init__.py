@@ -1,0 +1,38 @@
+"""One file per statistic, and the registry in which everything else finds them."""
+
+from typing import TypeVar
+
+from ...estimators.errors import OptionError
+from .base import Statistic
+from .biased_sum import BiasedSum
+from .collision_norm import CollisionNorm
+from .distinct import Distinct
+from .distinct_ratio import DistinctRatio
+from .null_ratio import NullRatio
+from .sum import Total
+from .uniformity import UniformityTest
+from .unique import Unique
+
+S = TypeVar("S", bound=type[Statistic])
+
+STATISTICS: dict[str, type[Statistic]] = {}
+"""Each Statistic class by its name."""
+
+# The other keys of a check, methods of the accessor and commands.
+_TAKEN = "min max max_change severity name profile check require run init history schema audit"
+
+
+def register(statistic: S) -> S:
+    """Make a Statistic a method of the accessor, a check, a key of job files and a command."""
+    name = getattr(statistic, "name", "")
+    if not (name.isidentifier() and len(name) <= 32 and statistic.__doc__):
+        raise OptionError("a statistic needs a docstring, and a name of up to 32 letters and _")
+    if name in STATISTICS or name in _TAKEN.split():
+        raise OptionError(f"the name {name!r} is taken; give the statistic another")
+    STATISTICS[name] = statistic
+    return statistic
+
+
+_COUNTS = (Unique, Distinct, DistinctRatio, NullRatio, CollisionNorm, UniformityTest)
+for _statistic in (*_COUNTS, Total, BiasedSum):
+    register(_statistic)

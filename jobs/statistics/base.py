@@ -1,0 +1,148 @@
+"""What a statistic declares. Its files reach `estimators` by attribute, so NumPy loads late."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import MISSING, dataclass, field, fields, replace
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
+
+from ...connectors.requests import DEFAULT_RATE, EVERY_ROW, Label, Rate, Request
+from ...estimators.result import Estimate
+from ..arguments import Cols, resolve_column, resolve_columns
+
+if TYPE_CHECKING:
+    from ...connectors.base import Column, Connector
+
+KEEP_MISSING: dict[str, Any] = {
+    "flag": "--keep-missing",
+    "action": "store_false",
+    "help": "count missing values as one value",
+}
+
+
+class Round(NamedTuple):
+    """A sample that is wanted."""
+
+    rate: Rate
+    pilot: bool = False
+    """It only plans the next round, so it cannot end the loop and spends no error probability."""
+
+
+class Progress(NamedTuple):
+    """What a round found."""
+
+    summary: Any
+    estimate: Estimate
+    share: float
+    """Of the rows or blocks, that it drew."""
+
+
+class Stage(NamedTuple):
+    """A staged method's next request: ask again as `statistic`, or repeat the round with it."""
+
+    statistic: Statistic
+    rate: Rate | None = None
+
+
+class Verdict(NamedTuple):
+    holds: bool | None
+    """None if the evidence allows both answers."""
+    reason: str
+
+
+def option(default: Any = MISSING, *, in_checks: bool = False, **flag: Any) -> Any:
+    """A statistic's field that callers set. `flag` is as for argparse, or has its own `flag`."""
+    return field(default=default, metadata={"flag": flag, "in_checks": in_checks})
+
+
+@dataclass(frozen=True, kw_only=True)
+class Statistic:
+    """A quantity of some columns: what to request at a rate, and how to read the answer."""
+
+    name: ClassVar[str]
+    quantity: ClassVar[str] = ""
+    """What reports call its value, if not by its name."""
+    composite: ClassVar[bool] = True
+    """It takes a key of several columns."""
+    share: ClassVar[bool] = False
+    """It lies between 0 and 1."""
+    rated: ClassVar[bool] = True
+    """It gives an Estimate at any rate, so it takes `fraction` and `rtol`, and can be a check."""
+    by_blocks: ClassVar[bool] = False
+    """`estimate` also reads a sample of blocks."""
+    guarantee: ClassVar[str | None] = None
+    """If only guaranteed bounds may decide its checks, the option that gives them."""
+
+    columns: tuple[Label, ...] = ()
+
+    def request(self, rate: Rate) -> Request:
+        raise NotImplementedError
+
+    def estimate(self, summary: Any, confidence: float) -> Any:
+        raise NotImplementedError
+
+    def advance(self, summary: Any, confidence: float, seed: int) -> Any:
+        """The result, or for a staged method its next Stage."""
+        return self.estimate(summary, confidence)
+
+    def first_round(self, rows: int | None, in_memory: bool, confidence: float) -> Round:
+        """Where no `fraction` is given and there may be more rounds."""
+        return Round(DEFAULT_RATE)
+
+    def next_round(self, last: Progress, rtol: float, confidence: float, in_memory: bool) -> Round:
+        """The round that should meet `rtol`, by default if bounds narrow with a square root."""
+        estimate, share = last.estimate, last.share
+        width = max(estimate.high - estimate.value, estimate.value - estimate.low)
+        target = abs(estimate.value) * rtol / (1 + rtol)
+        if not (share and target and width < 1e9 * target < math.inf):
+            return Round(EVERY_ROW)
+        # The margin pays for the next round's higher confidence and for the noise of this one.
+        growth = max(1.7 * (width / target) ** 2, 2.0)
+        return Round(Rate(share * growth / (1 - share + share * growth)))
+
+    def for_call(self, fraction: float | None, rtol: float | None, sampling: str) -> Statistic:
+        """The method that serves a call with these options. It may refuse them."""
+        return self
+
+    def on(self, connector: Connector, cols: Cols) -> Self:
+        """The statistic with its columns looked up in a table."""
+        if self.composite:
+            return replace(self, columns=resolve_columns(connector, cols))
+        return replace(self, columns=(resolve_column(connector, cols),))
+
+    def finish(self, result: Any, **facts: Any) -> Any:
+        """Stamp the last round's result with the seed, confidence, rows and notes of the call."""
+        return replace(result, **facts | {"notes": (*facts["notes"], *result.notes)})
+
+    @classmethod
+    def profiles(cls, column: Column) -> bool:
+        """Whether `profile` measures it for this column."""
+        return False
+
+    @classmethod
+    def suggest(cls, found: Mapping[str, Estimate], is_key: bool) -> dict[str, Any] | None:
+        """The limits that `init` writes for a column with this profile, or None for no check."""
+        return None
+
+    @classmethod
+    def decides(cls, estimate: Estimate) -> bool:
+        return estimate.guaranteed or not cls.guarantee
+
+    @classmethod
+    def options(cls) -> dict[str, Any]:
+        return {each.name: each for each in fields(cls) if each.metadata}
+
+
+class Property(Statistic):
+    """A check with no limits. A sample can refute it, and only a full pass can prove it."""
+
+    def verdict(self, summaries: Sequence[Any], estimate: Estimate) -> Verdict:
+        """From the summaries of all rounds so far, and the last one's estimate."""
+        raise NotImplementedError
+
+
+def two_digits(number: float, direction: Any) -> float:
+    """Rounded by math.floor or math.ceil."""
+    exponent = math.floor(math.log10(number)) - 1
+    return float(f"{direction(round(number / 10.0**exponent, 9))}e{exponent}")
