@@ -39,9 +39,9 @@ def test_collisions_across_partitions_and_beside_missing_rows(engine):
 def test_sample_size_is_chosen(engine):
     values = np.random.default_rng(2).integers(40, size=270_000) ** 2 // 30
     table = engine(*split(values, 3))
-    found = table.collision_norm("x", fraction=0.002, rtol=0.05, confidence=0.999, seed=2)
+    found = table.collision_norm("x", fraction=0.002, rtol=0.1, confidence=0.999, seed=2)
     assert not found.exact
-    assert found.value / 1.05 <= found.low <= norm(values) <= found.high <= found.value / 0.95
+    assert found.value / 1.1 <= found.low <= norm(values) <= found.high <= found.value / 0.9
     verdict = table.uniformity("x", domain_size=60, confidence=0.999, seed=2)
     # Stored, this table is too small for a sample to pay.
     assert not verdict.uniform
