@@ -30,6 +30,8 @@ class Column:
     label: Label
     numeric: bool
     """Whether a profile should total it."""
+    profiled: bool = True
+    """Whether a profile of the whole table includes it."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -51,6 +53,8 @@ class Connector(ABC):
     """
 
     capabilities = Capabilities()
+    notes: tuple[str, ...] = ()
+    """What every result should say of the source."""
 
     @abstractmethod
     def columns(self) -> list[Column]:
@@ -59,6 +63,10 @@ class Connector(ABC):
     def search_columns(self) -> list[Column]:
         """`columns`, after a full search where those came from the head of a file alone."""
         return self.columns()
+
+    def label_of(self, name: Label) -> Label:
+        """The label of a column that some of the table's files spell as `name`."""
+        return name
 
     def rows(self) -> int | None:
         """The number of rows, if it is known without a pass."""

@@ -15,9 +15,13 @@ from ..estimators.errors import OptionError
 from ..estimators.options import check_choice
 from .base import Connector
 from .extras import require
+from .files.delta import delta_files
+from .files.iceberg import iceberg_files, load_table
 from .files.listing import Files, find_files
 from .files.parquet import ParquetConnector
+from .files.paths import Walker, locate, reading
 from .files.text.options import CsvOptions
+from .passwords import may_be_connection_string
 
 ENGINES = ("local", "pandas", "polars", "dask", "spark")
 """The first three are one: this process reads the files."""
@@ -35,7 +39,16 @@ _FRAMES = (
 _DATABASE_OPTIONS = ("schema", "timeout")
 _FILE_OPTIONS = ("format", "filesystem", "storage_options")
 _CSV_OPTIONS = tuple(field.name for field in fields(CsvOptions))
-_FORMAT_OPTIONS = {"parquet": (), "csv": _CSV_OPTIONS, "jsonl": ("encoding",)}
+# The options of each format, then our module and class.
+_READERS = {
+    "parquet": ((), "parquet", "ParquetConnector"),
+    "csv": (_CSV_OPTIONS, "text.delimited", "CsvConnector"),
+    "jsonl": (("encoding",), "text.json_lines", "JsonLinesConnector"),
+    "orc": ((), "arrow_files", "OrcConnector"),
+    "arrow": ((), "arrow_files", "IpcConnector"),
+}
+CATALOG = "iceberg://"
+"""Starts a source that names an Iceberg catalog."""
 
 
 def connect(source: Any, table: str | None = None, **options: Any) -> Connector:
@@ -46,10 +59,19 @@ def connect(source: Any, table: str | None = None, **options: Any) -> Connector:
 
         _allow(options, _DATABASE_OPTIONS, "a database")
         return SqlConnector(source, table, **options)
+    if isinstance(source, str) and source.startswith(CATALOG):
+        _allow(options, ("storage_options",), "an Iceberg catalog")
+        if not re.fullmatch(r"[\w.-]+", name := source.removeprefix(CATALOG)):
+            raise OptionError("write iceberg://NAME, with the catalog's uri in storage_options")
+        source, table = load_table(name, table, options.pop("storage_options", None)), None
+    if kind := table is None and _table_format(source, options):
+        _allow(options, ("format", "storage_options"), f"{kind} tables")
+        list_files = delta_files if kind == "delta" else iceberg_files
+        return ParquetConnector(list_files(source, options.get("storage_options")))
     if table is not None:
         raise OptionError(
             "table= goes with a PostgreSQL, MySQL, MariaDB, SQLite or DuckDB URL, "
-            "such as sqlite:///shop.db"
+            "such as sqlite:///shop.db, or with iceberg://CATALOG"
         )
     if _is_path(source) or (isinstance(source, list | tuple) and all(map(_is_path, source))):
         where = {name: options.pop(name) for name in _FILE_OPTIONS if name in options}
@@ -71,10 +93,15 @@ def open_connector(
     clustered = check_choice("engine", engine, ENGINES) in ("dask", "spark")
     if address is not None and not clustered:
         raise OptionError("an address goes with the engine 'dask' or 'spark'")
+    # A Spark Connect URL carries its token by design, and is never echoed.
+    if address and not address.startswith("sc://") and may_be_connection_string(address):
+        raise OptionError("an address names a Dask scheduler or Spark master, with no password")
     connector = connect(source, table, **options)
     if not clustered or is_database(source):
         yield connector
-    elif not isinstance(connector, ParquetConnector):
+    elif not isinstance(connector, ParquetConnector) or (
+        engine == "spark" and connector.files.schema is not None
+    ):
         warnings.warn(f"only Parquet runs on {engine}; reading here instead", stacklevel=1)
         yield connector
     elif engine == "dask":
@@ -120,18 +147,36 @@ def _of_frame(source: object) -> Connector:
             return connector
     raise OptionError(
         f"cannot estimate from a {type(source).__name__}; give a pandas, Dask, Spark or Polars "
-        "frame, an Arrow table, a path, a list of paths, or a database URL or engine"
+        "frame, an Arrow, Delta or Iceberg table, a path, a list of them, "
+        "or a database URL or engine"
     )
 
 
 def _of_files(files: Files, options: Mapping[str, Any]) -> Connector:
-    _allow(options, (*_FILE_OPTIONS, *_FORMAT_OPTIONS[files.format]), f"{files.format} files")
-    if files.format == "parquet":
-        return ParquetConnector(files)
-    from .files.text.delimited import CsvConnector
-    from .files.text.json_lines import JsonLinesConnector
+    known, module, name = _READERS[files.format]
+    _allow(options, (*_FILE_OPTIONS, *known), f"{files.format} files")
+    reader = getattr(import_module(f".files.{module}", __package__), name)
+    connector: Connector = reader(files, **options)
+    return connector
 
-    return (CsvConnector if files.format == "csv" else JsonLinesConnector)(files, **options)
+
+def _table_format(source: Any, options: Mapping[str, Any]) -> str | None:
+    if _is_instance(source, "deltalake", ("DeltaTable",)):
+        return "delta"
+    if _is_instance(source, "pyiceberg.table", ("Table",)):
+        return "iceberg"
+    if not _is_path(source) or "filesystem" in options:
+        return None
+    name = os.fspath(source)
+    if "://" not in name and may_be_connection_string(name):
+        return None
+    if options.get("format") in ("delta", "iceberg"):
+        return str(options["format"])
+    if name.endswith(".metadata.json") and "format" not in options:
+        return "iceberg"
+    system, path = locate(name, None, options.get("storage_options", {}))
+    with reading(path):
+        return "delta" if Walker(system).is_folder(f"{path.rstrip('/')}/_delta_log") else None
 
 
 def _allow(options: Mapping[str, Any], known: Collection[str], source: str) -> None:

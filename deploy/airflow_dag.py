@@ -8,7 +8,11 @@ import subprocess
 from datetime import UTC, datetime, timedelta
 
 from airflow.sdk import dag, task
-from airflow.sdk.exceptions import AirflowFailException
+
+try:
+    from airflow.sdk.exceptions import AirflowFailException
+except ImportError:  # Airflow 3.0 and 3.1
+    from airflow.exceptions import AirflowFailException
 
 COMMAND = os.environ.get("DFESTIMATE_COMMAND", "/opt/dfestimate/bin/dfestimate")
 JOB = os.environ.get("DFESTIMATE_JOB", "/etc/dfestimate/job.yaml")

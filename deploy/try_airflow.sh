@@ -19,7 +19,7 @@ export DFESTIMATE_COMMAND DFESTIMATE_JOB="$work/job.yaml"
 export DFESTIMATE_DATA="$work/data" DFESTIMATE_STATE="$work" DFESTIMATE_ENGINE=local DFESTIMATE_ADDRESS=
 
 uv venv --quiet --python "$(command -v python)" venv
-uv pip install --quiet --python venv apache-airflow-core==3.3.2
+uv pip install --quiet --python venv "apache-airflow-core==${AIRFLOW_VERSION:-3.3.2}"
 python "$deploy/example_data.py" data
 mkdir dags
 cp "$deploy/airflow_dag.py" dags

@@ -20,7 +20,7 @@ def chance_of_clash(sample: Sample) -> float:
     """The chance that different values with equal 64-bit hashes make up the duplicates seen."""
     values = sum(sample.counts.values())
     seen = duplicates_seen(sample)
-    return float(gammainc(seen, values * values / 2.0**65)) if seen else 1.0
+    return float(gammainc(seen, values * values / 2.0**65)) * sample.hashed if seen else 1.0
 
 
 def estimate_duplicates(sample: Sample, *, confidence: float) -> Estimate:

@@ -1,7 +1,7 @@
 """What connectors hand to estimators: small summaries of a sample, never its rows."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from decimal import Decimal
 from typing import Any
 
@@ -41,6 +41,8 @@ class Sample(NullSample):
     """The chance that a value is in `counts`; below 1 once the state was thinned by hash."""
     top: tuple[tuple[Any, int], ...] = ()
     """The most frequent values, as Python objects, with their counts in the sample."""
+    hashed: bool = field(default=True, compare=False)
+    """Two different values may have been taken for one, as their 64-bit hashes agree."""
 
     @property
     def counted_rows(self) -> int:
@@ -120,6 +122,8 @@ class BlockSums(Blocks):
 
     totals: Floats
     """Infinite or NaN where the block holds infinities."""
+    extremes: tuple[float, ...] = ()
+    """The least and greatest values of the blocks read."""
 
 
 @dataclass(frozen=True, kw_only=True)

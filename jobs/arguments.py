@@ -27,8 +27,9 @@ def resolve_columns(connector: "Connector", cols: Cols) -> tuple[Label, ...]:
     for label in wanted:
         if not isinstance(label, Hashable):
             raise OptionError(f"a column label cannot be a {type(label).__name__}")
-        if label not in present:
-            present = Counter(column.label for column in connector.search_columns())
+    if any(connector.label_of(label) not in present for label in wanted):
+        present = Counter(column.label for column in connector.search_columns())
+    for label in (wanted := [connector.label_of(label) for label in wanted]):
         if label not in present:
             raise ColumnError(f"no column {label!r}; {_hint(label, list(present))}")
         if present[label] > 1:

@@ -1,7 +1,7 @@
 """Every statistic of every column, from one pass."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -45,10 +45,12 @@ def profile(
         sizes = [summary.rows for summary in summaries if not isinstance(summary, DataError)]
         rows = sizes[0] if sizes else connector.rows()
     answers = iter(summaries)
+
+    def stamp(estimate: Estimate) -> Estimate:
+        return replace(estimate, seed=seed, notes=(*connector.notes, *estimate.notes))
+
     profiles = tuple(
-        _column(
-            c, plans[c.label], {each: next(answers) for each in plans[c.label]}, confidence, seed
-        )
+        _column(c, {s: (r, next(answers)) for s, r in plans[c.label].items()}, confidence, stamp)
         if c.label in plans
         else ColumnProfile(column=c.label, error="its label is repeated; rename all but one")
         for c in columns
@@ -58,7 +60,8 @@ def profile(
 
 def _chosen(connector: Connector, cols: Cols) -> list[Column]:
     if cols is None:
-        columns = connector.search_columns()
+        every = connector.search_columns()
+        columns = [column for column in every if column.profiled] or every
     else:
         labels = resolve_columns(connector, cols)
         by_label = {column.label: column for column in connector.columns()}
@@ -87,11 +90,12 @@ def _requests(column: Column, rate: Rate, entries: int) -> dict[Statistic, Reque
 
 def _column(
     column: Column,
-    requests: Mapping[Statistic, Request],
-    summaries: Mapping[Statistic, Any],
+    answers: Mapping[Statistic, tuple[Request, Any]],
     confidence: float,
-    seed: int,
+    stamp: Callable[[Estimate], Estimate],
 ) -> ColumnProfile:
+    requests = {statistic: request for statistic, (request, _) in answers.items()}
+    summaries = {statistic: summary for statistic, (_, summary) in answers.items()}
     errors = [str(summary) for summary in summaries.values() if isinstance(summary, DataError)]
     samples = [summary for summary in summaries.values() if isinstance(summary, Sample)]
     if any(
@@ -107,7 +111,7 @@ def _column(
         summary = max(able, key=lambda sample: sample.sampled_rows, default=summary)
         try:
             if not isinstance(summary, DataError):
-                found[statistic.name] = replace(statistic.estimate(summary, confidence), seed=seed)
+                found[statistic.name] = stamp(statistic.estimate(summary, confidence))
         except DataError as error:
             errors.append(str(error))
     distinct, norm = found.pop("distinct"), found.pop("collision_norm")

@@ -11,7 +11,7 @@ from ..connectors.requests import Label
 from ..estimators.collision import CollisionEstimate
 from ..estimators.errors import ColumnError
 from ..estimators.result import Estimate, format_number, format_range
-from .text import quote_value, to_json
+from .text import printable, quote_value, to_json
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -133,7 +133,7 @@ def _cells(column: ColumnProfile) -> tuple[str, ...]:
         f"{quote_value(item.value, _LONGEST_VALUE)} {item.share.value:.1%}"
         for item in column.top[:1]
     )
-    failure = [f"error: {column.error}"] if column.error else []
+    failure = [f"error: {printable(column.error)}"] if column.error else []
     return (
         name if name.isprintable() else repr(name),
         "" if column.null_share is None else f"{column.null_share.value:.1%}",

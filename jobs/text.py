@@ -18,7 +18,7 @@ def shorten(text: str, most: int = 80) -> str:
 
 
 def quote_value(value: object, most: int = 80) -> str:
-    return shorten(repr(value) if isinstance(value, str) else str(value), most)
+    return shorten(repr(value) if isinstance(value, str) else printable(str(value)), most)
 
 
 def to_json(data: object) -> str:

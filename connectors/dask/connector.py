@@ -10,7 +10,8 @@ from ...estimators.errors import DataError
 from ..base import BlockResult, Capabilities, Column, Connector, Result, choose_blocks, only
 from ..files.listing import Files
 from ..files.parquet import ParquetConnector, Piece
-from ..files.parquet_file import GroupPart, ParquetFile
+from ..files.parquet_file import ParquetFile
+from ..files.parquet_parts import GroupPart
 from ..local.blocks import Layout
 from ..local.pandas import PandasPart, arrays_of, describe
 from ..local.part import Part

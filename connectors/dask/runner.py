@@ -1,9 +1,11 @@
 """Runs a Dask graph with progress, and opens clusters for the command line."""
 
+import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
+import dask
 from dask.base import get_scheduler
 from dask.callbacks import Callback
 from dask.delayed import Delayed
@@ -12,7 +14,7 @@ from ...estimators.errors import DfEstimateError, SourceError
 from ..base import progress
 from ..extras import require
 
-_CONNECT_SECONDS = 10
+_CONNECT_SECONDS, _WORKER_SECONDS = 10, 30
 
 
 def compute(result: Delayed, scheduler: Any) -> Any:
@@ -29,10 +31,29 @@ def compute(result: Delayed, scheduler: Any) -> Any:
     future = client.compute(result, optimize_graph=False)
     try:
         report(0, 0)
+        _await(client, future)
         return future.result()
     finally:
         # After Ctrl-C a notebook keeps the traceback, and with it the future and its work.
         future.release()
+
+
+def _await(client: Any, future: Any) -> None:
+    """A scheduler would keep the tasks for ever, in the hope of a worker."""
+    patience = float(dask.config.get("dfestimate.worker-timeout", _WORKER_SECONDS))
+    idle = 0
+    while not future.done():
+        with suppress(TimeoutError):
+            future.exception(timeout=1)
+        idle = 0 if future.done() or client.nthreads() else idle + 1
+        if idle == 1:
+            warnings.warn("the Dask cluster has no workers; waiting for one", stacklevel=1)
+        # A cluster that has asked for workers may queue for them a long time.
+        if idle >= patience and not getattr(client.cluster, "plan", None):
+            raise SourceError(
+                f"the Dask cluster has had no workers for {idle} seconds; start some, "
+                "or wait longer with Dask's setting dfestimate.worker-timeout"
+            )
 
 
 @contextmanager

@@ -2,41 +2,55 @@
 
 import os
 import re
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass
-from fnmatch import fnmatchcase
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import PurePosixPath
 from typing import Any
-from urllib.parse import unquote
 
 import pyarrow as pa
 from pyarrow import fs
 
-from ...estimators.errors import DfEstimateError, OptionError, SourceError
+from ...estimators.errors import OptionError, SourceError
 from ...estimators.options import check_choice
-from ..extras import require
-
-PathLike = str | os.PathLike[str]
+from ...estimators.samples import Ints
+from ..passwords import redact
+from .logged_folders import live_files
+from .partitions import hive_values
+from .paths import PathLike, Walker, locate, reading
 
 FORMATS = {
     "parquet": (".parquet", ".parq", ".pq"),
     "csv": (".csv", ".tsv", ".tab", ".txt", ".psv"),
     "jsonl": (".jsonl", ".ndjson", ".json"),
+    "orc": (".orc",),
+    "arrow": (".arrow", ".feather", ".ipc", ".arrows"),
 }
-_COMPRESSED = (".gz", ".bz2", ".xz", ".zst", ".zstd", ".lz4", ".zip")
-_WILDCARD = re.compile(r"[*?\[]")
+_MAGIC = {b"PAR1": "parquet", b"ORC": "orc", b"ARROW1": "arrow", b"FEA1": "arrow"}
+_COMPRESSED = ".gz .bz2 .xz .zst .zstd .lz4 .zip .deflate .snappy .sz .br .lzo .lzo_deflate .z .7z"
+_WORKBOOKS = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
+_HADOOP_SCHEMES = {"s3": "s3a", "gcs": "gs"}
 
 
 @dataclass(frozen=True)
 class Files:
     filesystem: fs.FileSystem
     paths: list[str]
-    partitions: list[dict[str, str | None]]
-    """Per path, the values that its key=value folders give."""
+    partitions: list[dict[str, Any]]
+    """Per path, the texts of its key=value folders. Under a `schema` they are Arrow scalars."""
     format: str
-    scheme: str = ""
-    """Such as "s3://": what a path needs before it in an engine that has its own reader."""
+    declared: bool = False
+    """The caller named the format."""
+    origin: tuple[str, str] = ("", "file://")
+    """How all paths start, and what stands in that place in Hadoop's URI."""
+    notes: tuple[str, ...] = ()
+    schema: pa.Schema | None = None
+    """The columns, where a table's log fixes them. See `columns.table_field`."""
+    deleted: Mapping[str, Ints] = field(default_factory=dict)
+    """By path, the positions of the rows that are dead: distinct and rising."""
+
+    def uri(self, path: str) -> str:
+        """The path for an engine that has its own reader."""
+        return self.origin[1] + path.removeprefix(self.origin[0])
 
 
 def find_files(
@@ -53,121 +67,42 @@ def find_files(
     names = [os.fspath(name) for name in given]
     if len({name.partition("://")[0] if "://" in name else "" for name in names}) > 1:
         raise OptionError("all paths must be on one file system")
-    found: dict[str, dict[str, str | None]] = {}
-    for name in names:
-        system, pattern = _locate(name, filesystem, storage_options or {})
+    located = [locate(name, filesystem, storage_options or {}) for name in names]
+    system, patterns = located[-1][0], [pattern.rstrip("/") or "/" for _, pattern in located]
+    walker, found = Walker(system), list[str]()
+    for pattern in patterns:
         with reading(pattern):
-            root, paths = _expand(system, pattern)
-        for path in paths:
-            found.setdefault(path, _hive_values(path[len(root) :]))
-    chosen = check_choice("format", format, FORMATS) if format else _format_of(system, list(found))
-    remote = "://" in names[0] and not isinstance(system, fs.LocalFileSystem)
-    scheme = "".join(names[0].partition("://")[:2]) if remote else ""
-    return Files(system, list(found), list(found.values()), chosen, scheme)
-
-
-@contextmanager
-def reading(path: str) -> Iterator[None]:
-    """Report a failure to read `path` as a SourceError that names it."""
-    try:
-        yield
-    except DfEstimateError:
-        raise
-    except (OSError, EOFError, pa.ArrowException) as error:
-        gone = isinstance(error, FileNotFoundError)
-        cause = "it is gone" if gone else " ".join(str(error).split())
-        raise SourceError(f"cannot read {path}: {cause}") from error
-
-
-def _locate(name: str, filesystem: Any, options: Mapping[str, Any]) -> tuple[fs.FileSystem, str]:
-    if filesystem is None and "://" not in name:
-        return fs.LocalFileSystem(), os.path.abspath(os.path.expanduser(name)).replace(os.sep, "/")
-    if isinstance(filesystem, fs.FileSystem):
-        return filesystem, name.split("://", 1)[-1]
-    if name.startswith("file://") and filesystem is None:
-        return _locate(unquote(name.removeprefix("file://")), None, options)
-    fsspec = require("fsspec", "remote")
-    if filesystem is None:
-        try:
-            filesystem, name = fsspec.core.url_to_fs(name, **options)
-        except (ImportError, ValueError, TypeError, OSError) as error:
-            # Only the scheme is shown: the rest of a URI may hold a password.
-            scheme = name.partition("://")[0]
-            cause = str(error).replace(name, f"{scheme}://...")
-            raise SourceError(f"cannot open {scheme}:// paths: {cause}") from None
-    elif isinstance(filesystem, fsspec.AbstractFileSystem):
-        name = filesystem._strip_protocol(name)
-    else:
-        raise OptionError("filesystem must be an fsspec or Arrow file system")
-    return fs.PyFileSystem(fs.FSSpecHandler(filesystem)), name
-
-
-def _expand(system: fs.FileSystem, pattern: str) -> tuple[str, list[str]]:
-    """The folder under which Hive keys count, and the files that the pattern means."""
-    kind = system.get_file_info(pattern).type
-    if kind == fs.FileType.File:
-        return pattern, [pattern]
-    if kind == fs.FileType.Directory:
-        root, paths = pattern, _walk(system, pattern)
-    elif _WILDCARD.search(pattern):
-        parts = pattern.split("/")
-        first = next(i for i, part in enumerate(parts) if _WILDCARD.search(part))
-        # A folder such as "data [old]" is a name, not a pattern, if it exists.
-        while first < len(parts) - 1 and _is_folder(system, "/".join(parts[: first + 1])):
-            first += 1
-        root = "/".join(parts[:first]) or "/"
-        paths = list(_glob(system, root, parts[first:])) if _is_folder(system, root) else []
-    else:
-        raise SourceError(f"no file or folder {pattern}")
+            if not (paths := walker.expand(pattern)):
+                raise SourceError(redact(f"no files in {pattern}"))
+        found += paths
+    with reading(patterns[0]):
+        paths = live_files(walker, list(dict.fromkeys(found)), patterns)
     if not paths:
-        raise SourceError(f"no files in {pattern}")
-    return root, sorted(set(paths))
+        raise SourceError(f"no file in {patterns[0]} has been committed by its writer")
+    skipped = sorted(walker.skipped | {p.rpartition("/")[2] for p in {*found} - {*paths}})
+    more = f" and {len(skipped) - 3} more" if len(skipped) > 3 else ""
+    note = f"skipped what is not the table's data: {', '.join(map(repr, skipped[:3]))}{more}"
+    return Files(
+        system,
+        paths,
+        [hive_values(path) for path in paths],
+        check_choice("format", format, FORMATS) if format else _format_of(system, paths),
+        declared=bool(format),
+        origin=_origin(names[0], system, patterns[0]),
+        notes=(note,) if skipped else (),
+    )
 
 
-def _is_folder(system: fs.FileSystem, path: str) -> bool:
-    return bool(system.get_file_info(path).type == fs.FileType.Directory)
-
-
-def _listing(system: fs.FileSystem, folder: str) -> list[fs.FileInfo]:
-    entries = system.get_file_info(fs.FileSelector(folder))
-    if any(entry.base_name == "_delta_log" for entry in entries):
-        raise SourceError(
-            f"{folder} is a Delta table, whose files also hold deleted rows; "
-            "load it with an engine and use df.estimate"
-        )
-    # Writers mark their own bookkeeping (_SUCCESS, .crc) this way.
-    return [e for e in entries if not e.base_name.startswith((".", "_")) or "=" in e.base_name]
-
-
-def _walk(system: fs.FileSystem, folder: str) -> list[str]:
-    paths: list[str] = []
-    for entry in _listing(system, folder):
-        paths += _walk(system, entry.path) if entry.type == fs.FileType.Directory else [entry.path]
-    return paths
-
-
-def _glob(system: fs.FileSystem, folder: str, parts: list[str]) -> Iterator[str]:
-    head, *rest = parts
-    if head == "**" and rest:
-        yield from _glob(system, folder, rest)
-    for entry in _listing(system, folder):
-        is_folder = entry.type == fs.FileType.Directory
-        if head == "**" and rest:
-            yield from _glob(system, entry.path, parts) if is_folder else ()
-        elif not fnmatchcase(entry.base_name, head):
-            continue
-        elif rest:
-            yield from _glob(system, entry.path, rest) if is_folder else ()
-        else:
-            yield from _walk(system, entry.path) if is_folder else [entry.path]
-
-
-def _hive_values(relative: str) -> dict[str, str | None]:
-    pairs = (folder.partition("=") for folder in relative.split("/")[:-1] if "=" in folder)
-    return {
-        unquote(key): None if value == "__HIVE_DEFAULT_PARTITION__" else unquote(value)
-        for key, _, value in pairs
-    }
+def _origin(name: str, system: fs.FileSystem, path: str) -> tuple[str, str]:
+    if "://" not in name or isinstance(system, fs.LocalFileSystem):
+        return "", "file://"
+    scheme, _, rest = name.partition("://")
+    host, slash, below = rest.rstrip("/").partition("/")
+    start = f"{_HADOOP_SCHEMES.get(scheme, scheme)}://"
+    if path.startswith(f"{host}/") or path == host:
+        return "", start
+    # The file system has dropped the host, as for HDFS, or shortened it, as for Azure.
+    return path.removesuffix(slash + below), start + re.sub(r"^[^@]*:.*@", "", host)
 
 
 def _format_of(system: fs.FileSystem, paths: list[str]) -> str:
@@ -184,14 +119,20 @@ def _format_of(system: fs.FileSystem, paths: list[str]) -> str:
 
 def _format_of_one(system: fs.FileSystem, path: str) -> str:
     name = PurePosixPath(path.lower())
-    suffix = name.with_suffix("").suffix if name.suffix in _COMPRESSED else name.suffix
+    suffix = name.with_suffix("").suffix if name.suffix in _COMPRESSED.split() else name.suffix
     for format, suffixes in FORMATS.items():
         if suffix in suffixes:
             return format
+    if suffix in _WORKBOOKS:
+        raise SourceError(f"{path} is an Excel or OpenDocument workbook; save the sheet as CSV")
     with reading(path), system.open_input_file(path) as file:
-        if file.read(4) == b"PAR1":
-            return "parquet"
+        start = file.read(6)
+    for magic, format in _MAGIC.items():
+        if start.startswith(magic):
+            return format
+    if start.startswith(b"Obj\1"):
+        raise SourceError(f"{path} is an Avro file; load it with an engine and use df.estimate")
     raise SourceError(
-        f"cannot tell the format of {path}; leave it out with a glob, "
+        f"cannot tell the format of {redact(path)}; leave it out with a glob, "
         f"or set format to one of {', '.join(FORMATS)}"
     )

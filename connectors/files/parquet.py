@@ -1,30 +1,27 @@
 """Parquet files, whose row groups are blocks."""
 
-import re
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any
-
-import pyarrow as pa
 
 from ...estimators.errors import DataError
 from ...estimators.samples import Footer, SumSample
 from ..base import BlockResult, Capabilities, Column, Connector, Result, choose_blocks, only
 from ..local.blocks import Layout
-from ..local.numbers import is_number_type
 from ..local.part import Part
 from ..local.plan import Plan
 from ..local.stream import run
 from ..requests import Count, Label, Request, Sum
+from .columns import describe
 from .listing import Files
-from .parquet_file import BatchPart, GroupPart, ParquetFile
+from .parquet_file import ParquetFile
+from .parquet_parts import BatchPart, GroupPart
+from .parquet_table import open_table
 
 _ROWS_PER_PART = 2**19
 # A row group beyond this is read in batches, so that memory stays bounded.
 _LARGEST_WHOLE_GROUP = 2**22
-_FOOTER_THREADS = 8
 
 Piece = tuple[ParquetFile, list[int]]
 """Row groups of one file that are read together."""
@@ -36,38 +33,32 @@ class ParquetConnector(Connector):
     capabilities = Capabilities(nulls=True)
 
     def __init__(self, files: Files) -> None:
-        self.files = files
+        self.files, self.notes = files, files.notes
 
     @cached_property
-    def _files(self) -> list[ParquetFile]:
-        load = partial(ParquetFile, self.files.filesystem)
-        with ThreadPoolExecutor(_FOOTER_THREADS) as pool:
-            return list(pool.map(load, self.files.paths, _typed(self.files.partitions)))
+    def _table(self) -> tuple[list[ParquetFile], dict[str, str]]:
+        return open_table(self.files)
+
+    @property
+    def opened(self) -> list[ParquetFile]:
+        return self._table[0]
 
     @cached_property
     def _groups(self) -> list[tuple[ParquetFile, int]]:
-        return [(file, group) for file in self._files for group in range(len(file.group_rows))]
+        return [(file, group) for file in self.opened for group in range(len(file.group_rows))]
 
     def columns(self) -> list[Column]:
-        numeric: dict[str, set[bool]] = {}
-        repeated: dict[str, int] = {}
-        for file in self._files:
-            for field in file.fields:
-                kinds = numeric.setdefault(field.name, set())
-                if not pa.types.is_null(field.type):
-                    kinds.add(is_number_type(field.type))
-            repeated |= file.repeated
-        return [
-            Column(name, kinds == {True})
-            for name, kinds in numeric.items()
-            for _ in range(repeated.get(name, 1))
-        ]
+        schema = self.files.schema
+        return describe([file.fields for file in self.opened] if schema is None else [list(schema)])
+
+    def label_of(self, name: Label) -> Label:
+        return self._table[1].get(name, name) if isinstance(name, str) else name
 
     def rows(self) -> int:
-        return sum(sum(file.group_rows) for file in self._files)
+        return sum(sum(file.group_rows) for file in self.opened)
 
     def scan(self, requests: Sequence[Request], seed: int) -> list[Result | DataError]:
-        pieces = [(file, groups) for file in self._files for groups in _cut(file.group_rows)]
+        pieces = [(file, groups) for file in self.opened for groups in _cut(file.stored_rows)]
         results = self.reduce(Plan.of_rows(requests, seed, self.rows()), pieces)
         for i, (request, result) in enumerate(zip(requests, results, strict=True)):
             if isinstance(request, Sum) and isinstance(result, SumSample) and result.strata:
@@ -104,11 +95,12 @@ class ParquetConnector(Connector):
 
 
 def _loaders(plan: Plan, file: ParquetFile, groups: list[int]) -> Iterator[Callable[[], Part]]:
-    if plan.by_blocks or file.group_rows[groups[0]] <= _LARGEST_WHOLE_GROUP:
+    if plan.by_blocks or all(file.stored_rows[g] <= _LARGEST_WHOLE_GROUP for g in groups):
         yield partial(GroupPart, file, groups)
-    else:
-        for batch in file.batches(groups[0], plan.labels, _ROWS_PER_PART):
-            yield partial(BatchPart, file, batch)
+        return
+    for group in groups:
+        for batch in file.batches(group, list(map(str, plan.labels)), _ROWS_PER_PART):
+            yield partial(BatchPart, file, *batch)
 
 
 def _cut(group_rows: list[int]) -> list[list[int]]:
@@ -122,20 +114,3 @@ def _cut(group_rows: list[int]) -> list[list[int]]:
         size += rows
         runs[-1].append(group)
     return runs
-
-
-def _typed(partitions: list[dict[str, str | None]]) -> list[dict[str, str | int | None]]:
-    """A Hive key is an integer only if every value is written as one, so 007 and 7 stay apart."""
-    text = {
-        key
-        for values in partitions
-        for key, value in values.items()
-        if value is not None and not re.fullmatch(r"0|-?[1-9][0-9]{0,17}", value)
-    }
-    return [
-        {
-            key: value if key in text or value is None else int(value)
-            for key, value in values.items()
-        }
-        for values in partitions
-    ]

@@ -1,93 +1,204 @@
 """One Parquet file: its footer, and reads of single columns."""
 
-from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import partial
+from itertools import accumulate
+from typing import Any
 
+import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.parquet as pq
 from pyarrow import fs
 
-from ...estimators.errors import SourceError
+from ...estimators.errors import DataError, SourceError
 from ...estimators.samples import Footer, Ints
-from ..local.part import Part, Values, take_arrow
-from ..requests import Label
-from .listing import reading
+from ..local.part import Values
+from .columns import conform, range_indexes, range_values
+from .paths import reading
+
+_NULL = pa.scalar(None)
+
+
+@dataclass(frozen=True)
+class Stored:
+    """A column as one file holds it."""
+
+    field: pa.Field
+    leaves: Sequence[int]
+    """By position: Arrow would take the name "a.b" for field b of a struct a."""
+    flat: bool
+    int96: bool
+    wanted: pa.DataType | None = None
+    """The table's type, where it may differ in more than width."""
+
+    @property
+    def type(self) -> pa.DataType:
+        return self.field.type if self.wanted is None else self.wanted
+
+    def finish(self, decode: Callable[[str], Values]) -> Values:
+        """The values, from a function that reads them with INT96 in a given unit."""
+        values = decode("ns")
+        if self.int96 and self.flat:
+            values = _unwrapped(values, decode)
+        return values if self.wanted is None else conform(values, self.wanted)
 
 
 class ParquetFile:
-    def __init__(
-        self, system: fs.FileSystem, path: str, partition: Mapping[str, str | int | None]
-    ) -> None:
-        self.system, self.path = system, path
+    """Its table fills in `columns`, `constants` and `ranges`, by label."""
+
+    def __init__(self, system: fs.FileSystem, path: str, deleted: Ints | None = None) -> None:
+        self.system, self.path, self.deleted = system, path, deleted
         with reading(path), system.open_input_file(path) as source:
             self._version = self._current_version()
             file = pq.ParquetFile(source)
-            self.metadata, schema = file.metadata, file.schema_arrow
-            leaf_paths = file.reader.column_paths
-        # By position: Arrow would take the name "a.b" for field b of a struct a.
-        self.leaves: dict[str, list[int]] = {}
-        for leaf, names in enumerate(leaf_paths):
-            self.leaves.setdefault(names[0], []).append(leaf)
-        self.flat = {names[0] for names in leaf_paths if len(names) == 1}
-        self.repeated = {name: n for name, n in Counter(schema.names).items() if n > 1}
-        self.partition = {key: value for key, value in partition.items() if key not in self.leaves}
-        keys = (pa.field(key, pa.scalar(value).type) for key, value in self.partition.items())
-        self.fields: list[pa.Field] = [*schema, *keys]
+            self.metadata, self.schema = file.metadata, file.schema_arrow
+            paths = file.reader.column_paths
+        leaves: dict[str, list[int]] = {}
+        for leaf, names in enumerate(paths):
+            leaves.setdefault(names[0], []).append(leaf)
+        self.stored = [self._stored(f, leaves.get(f.name, []), paths) for f in self.schema]
         groups = range(self.metadata.num_row_groups)
-        self.group_rows: list[int] = [self.metadata.row_group(group).num_rows for group in groups]
+        self.stored_rows: list[int] = [self.metadata.row_group(group).num_rows for group in groups]
+        self._starts = [0, *accumulate(self.stored_rows)]
+        self.group_rows = self.stored_rows
+        """Less the deleted ones."""
+        if deleted is not None:
+            self.group_rows = (np.diff(self._starts - deleted.searchsorted(self._starts))).tolist()
+        self.columns: dict[str, Stored] = {}
+        self.constants: Mapping[str, pa.Scalar] = {}
+        self.ranges = range_indexes(self.schema, self._starts[-1])
+        self.fields: list[pa.Field] = []
+        """Of all three, with repeated labels repeated."""
 
-    def read(self, groups: list[int], name: str) -> Values:
-        rows = sum(self.group_rows[group] for group in groups)
-        if name not in self.leaves:
-            return self.constant(name, rows)
-        with self._open() as reader:
-            column = reader.read_row_groups(groups, self.leaves[name], use_threads=False).column(0)
-        self._expect(rows, len(column))
-        return column
+    def _stored(self, field: pa.Field, leaves: list[int], paths: list[list[str]]) -> Stored:
+        column = self.metadata.schema.column
+        timed = "timestamp" in str(field.type)
+        int96 = timed and any(column(leaf).physical_type == "INT96" for leaf in leaves)
+        flat = len(leaves) == 1 == len(paths[leaves[0]]) and not pa.types.is_nested(field.type)
+        return Stored(field, leaves, flat, int96)
 
-    def batches(self, group: int, labels: Sequence[Label], size: int) -> Iterator[pa.RecordBatch]:
-        leaves = [leaf for label in labels for leaf in self.leaves.get(str(label), ())]
-        rows = 0
-        with self._open(buffer_size=2**20) as reader:
-            for batch in reader.iter_batches(size, [group], leaves):
-                rows += batch.num_rows
-                yield batch
-        self._expect(self.group_rows[group], rows)
+    def read(self, groups: list[int], label: str) -> Values:
+        if label not in self.columns and label not in self.ranges:
+            return self.constant(label, sum(self.group_rows[group] for group in groups))
+        spans = [self._starts[group : group + 2] for group in groups]
+        if label in self.ranges:
+            index = self.ranges[label]
+            return pa.chunked_array([range_values(index[start:stop]) for start, stop in spans])
+        column = self.columns[label]
+        values = column.finish(partial(self._decode, groups, column.leaves))
+        self._expect(sum(self.stored_rows[group] for group in groups), len(values))
+        return self._alive(values, spans)
 
-    def constant(self, name: str, rows: int) -> Values:
-        """A Hive key's value, or null for a column that only other files have."""
-        return pa.repeat(self.partition.get(name), rows)
+    def batches(
+        self, group: int, labels: Sequence[str], size: int
+    ) -> Iterator[tuple[int, dict[str, Values]]]:
+        """The rows and the stored columns of each slice of a row group."""
+        start, stop = self._starts[group : group + 2]
+        streams = {
+            label: self._stream(group, self.columns[label], size)
+            for label in labels
+            if label in self.columns
+        }
+        for first in range(start, stop, size):
+            last = min(first + size, stop)
+            columns = {label: next(stream, ()) for label, stream in streams.items()}
+            for values in columns.values():
+                self._expect(last - first, len(values))
+            columns |= {k: range_values(r[first:last]) for k, r in self.ranges.items()}
+            rows = last - first - len(self._dead(first, last))
+            yield rows, {k: self._alive(v, [[first, last]]) for k, v in columns.items()}
 
-    def footer(self, name: str, group: int, read: bool) -> Footer:
+    def constant(self, label: str, rows: int) -> Values:
+        """A partition's value, or null for a column that only other files have."""
+        return pa.repeat(self.constants.get(label, _NULL), rows)
+
+    def statistics(self, label: str, group: int) -> Any:
+        """The footer's statistics, if they describe the rows that are alive."""
+        column = self.columns[label]
+        if column.flat and self.group_rows[group] == self.stored_rows[group]:
+            return self.metadata.row_group(group).column(column.leaves[0]).statistics
+        return None
+
+    def footer(self, label: str, group: int, read: bool) -> Footer:
         rows = self.group_rows[group]
         missing = low = high = None
-        if name not in self.leaves:
-            low = high = self.partition.get(name)
-            missing = rows if low is None else 0
-        elif name in self.flat:
-            stats = self.metadata.row_group(group).column(self.leaves[name][0]).statistics
-            if stats is not None:
+        try:
+            if label in self.ranges:
+                index = self.ranges[label][self._starts[group] : self._starts[group + 1]]
+                missing, (low, high) = 0, sorted((index[0], index[-1])) if rows else (None, None)
+            elif label not in self.columns:
+                low = high = self.constants.get(label, _NULL).as_py()
+                missing = rows if low is None else 0
+            elif (stats := self.statistics(label, group)) is not None:
                 missing = stats.null_count if stats.has_null_count else None
-                try:
-                    low, high = (stats.min, stats.max) if stats.has_min_max else (None, None)
-                except (ValueError, OverflowError):
-                    # Text cut inside a character, or a date that Python cannot hold.
-                    low = high = None
+                low, high = (stats.min, stats.max) if stats.has_min_max else (None, None)
+        except (ValueError, OverflowError):
+            # Text cut inside a character, or a date that Python cannot hold.
+            low = high = None
+        # Arrow gives a 16-bit float's bytes, and old writers let NaN in.
+        if low != low or high != high or (isinstance(low, bytes) and self._is_half(label)):
+            low = high = None
         return Footer(rows=rows, missing=missing, minimum=low, maximum=high, read=read)
 
+    def _is_half(self, label: str) -> bool:
+        return label in self.columns and self.columns[label].field.type == pa.float16()
+
     @contextmanager
-    def _open(self, buffer_size: int = 0) -> Iterator[pq.ParquetReader]:
+    def open(self) -> Iterator[pa.NativeFile]:
         with reading(self.path), self.system.open_input_file(self.path) as source:
             if self._current_version() != self._version:
                 raise SourceError(f"{self.path} changed while it was being read; run again")
-            yield pq.ParquetFile(
-                source,
-                metadata=self.metadata,
-                buffer_size=buffer_size,
-                pre_buffer=False,
-                page_checksum_verification=True,
-            ).reader
+            yield source
+
+    def _reader(self, source: pa.NativeFile, unit: str, **options: Any) -> Any:
+        reader = pq.ParquetReader()
+        reader.open(
+            source,
+            metadata=self.metadata,
+            coerce_int96_timestamp_unit=unit,
+            page_checksum_verification=True,
+            **options,
+        )
+        return reader
+
+    def _decode(self, groups: list[int], leaves: Sequence[int], unit: str) -> Values:
+        with self.open() as source:
+            table = self._reader(source, unit).read_row_groups(groups, leaves, use_threads=False)
+            return table.column(0)
+
+    def _stream(self, group: int, column: Stored, size: int) -> Iterator[Values]:
+        def slices(source: pa.NativeFile, unit: str) -> Iterator[Values]:
+            reader, held = self._reader(source, unit, buffer_size=2**20), list[Any]()
+            for batch in reader.iter_batches(size, [group], column.leaves, use_threads=False):
+                # Arrow ends a batch early where a dictionary changes or text passes 2 GB.
+                joined = pa.chunked_array([*held, batch.column(0)])
+                if len(joined) >= size:
+                    yield joined[:size]
+                    joined = joined[size:]
+                held = joined.chunks if len(joined) else []
+            yield from [pa.chunked_array(held)] if held else ()
+
+        with self.open() as source:
+            units = {unit: slices(source, unit) for unit in ("ns", "us")[: 1 + column.int96]}
+            for values in zip(*units.values(), strict=True):
+                yield column.finish(dict(zip(units, values, strict=True)).__getitem__)
+
+    def _dead(self, start: int, stop: int) -> Ints:
+        if self.deleted is None:
+            return np.empty(0, np.int64)
+        return self.deleted[slice(*self.deleted.searchsorted([start, stop]))] - start
+
+    def _alive(self, values: Values, spans: Sequence[Sequence[int]]) -> Values:
+        if self.deleted is None:
+            return values
+        keep, done = np.ones(len(values), bool), 0
+        for start, stop in spans:
+            keep[done + self._dead(start, stop)] = False
+            done += stop - start
+        return values.filter(keep)
 
     def _current_version(self) -> tuple[int, int | None]:
         info = self.system.get_file_info(self.path)
@@ -100,25 +211,19 @@ class ParquetFile:
             )
 
 
-class GroupPart(Part):
-    """Reads one column at a time, so that a wide table needs no more memory than a narrow one."""
-
-    def __init__(self, file: ParquetFile, groups: list[int]) -> None:
-        self.file, self.groups = file, groups
-        self.rows = sum(file.group_rows[group] for group in groups)
-        self._last: dict[Label, Values] = {}
-
-    def take(self, label: Label, positions: Ints | None) -> Values:
-        if label not in self._last:
-            self._last = {label: self.file.read(self.groups, str(label))}
-        return take_arrow(self._last[label], positions)
-
-
-class BatchPart(Part):
-    def __init__(self, file: ParquetFile, batch: pa.RecordBatch) -> None:
-        self.file, self.batch, self.rows = file, batch, batch.num_rows
-
-    def take(self, label: Label, positions: Ints | None) -> Values:
-        stored = label in self.batch.schema.names
-        column = self.batch.column(label) if stored else self.file.constant(str(label), self.rows)
-        return take_arrow(column, positions)
+def _unwrapped(nanos: Values, decode: Callable[[str], Values]) -> Values:
+    """INT96 outside 1677 to 2262 overflows nanoseconds, and then ends in no whole microsecond."""
+    ticks = np.asarray(nanos.cast(pa.int64()).fill_null(0))
+    if not (ticks % 1000).any():
+        return nanos
+    micros = decode("us")
+    coarse = np.asarray(micros.cast(pa.int64()).fill_null(0))
+    if (np.abs(coarse) < 2**63 // 1000).all():
+        return nanos
+    # Sentinels such as 9999-12-31 23:59:59.999999999 lose digits that set no two values apart.
+    if (
+        pc.count_distinct(micros).as_py() == pc.count_distinct(nanos).as_py()
+        and not ((ticks - coarse * 1000)[np.abs(coarse) < 2**63 // 1000]).any()
+    ):
+        return micros
+    raise DataError("no time unit holds both its nanoseconds and its distant years; cast it first")

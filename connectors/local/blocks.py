@@ -81,7 +81,7 @@ class BlockCountReduction(Reduction[BlockState]):
 
 
 class BlockSumReduction(Reduction[Floats]):
-    """The state has one line per block: rows, missing rows, total."""
+    """The state has one line per block: rows, missing rows, total, least and greatest value."""
 
     def __init__(self, request: Sum, salt: int, layout: Layout) -> None:
         self.request, self.layout = request, layout
@@ -89,9 +89,10 @@ class BlockSumReduction(Reduction[Floats]):
     def chunk(self, sampler: Sampler) -> Floats:
         with naming(self.request.column):
             floats = as_floats(sampler.part.numbers(self.request.column, None))
-        missing = np.isnan(floats)
+        known = floats[~np.isnan(floats)]
+        ends = (known.min(), known.max()) if len(known) else (0, 0)
         with np.errstate(over="ignore", invalid="ignore"):
-            return np.array([[len(floats), missing.sum(), floats[~missing].sum()]], np.float64)
+            return np.array([[len(floats), len(floats) - len(known), known.sum(), *ends]], float)
 
     def combine(self, states: Sequence[Floats], rng: np.random.Generator) -> Floats:
         return np.concatenate(states)
@@ -103,4 +104,5 @@ class BlockSumReduction(Reduction[Floats]):
             block_rows=state[:, 0].astype(np.int64),
             block_missing=state[:, 1].astype(np.int64),
             totals=state[:, 2],
+            extremes=tuple(state[:, 3:].ravel().tolist()),
         )

@@ -12,7 +12,7 @@ from ...estimators.samples import Sample
 from ..requests import STATE_LIMIT, Count
 from .bottom_k import ALL_HASHES, BottomK, fingerprint, merge, shrink
 from .hash_scalars import hasher
-from .hashing import hash_key
+from .hashing import hash_key, is_injective
 from .reduction import Reduction, naming
 from .sampler import Sampler
 from .top_k import Names, name_top_k, named_top_k, proven_top_k
@@ -33,6 +33,8 @@ class CountState:
     missing: int
     names: Names = field(default_factory=dict)
     """The values behind the most frequent hashes."""
+    hashed: bool = True
+    """False if the values are 64-bit integers, whose hashes never clash."""
     hasher: str = field(default_factory=hasher)
 
 
@@ -69,6 +71,7 @@ class CountReduction(Reduction[CountState]):
             sampled_rows=len(hashes),
             missing=0 if missing is None else int(np.count_nonzero(missing)),
             names=names,
+            hashed=len(request.columns) > 1 or not is_injective(values),
         )
 
     def combine(self, states: Sequence[CountState], rng: np.random.Generator) -> CountState:
@@ -90,6 +93,7 @@ class CountReduction(Reduction[CountState]):
             sampled_rows=sum(state.sampled_rows for state in states),
             missing=sum(state.missing for state in states),
             names={key: names[key] for key, _ in top_k},
+            hashed=any(state.hashed for state in states),
             hasher=hashers.pop(),
         )
 
@@ -105,6 +109,7 @@ class CountReduction(Reduction[CountState]):
             missing=state.missing,
             dropna=self.request.dropna,
             keep=sketch.keep,
+            hashed=state.hashed,
             top=tuple((state.names[key], count) for key, count in top_k),
         )
 

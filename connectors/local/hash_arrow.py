@@ -93,7 +93,7 @@ def _hash_present(array: pa.Array, salt: int) -> Hashes:
     if types.is_map(kind):
         entries = array.cast(pa.list_(pa.struct([kind.key_field, kind.item_field])))
         keys, items = entries.flatten().flatten()
-        terms = hash_fields(hash_arrow(keys, salt)[0], *hash_arrow(items, salt))
+        terms = scalars.hash_pairs(hash_arrow(keys, salt)[0], hash_arrow(items, salt)[0])
         return hash_bags(terms, _lengths(entries), Kind.RECORD, salt)
     if hasattr(kind, "value_type"):
         return hash_lists(hash_arrow(array.flatten(), salt)[0], _lengths(array), salt)

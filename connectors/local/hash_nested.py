@@ -14,7 +14,7 @@ def hash_lists(members: Hashes, lengths: Ints, salt: int) -> Hashes:
 
 
 def hash_fields(names: Hashes, values: Hashes, missing: Mask | None) -> Hashes:
-    """Terms whose sum stands for a record. A missing field is the same as an absent one."""
+    """Terms whose sum stands for a struct. A null field is as one that an older file lacks."""
     terms = hash_pairs(names, values)
     if missing is not None:
         terms[missing] = 0

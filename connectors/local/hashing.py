@@ -19,7 +19,7 @@ from numpy.typing import NDArray
 from ...estimators.errors import DataError
 from . import hash_scalars as scalars
 from .hash_arrow import Hashed, decode, hash_arrow, with_missing
-from .hash_nested import hash_bags, hash_fields, hash_lists, hash_sets
+from .hash_nested import hash_bags, hash_lists, hash_sets
 from .hash_scalars import Kind
 from .part import Coded, Hashes, Values
 
@@ -67,6 +67,13 @@ def hash_values(values: Values, salt: int) -> Hashed:
         hashes = scalars.hash_times(values.view(np.int64), unit, kind, salt)
         return with_missing(hashes, np.isnat(values), salt)
     return _hash_objects(values.astype(object, copy=False), salt)
+
+
+def is_injective(values: Values) -> bool:
+    """Whether different values of this type are sure to have different hashes."""
+    if isinstance(values, np.ndarray):
+        return bool(values.dtype.kind == "i")
+    return not isinstance(values, Coded) and bool(pa.types.is_signed_integer(values.type))
 
 
 def as_objects(items: Iterable[Any]) -> Objects:
@@ -195,6 +202,6 @@ def _hash_collections(cls: type, values: Sequence[Any], salt: int) -> Hashes:
     lengths = np.fromiter(map(len, values), np.int64, len(values))
     hashes, _ = members(values)
     if issubclass(cls, Mapping):
-        terms = hash_fields(hashes, *members(value.values() for value in values))
+        terms = scalars.hash_pairs(hashes, members(value.values() for value in values)[0])
         return hash_bags(terms, lengths, Kind.RECORD, salt)
     return (hash_sets if issubclass(cls, Set) else hash_lists)(hashes, lengths, salt)

@@ -86,15 +86,26 @@ def _take_chunk(chunk: pa.Array, positions: Ints) -> pa.Array:
         return pl.Series(chunk).gather(positions).to_arrow()
 
 
+def _as_text(value: pa.Scalar) -> str:
+    """For a time that Python cannot hold."""
+    if pa.types.is_nested(value.type):
+        return f"<a {value.type}>"
+    return str(pa.array([value]).to_numpy(zero_copy_only=False)[0])
+
+
 def value_at(values: Values, position: int) -> Any:
     """One value as a Python object."""
     if isinstance(values, Coded):
         code = int(values.codes[position])
         return None if code < 0 else value_at(values.dictionary, code)
     if not isinstance(values, np.ndarray):
-        return values[position].as_py()
+        try:
+            return values[position].as_py()
+        except (OverflowError, ValueError):
+            return _as_text(values[position])
     value = values[position]
     if isinstance(value, np.datetime64 | np.timedelta64):
         # item() would give a bare integer for nanoseconds.
-        return value.astype(f"{value.dtype.char}8[us]").item()
+        plain = value.astype(f"{value.dtype.char}8[us]").item()
+        return str(value) if isinstance(plain, int) else plain
     return value.item() if isinstance(value, np.generic) else value

@@ -97,9 +97,12 @@ def _by_counters(rows: Frame, names: list[str], read: int) -> Frame:
 
 def sum_blocks(chosen: Chosen, request: Sum, fields: list[Field]) -> BlockSums:
     values = chosen.frame.selectExpr("b", f"{fields[0].number()} AS x")
-    groups = aggregate(values, ["b"], n="count(1)", missing="count_if(x IS NULL)", total="sum(x)")
+    ends = {"low": "min(x)", "high": "max(x)"}
+    groups = aggregate(
+        values, ["b"], n="count(1)", missing="count_if(x IS NULL)", total="sum(x)", **ends
+    )
     sizes, totals = np.zeros((2, chosen.read), np.int64), np.zeros(chosen.read)
-    for row in collect(groups.selectExpr("*", f"{chosen.position} AS place")):
+    for row in (rows := collect(groups.selectExpr("*", f"{chosen.position} AS place"))):
         sizes[:, row.place], totals[row.place] = (row.n, row.missing), row.total or 0.0
     return BlockSums(
         blocks=chosen.blocks,
@@ -107,4 +110,5 @@ def sum_blocks(chosen: Chosen, request: Sum, fields: list[Field]) -> BlockSums:
         block_rows=sizes[0],
         block_missing=sizes[1],
         totals=totals,
+        extremes=tuple(end for row in rows for end in (row.low, row.high) if end is not None),
     )

@@ -1,18 +1,28 @@
 """Plans a pass: how the rows are counted, and which queries answer the requests."""
 
-from collections.abc import Callable, Iterator, Sequence
+import re
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
-from ...estimators.errors import DataError
-from ..base import BlockResult, Capabilities, Column, Connector, Result, handler, progress
+from ...estimators.errors import DataError, SourceError
+from ..base import (
+    BlockResult,
+    Capabilities,
+    Column,
+    Connector,
+    Result,
+    derive_seed,
+    handler,
+    progress,
+)
 from ..requests import Count, Draws, Label, Nulls, Request, Sum
 from .blocks import count_blocks, sum_blocks
 from .counts import THINNING_RATE, count
 from .draws import draws
-from .engine import Frame, aggregate, reporting
+from .engine import Frame, aggregate, physical_plan, reporting
 from .file_scan import FileScan, by_position
 from .nulls import nulls
 from .running import collect
@@ -32,6 +42,8 @@ _BY_BLOCKS: dict[type[Request], Callable[..., BlockResult]] = {Count: count_bloc
 _REQUESTS_PER_QUERY = 64
 # One task reads such a table sooner than two stages are scheduled.
 _SERIAL_ROWS, _SERIAL_FILES = 100_000, 64
+_SALT_STREAM = 3
+_PARSED = re.compile(r"Scan (csv|json|xml)\b", re.IGNORECASE)
 
 
 class SparkConnector(Connector):
@@ -64,7 +76,8 @@ class SparkConnector(Connector):
                 self._counted = None
 
     def scan(self, requests: Sequence[Request], seed: int) -> list[Result | DataError]:
-        fields = {field.label: field for field in self._fields}
+        salt = derive_seed(seed, _SALT_STREAM)
+        fields = {field.label: replace(field, salt=salt) for field in self._fields}
         answers: dict[Request, Any] = {r: e for r in requests if (e := _refusal(r, fields))}
         queries = _queries([r for r in dict.fromkeys(requests) if r not in answers], fields)
         if queries:
@@ -102,6 +115,14 @@ class SparkConnector(Connector):
         with reporting():
             return self._given_files or FileScan.of(self.frame)
 
+    def _count(self, names: Iterable[str]) -> int:
+        """A reader of text drops a malformed row only if the query reads the field at fault."""
+        parsed = _PARSED.search(physical_plan(self.frame))
+        read = {f"n{name}": f"count({name})" for name in names if parsed}
+        rows: int = collect(aggregate(by_position(self.frame), [], n="count(1)", **read))[0].n
+        self._counted = None if parsed else rows
+        return rows
+
     @contextmanager
     def _table(
         self, queries: list[Query], fields: dict[Label, Field], seed: int
@@ -109,9 +130,9 @@ class SparkConnector(Connector):
         requests = [request for _, batch in queries for request in batch]
         columnar = self._files is not None and self._files.columnar
         rows = self.rows()
-        if rows is None and _needs_rows(requests, len(queries), columnar):
-            rows = self._counted = collect(aggregate(self.frame, [], n="count(1)"))[0].n
         names = dict.fromkeys(fields[label].sql for r in requests for label in r.labels)
+        if rows is None and _needs_rows(requests, len(queries), columnar):
+            rows = self._count(names)
         # The id is the partition and the place in it, so a retried task draws the same rows.
         word = random_word("monotonically_increasing_id()", seed, 0)
         frame = by_position(self.frame).selectExpr(*names, f"{word} AS u")
@@ -124,7 +145,15 @@ class SparkConnector(Connector):
             # To cache all rows of columnar files would cost more than to read them again.
             yield table
         else:
-            sample = table.drawn(chances).persist()
+            try:
+                with reporting():
+                    sample = table.drawn(chances).persist()
+            except SourceError:
+                sample = None
+            if sample is None:
+                # Serverless Spark refuses caches, so each query reads the source.
+                yield table
+                return
             try:
                 yield replace(table, frame=sample, cached=True)
             finally:

@@ -7,6 +7,7 @@ from importlib import import_module
 from typing import Any
 
 from ...estimators.errors import SourceError
+from ..passwords import redact
 
 Frame = Any
 """A DataFrame, classic or Connect. PySpark is imported only once there is one."""
@@ -16,7 +17,7 @@ OURS = "dfestimate: "
 
 _NO_CELLS = re.compile("FILE|PATH|PARQUET|CONNECT|SESSION|HANDLE|RETRIES|MEMORY|MASTER")
 _ENGINE_PACKAGES = ("pyspark", "py4j", "grpc")
-_LONGEST_CAUSE = 400
+_LONGEST_CAUSE = 600
 _WRAPPER = re.compile(
     r"An error occurred while calling \S+|An exception was thrown from the Python worker[^\n]*"
     r"|Job aborted due to stage failure:.*?\(TID \d+\) \([^)]*\):|\(?(?:\w+\.)+\w+Exception[:)]"
@@ -34,7 +35,7 @@ def expr(frame: Frame, text: str) -> Any:
 
 
 def aggregate(frame: Frame, keys: list[str], **totals: str) -> Frame:
-    columns = (expr(frame, f"{text} AS {name}") for name, text in totals.items())
+    columns = (expr(frame, f"{text} AS `{name}`") for name, text in totals.items())
     return frame.groupBy(*keys).agg(*columns)
 
 
@@ -66,7 +67,15 @@ def _cause(error: Exception) -> str:
         return f"a Python function raised {raised[-1] if raised else 'an error'}"
     condition = re.search(r"\[[A-Z][A-Z_.]{4,}\]", message)
     planning = "AnalysisException" in type(error).__name__
-    if condition and not planning and not _NO_CELLS.search(condition[0]):
-        return f"{condition[0]}; its message may quote a value, so see Spark's log"
     cause = " ".join(_WRAPPER.sub("", message).split()).lstrip(": ")
-    return cause[:_LONGEST_CAUSE] or type(error).__name__
+    if condition and not planning and not _NO_CELLS.search(condition[0]):
+        # The message may quote a cell. A condition's own text is all that can safely be shown.
+        words = condition[0].strip("[]").replace("_", " ").replace(".", ": ").lower()
+        before = re.split(r"""['"`\d]""", cause.partition(condition[0])[2])[0].strip()
+        custom = "USER_RAISED" in condition[0] or ":" in before
+        return f"{condition[0]} {words}" + ("" if custom or not before else f": {before} ...")
+    if causes := re.findall(r"Caused by: (?:\w+\.)*(\w+): *([^\n]*)", str(error)):
+        name, said = causes[-1]
+        # Only a Parquet reader is sure to quote no cell.
+        cause = f"{cause[:300]} ({name}{f': {said}' if '.parquet' in cause else ''})"
+    return redact(cause)[:_LONGEST_CAUSE] or type(error).__name__

@@ -5,16 +5,22 @@ are read in groups of one schema, and each group is brought to the columns of th
 """
 
 import re
+import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import pyarrow as pa
+from pyarrow import types
 
-from ...estimators.errors import SourceError
-from ..files.listing import Files, PathLike, find_files
+from ...estimators.errors import DataError, SourceError
+from ..base import BlockResult, Column, Result
+from ..files.listing import Files, find_files
 from ..files.parquet import ParquetConnector
 from ..files.parquet_file import ParquetFile
+from ..files.paths import PathLike
+from ..requests import Count, Label, Request, Sum
+from .connector import SparkConnector
 from .engine import OURS, Frame
 from .file_scan import FileScan, by_position
 from .values import FLOATS, NUMBERS, Field, identifier, text
@@ -28,6 +34,8 @@ SETTINGS = {
     # Inference would read the keys 007 and 7 as one.
     "spark.sql.sources.partitionColumnTypeInference.enabled": "false",
 }
+# Spark refuses an empty value, and decodes escapes byte by byte.
+_PLAIN_KEY = re.compile(r"([\w -]+)=(?:[^%]|%[0-7][0-9A-F])+")
 _TIMES = ("timestamp", "timestamp_ntz", "date")
 
 
@@ -41,7 +49,7 @@ class _Stored:
     @property
     def nanoseconds(self) -> bool:
         """Spark has no type for these, and reads them as integers."""
-        return bool(pa.types.is_timestamp(self.arrow)) and self.field.kind == "long"
+        return bool(types.is_timestamp(self.arrow)) and self.field.kind == "long"
 
     @property
     def family(self) -> str:
@@ -51,64 +59,132 @@ class _Stored:
         return "number" if self.field.kind in NUMBERS else self.field.kind
 
 
-def read_parquet(session: Any, paths: Files | Sequence[PathLike]) -> tuple[Frame, FileScan]:
-    files = paths if isinstance(paths, Files) else find_files(paths, format="parquet")
-    local = ParquetConnector(files)
-    groups: dict[tuple[object, ...], list[ParquetFile]] = {}
-    for file, keys in zip(local._files, files.partitions, strict=True):
-        columns = tuple((field.name, field.type) for field in file.fields)
-        groups.setdefault((_root(file.path, len(keys)), *columns), []).append(file)
-    scans = [
-        _scan(session, files.scheme or "file://", str(root), group)
-        for (root, *_), group in groups.items()
-    ]
-    stored = [_columns(scan, group[0]) for scan, group in zip(scans, groups.values(), strict=True)]
+class SparkFilesConnector(SparkConnector):
+    """A column whose files Spark cannot bring to one type without loss is read by this process."""
+
+    def __init__(self, session: Any, paths: Files | Sequence[PathLike]) -> None:
+        files = paths if isinstance(paths, Files) else find_files(paths, format="parquet")
+        self.local, self.notes = ParquetConnector(files), files.notes
+        self._unfit = {
+            c.label for c in self.local.columns() if not _fits(self.local.opened, c.label)
+        }
+        scan = _read(session, self.local, self._unfit)
+        super().__init__(scan.whole(), scan)
+
+    def columns(self) -> list[Column]:
+        return self.local.columns()
+
+    def label_of(self, name: Label) -> Label:
+        return self.local.label_of(name)
+
+    def scan(self, requests: Sequence[Request], seed: int) -> list[Result | DataError]:
+        here = [request for request in requests if self._is_local(request)]
+        there = [request for request in requests if request not in here]
+        answers = dict(zip(there, super().scan(there, seed), strict=True))
+        answers.update(zip(here, self.local.scan(here, seed) if here else (), strict=True))
+        return [answers[request] for request in requests]
+
+    def scan_blocks(self, request: Count | Sum, read: int, seed: int) -> BlockResult:
+        if self._is_local(request):
+            return self.local.scan_blocks(request, min(read, self.local.blocks()), seed)
+        return super().scan_blocks(request, read, seed)
+
+    def _is_local(self, request: Request) -> bool:
+        for label in self._unfit.intersection(request.labels):
+            message = f"Spark would change the values of column {label!r}; reading it here instead"
+            warnings.warn(message, stacklevel=1)
+        return not self._unfit.isdisjoint(request.labels)
+
+
+def _fits(files: Sequence[ParquetFile], label: Label) -> bool:
+    kinds = set()
+    for file in files:
+        stored = file.columns.get(str(label))
+        # Spark cuts INT96 to microseconds, which loses nothing only if it wrote them.
+        foreign = b"org.apache.spark.version" not in (file.schema.metadata or {})
+        if label in file.ranges or (stored and stored.int96 and foreign):
+            return False
+        kind = stored.type if stored else file.constants.get(str(label), pa.scalar(None)).type
+        kinds.add(kind.value_type if types.is_dictionary(kind) else kind)
+    kinds.discard(pa.null())
+    if any(re.search(r"duration|extension|time\d\d", str(kind)) for kind in kinds):
+        return False
+    if len(kinds) < 2:
+        return True
+    if any(types.is_nested(kind) or types.is_boolean(kind) for kind in kinds):
+        return False
+    if decimals := [kind for kind in kinds if types.is_decimal(kind)]:
+        whole = max(20, *(kind.precision - kind.scale for kind in decimals))
+        wide = whole + max(kind.scale for kind in decimals) > 38
+        return not wide and not any(map(types.is_floating, kinds))
+    return True
+
+
+def _read(session: Any, local: ParquetConnector, unfit: set[Label]) -> FileScan:
+    groups: dict[tuple[Any, ...], list[ParquetFile]] = {}
+    for file in local.opened:
+        root, found = _discovered(file, local)
+        others = ((key, value) for key, value in file.constants.items() if key not in found)
+        layout = tuple((field.name, field.type) for field in (*file.schema, *file.fields))
+        groups.setdefault((root, tuple(found), layout, *others), []).append(file)
+    scans = [_scan(session, local.files, root, group) for (root, *_), group in groups.items()]
+    stored = [_columns(*each, local) for each in zip(scans, groups.values(), strict=True)]
     names = list(dict.fromkeys(column.label for column in local.columns()))
-    versions = {name: [columns[name] for columns in stored if name in columns] for name in names}
+
+    def select(columns: Mapping[Label, _Stored], name: Label) -> str:
+        versions = [each[name] for each in stored if name in each]
+        sql = _common(None if name in unfit else columns.get(name), versions)
+        return f"{sql} AS {identifier(str(name))}"
+
     pieces = [
-        by_position(scan).selectExpr(
-            *(
-                f"{_common(columns.get(name), versions[name])} AS {identifier(str(name))}"
-                for name in names
-            )
-        )
+        by_position(scan).selectExpr(*(select(columns, name) for name in names))
         for scan, columns in zip(scans, stored, strict=True)
     ]
     listed = sorted(file for scan in scans for file in scan.inputFiles())
-    if len(listed) != len(files.paths):
+    if len(listed) != len(local.opened):
         raise SourceError(
-            f"Spark finds {len(listed)} of the {len(files.paths)} files; "
+            f"Spark finds {len(listed)} of the {len(local.opened)} files; "
             "it skips names that start with _ or a dot"
         )
-    scan = FileScan(pieces, listed, True, local.rows())
-    return scan.whole(), scan
+    return FileScan(pieces, listed, True, local.rows())
 
 
-def _root(path: str, keys: int) -> str:
-    """The folder above the last `keys` key=value folders, or nothing if there are none."""
-    folders = path.split("/")[:-1]
-    places = [i for i, folder in enumerate(folders) if "=" in folder]
-    return "/".join(folders[: places[-keys]]) + "/" if keys else ""
+def _discovered(file: ParquetFile, local: ParquetConnector) -> tuple[str, list[str]]:
+    """The last folders' keys that Spark reads as we do, and the folder above them, if any."""
+    folders, found = file.path.split("/")[:-1], list[str]()
+    while folders and (match := _PLAIN_KEY.fullmatch(folders[-1])):
+        label = str(local.label_of(match[1]))
+        if label in found or label not in file.constants:
+            break
+        found.append(label)
+        folders.pop()
+    return "/".join(folders) + "/" if found else "", found
 
 
-def _scan(session: Any, scheme: str, root: str, group: Sequence[ParquetFile]) -> Frame:
-    reader = session.read.option("basePath", scheme + root) if root else session.read
+def _scan(session: Any, files: Files, root: str, group: Sequence[ParquetFile]) -> Frame:
+    reader = session.read.option("basePath", files.uri(root)) if root else session.read
     # Spark takes every path for a glob.
-    return reader.parquet(*(scheme + re.sub(r"[][{}*?\\]", r"\\\g<0>", f.path) for f in group))
+    return reader.parquet(*(re.sub(r"[][{}*?\\]", r"\\\g<0>", files.uri(f.path)) for f in group))
 
 
-def _columns(scan: Frame, file: ParquetFile) -> Mapping[object, _Stored]:
-    from pyspark.sql.types import LongType
+def _columns(
+    scan: Frame, group: Sequence[ParquetFile], local: ParquetConnector
+) -> Mapping[Label, _Stored]:
+    from pyspark.sql.pandas.types import from_arrow_type
 
+    file = group[0]
     arrow = {field.name: field.type for field in file.fields}
-    columns = {}
-    for i, found in enumerate(scan.schema):
-        kind, field = arrow.get(found.name, pa.null()), Field(f"c{i}", found.dataType, found.name)
-        if found.name in file.partition and pa.types.is_integer(kind):
-            field = Field(f"bigint(c{i})", LongType(), found.name)
-        if not pa.types.is_null(kind):
-            columns[found.name] = _Stored(field, kind)
-    return columns
+    fields = {local.label_of(f.name): Field(f"c{i}", f.dataType) for i, f in enumerate(scan.schema)}
+    for key, value in file.constants.items():
+        if value.is_valid:
+            written = fields[key].sql if key in fields else text(value.cast(pa.string()).as_py())
+            kind = from_arrow_type(value.type, prefer_timestamp_ntz=True)
+            fields[key] = Field(f"CAST({written} AS {kind.simpleString()})", kind)
+    return {
+        label: _Stored(replace(field, label=label), arrow[label])
+        for label, field in fields.items()
+        if not types.is_null(arrow.get(label, pa.null()))
+    }
 
 
 def _common(column: _Stored | None, versions: Sequence[_Stored]) -> str:

@@ -13,10 +13,11 @@ from urllib.parse import urlsplit
 
 from ...estimators.errors import OptionError, SourceError
 from ..extras import require
-from ..files.listing import Files, PathLike
+from ..files.listing import Files
+from ..files.paths import PathLike
 from .connector import SparkConnector
 from .engine import is_connect, reporting
-from .parquet import SETTINGS, read_parquet
+from .parquet import SETTINGS, SparkFilesConnector
 
 _LOCAL = {
     "spark.driver.host": "127.0.0.1",
@@ -45,7 +46,7 @@ def open_spark(paths: Files | Sequence[PathLike], master: str | None) -> Iterato
                 stack.callback(session.stop)
             stack.enter_context(_settings(session, SETTINGS))
         with reporting("read the files"):
-            connector = SparkConnector(*read_parquet(session, paths))
+            connector = SparkFilesConnector(session, paths)
         yield connector
 
 

@@ -27,6 +27,8 @@ class Field:
     sql: str
     type: Any
     label: Label = None
+    salt: int = 0
+    """Each pass has its own, so that values whose hashes clash once do not clash again."""
 
     @property
     def kind(self) -> str:
@@ -55,7 +57,11 @@ class Field:
         return f"IF({self.missing}, NULL, double({self.sql}))"
 
     def hash(self, depth: int = 0) -> str:
-        return f"IF({self.missing}, {MISSING}, xxhash64({self.hashable(depth)}))"
+        return f"IF({self.missing}, {MISSING}, {self.salted(self.hashable(depth))})"
+
+    def salted(self, parts: str) -> str:
+        # As bytes, since Spark would compile a number into its generated code.
+        return f"xxhash64(X'{self.salt:016x}', {parts})"
 
     def hashable(self, depth: int = 0) -> str:
         """What to give xxhash64, which by itself skips nulls, flattens lists and refuses maps."""
@@ -63,10 +69,10 @@ class Field:
         members = self._members(item)
         hashes = ", ".join(member.hash(depth + 1) for member in members)
         if self.kind == "array":
-            return f"transform({self.sql}, {item} -> {hashes})"
+            return f"xxhash64(size({self.sql}), transform({self.sql}, {item} -> {hashes}))"
         if self.kind == "map":
-            present = f"filter(map_entries({self.sql}), {item} -> NOT {members[1].missing})"
-            return f"xxhash64(array_sort(transform({present}, {item} -> xxhash64({hashes}))))"
+            entries = f"transform(map_entries({self.sql}), {item} -> xxhash64({hashes}))"
+            return f"xxhash64(array_sort({entries}))"
         if self.kind == "variant":
             return f"to_json({self.sql})"
         # Fields whose names differ only in case cannot be addressed.
@@ -98,12 +104,16 @@ class Field:
 
     def _members(self, item: str) -> list["Field"]:
         if self.kind == "array":
-            return [Field(item, self.type.elementType)]
+            return [Field(item, self.type.elementType, salt=self.salt)]
         if self.kind == "map":
             key, value = self.type.keyType, self.type.valueType
-            return [Field(f"{item}.key", key), Field(f"{item}.value", value)]
+            return [
+                Field(f"{item}.{n}", t, salt=self.salt) for n, t in (("key", key), ("value", value))
+            ]
         fields = self.type.fields if self.kind == "struct" else ()
-        return [Field(f"{self.sql}.{identifier(f.name)}", f.dataType) for f in fields]
+        return [
+            Field(f"{self.sql}.{identifier(f.name)}", f.dataType, salt=self.salt) for f in fields
+        ]
 
     def _parts(self) -> Iterator["Field"]:
         yield self
@@ -128,7 +138,7 @@ class Key:
         if dropna or len(fields) == 1:
             parts = ", ".join(field.hashable() for field in hashed) or "0"
             groups = {name: f"IF({missing}, NULL, {sql})" for name, sql in collated.items()}
-            return cls(f"IF({missing}, {MISSING}, xxhash64({parts}))", groups)
+            return cls(f"IF({missing}, {MISSING}, {fields[0].salted(parts)})", groups)
         parts = ", ".join(field.hash() for field in hashed) or "0"
         return cls(f"xxhash64({parts})", {**collated, "m": missing})
 

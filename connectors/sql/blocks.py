@@ -49,7 +49,7 @@ class BlockScan:
         found = self.session.attempt(
             f"""
             WITH cells AS (
-                SELECT block, c, {is_missing(columns)} AS missing,
+                SELECT block, c, {is_missing(self.session, columns)} AS missing,
                     count(*) OVER value AS spread, sum(CAST(c AS float8)) OVER value AS total
                 FROM ({cells}) s WINDOW value AS (PARTITION BY {key})
             ), lines AS MATERIALIZED (
@@ -91,7 +91,8 @@ class BlockScan:
 
     def total(self, request: Sum) -> BlockSums:
         number = self.session.number(self.table.fields[str(request.column)])
-        total = f"coalesce(sum({self.session.real(number)}), 0)"
+        real = self.session.real(number)
+        total = ", ".join(f"coalesce({each}({real}), 0)" for each in ("sum", "min", "max"))
         sql = self._each_block(f"count(*), count(*) - count({number}), {total}")
         lines = np.array(sorted(map(tuple, self.session.attempt(sql, Hints()))), float)
         return BlockSums(
@@ -100,6 +101,7 @@ class BlockScan:
             block_rows=lines[:, 1].astype(np.int64),
             block_missing=lines[:, 2].astype(np.int64),
             totals=lines[:, 3],
+            extremes=tuple(lines[:, 4:].ravel().tolist()),
         )
 
     def _each_block(self, aggregates: str, grouping: str = "") -> str:

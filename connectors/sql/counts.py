@@ -7,12 +7,13 @@ from decimal import Decimal
 
 from ...estimators.samples import NullSample, Sample
 from ..requests import Count, Nulls
-from .dialects.session import Row
+from .dialects.session import Row, Session
 from .dialects.tables import Kind
 from .statement import SAMPLE, Query, Select, Statement, count_where
 
 _PARSERS: dict[Kind, Callable[[str], object]] = {
     Kind.INTEGER: int,
+    Kind.WIDE_INTEGER: int,
     Kind.DECIMAL: Decimal,
     Kind.FLOAT: float,
     Kind.BOOLEAN: lambda text: text == "true",
@@ -31,7 +32,7 @@ def count_query(statement: Statement, request: Count, rate: float, *, sort: bool
     fields = [statement.table.fields[str(label)] for label in request.columns]
     value = session.value if request.top or rate >= 1 else session.key
     columns = [statement.column(value(field)) for field in fields]
-    key, absent = ", ".join(columns), is_missing(columns)
+    key, absent = ", ".join(columns), is_missing(session, columns)
     drawn = f"{SAMPLE} WHERE {statement.drawn(rate)}"
     if sort:
         drawn = f"(SELECT {key} FROM {drawn} ORDER BY {key}) s"
@@ -57,6 +58,7 @@ def count_query(statement: Statement, request: Count, rate: float, *, sort: bool
             sampled_rows=sampled_rows,
             missing=missing_rows,
             dropna=request.dropna,
+            hashed=any(value(field) != session.value(field) for field in fields),
             top=tuple(sorted(top, key=lambda pair: -pair[1])),
         )
 
@@ -65,7 +67,9 @@ def count_query(statement: Statement, request: Count, rate: float, *, sort: bool
 
 def null_query(statement: Statement, request: Nulls, rate: float) -> Query:
     fields = [statement.table.fields[str(label)] for label in request.columns]
-    absent = is_missing([statement.column(statement.session.value(field)) for field in fields])
+    absent = is_missing(
+        statement.session, [statement.column(statement.session.value(field)) for field in fields]
+    )
     drawn = statement.drawn(rate)
 
     def read(found: Sequence[Sequence[Row]], rows: int | None) -> NullSample:
@@ -76,9 +80,9 @@ def null_query(statement: Statement, request: Nulls, rate: float) -> Query:
     return Query([Select(SAMPLE, counts)], read)
 
 
-def is_missing(columns: Sequence[str]) -> str:
+def is_missing(session: Session, columns: Sequence[str]) -> str:
     """1 where a part of the key is missing, else 0."""
-    return f"CASE WHEN {' OR '.join(f'{column} IS NULL' for column in columns)} THEN 1 ELSE 0 END"
+    return f"CASE WHEN {' OR '.join(map(session.is_null, columns))} THEN 1 ELSE 0 END"
 
 
 def table_rows(counted: int | None, sampled_rows: int, rate: float) -> int:

@@ -18,6 +18,7 @@ Source = str | sa.URL | sa.Engine
 
 TIMEOUT = 3600.0
 """Seconds that a statement may take, unless the caller says otherwise."""
+_LOOKUPS = 10
 _LONGEST_TIMEOUT = 2_000_000
 
 
@@ -57,16 +58,20 @@ class Database:
             if name is None:
                 hint = suggest(None, session.tables())
                 raise OptionError(f"name a table of {self.shown} with `table`; {hint}")
-            table, bare = session.describe(schema, name), name
-            if table is None and schema is None and all(parts := name.rpartition(".")):
-                table, bare = session.describe(parts[0], parts[2]), parts[2]
-            if table is None:
-                full = name if schema is None else f"{schema}.{name}"
-                hint = suggest(bare, session.tables())
-                raise SourceError(f"no table or view {full!r} in {self.shown}; {hint}")
-            # This checks the privilege, and takes the lock that keeps the table as it is.
-            session.fetch(f"SELECT 1 FROM {session.quote(*table.name)} LIMIT 0")
-            return table
+            for _ in range(_LOOKUPS):
+                if session.hold(table := self._describe(session, schema, name)):
+                    return table
+            raise SourceError(f"{name!r} was replaced {_LOOKUPS} times while we waited; run again")
+
+    def _describe(self, session: Session, schema: str | None, name: str) -> Table:
+        table, bare = session.describe(schema, name), name
+        if table is None and schema is None and all(parts := name.rpartition(".")):
+            table, bare = session.describe(parts[0], parts[2]), parts[2]
+        if table is None:
+            full = name if schema is None else f"{schema}.{name}"
+            hint = suggest(bare, session.tables())
+            raise SourceError(f"no table or view {full!r} in {self.shown}; {hint}")
+        return table
 
     def _connect(self) -> sa.Connection:
         try:

@@ -22,7 +22,7 @@ def summarise(statement: Statement, request: Draws, rate: float) -> DrawSummary:
     tests = {
         _VALUE_IS_TEXT: f"{count_where(values.foreign)} > 0",
         _PROBABILITY_IS_TEXT: f"{count_where(stated.foreign if stated else '1 = 0')} > 0",
-        DrawFault.NO_ID: f"{key} IS NULL",
+        DrawFault.NO_ID: session.is_null(key),
         DrawFault.INFINITE: f"{count_where(values.infinite)} > 0",
         DrawFault.IMPROBABLE: f"min({p}) <= 0 OR max({p}) > 1",
         DrawFault.TWO_VALUES: f"min({values.real}) < max({values.real})",

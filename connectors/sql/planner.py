@@ -41,7 +41,7 @@ class PlannedTable:
 
     def mend(self, column: str, distinct: float, rows: int) -> tuple[str, str]:
         """The statements that make the planner believe `distinct`."""
-        table, name = PostgresSession.quote(self.schema, self.name), PostgresSession.quote(column)
+        table, name = f"{_quote(self.schema)}.{_quote(self.name)}", _quote(column)
         kind = "MATERIALIZED VIEW" if self.materialized else "TABLE"
         option = "n_distinct_inherited" if self.inherited else "n_distinct"
         growing = distinct > GROWING_SHARE * rows
@@ -50,6 +50,14 @@ class PlannedTable:
             f"ALTER {kind} {table} ALTER COLUMN {name} SET ({option} = {value});",
             f"ANALYZE {table} ({name});",
         )
+
+
+def _quote(name: str) -> str:
+    """With escapes for what a terminal would act on."""
+    if name.isprintable():
+        return PostgresSession.quote(name)
+    escaped = (c if c.isprintable() and c != "\\" else f"\\+{ord(c):06X}" for c in name)
+    return f"U&{PostgresSession.quote(''.join(escaped))}"
 
 
 def planned_tables(database: Database, schema: str | None, names: list[str]) -> list[PlannedTable]:

@@ -1,5 +1,7 @@
 """Database URLs, and the engines that they open."""
 
+import re
+
 import sqlalchemy as sa
 
 from ...estimators.errors import MissingExtraError, OptionError
@@ -14,12 +16,22 @@ def parse_url(url: str | sa.URL) -> sa.URL:
     except (sa.exc.ArgumentError, ValueError):
         parsed = None
     # The text is not echoed: in a malformed URL there is no telling which part is the password.
-    if parsed is None or (parsed.password and "@" in f"{parsed.host}{parsed.database}"):
+    if parsed is None or _misplaces_a_password(parsed):
         raise OptionError(
             "the database URL is malformed; write it as postgresql://user:password@host:port/name, "
             "with %40 for an @ in the password"
         )
     return parsed
+
+
+def _misplaces_a_password(url: sa.URL) -> bool:
+    if url.password and "@" in f"{url.host}{url.database}":
+        return True
+    parts = [url.host or "", url.username or ""]
+    if not url.get_backend_name().startswith(("sqlite", "duckdb")):
+        parts.append((url.database or "").replace("@", ";"))
+    # A colon that was typed as another key leaves the password in the user's name.
+    return any(re.search(r";|(password|pwd)\s*=", part, re.IGNORECASE) for part in parts)
 
 
 def open_engine(url: str | sa.URL, *, read_only: bool = False) -> sa.Engine:

@@ -5,13 +5,17 @@ import math
 from ..options import check_choice, check_confidence
 from ..result import Estimate, exact_estimate
 from ..samples import BlockSample
-from .cluster_sampling import cluster_interval, has_runs
+from .cluster_sampling import cluster_interval, has_runs, has_uneven_runs, is_even
 from .fingerprint import Fingerprint
 from .footers import Ranges, read_ranges
 from .log_interval import LogInterval
 from .model import RowDraw
 from .ordered import ordered_interval
 from .rows import METHODS, after_full_pass, by_name
+
+CLUSTERED = "the column is sorted or clustered, so blocks give no useful bounds"
+_USEFUL = 4
+"""The widest high / low that is worth more than a sample of rows."""
 
 
 def estimate_distinct_blocks(
@@ -38,8 +42,9 @@ def estimate_distinct_blocks(
         named = by_name(method, f, draw, f.draws / draw.rate / sample.keep, sample.keep, ceiling)
         if not ranges and not sample.sampled_rows:
             notes.append("the blocks read were empty, so the value is a blind guess")
-        elif not ranges and has_runs(sample):
-            notes.append("some blocks hold a single value; sampling rows would give closer bounds")
+        elif (ranges and ranges.ordered) or has_runs(sample) or has_uneven_runs(sample):
+            ends = [min(end, ceiling) for end in (interval.low, interval.high)]
+            notes += [CLUSTERED] if ends[1] > _USEFUL * max(ends[0], 1) else []
     interval = interval._replace(value=min(interval.value, ceiling))
     return Estimate(
         **interval.within(f.seen, math.inf if sample.rows is None else ceiling).fields(named),
@@ -65,6 +70,6 @@ def _interval(
     surely = int(seen_missing and not sample.dropna)
     maybe = int(not sample.dropna)  # footers do not count NaN
     if ranges.ordered:
-        value, deviation, low, high = ordered_interval(ranges, confidence)
+        value, deviation, low, high = ordered_interval(ranges, confidence, is_even(sample))
         return LogInterval(value + surely, deviation, low + surely, high + maybe)
     return cluster_interval(sample, f, confidence).within(ranges.ends + surely, ranges.most + maybe)

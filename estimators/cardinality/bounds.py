@@ -42,6 +42,19 @@ def count_bounds(f: Fingerprint, draw: Draw, risk: float) -> tuple[float, float]
     return f.seen + fewest, f.seen + _first(lambda k: gammainc(k + 1, most) <= tail, 2 * most + 200)
 
 
+def is_plausible(f: Fingerprint, draw: RowDraw) -> bool:
+    """False if no table would give this fingerprint, short of a one in a billion chance.
+
+    Whatever a value's size, it is seen j - 1 or j + 1 times at least `odds` as often as j times.
+    """
+    odds = min(1.0, 1 / draw.odds)
+    for times, values in f.counts.items():
+        beside = f.at(times - 1) + f.at(times + 1)
+        if times > 1 and values > 20 and betainc(values, beside + 1, 1 / (1 + odds)) < 1e-12:
+            return False
+    return True
+
+
 def most_repeats(f: Fingerprint, draw: RowDraw, risk: float) -> float:
     """A limit on the rows that repeat another's value, within the `risk` of `count_bounds`.
 

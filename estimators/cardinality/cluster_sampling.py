@@ -14,6 +14,7 @@ from .model import BlockDraw
 
 # Where values fill whole blocks, the rare ones crowd into a few. This widens `likely` for that.
 _RUNS_ERROR = 0.6
+_EVEN = 0.1
 
 
 def cluster_interval(sample: BlockSample, f: Fingerprint, confidence: float) -> LogInterval:
@@ -39,7 +40,7 @@ def cluster_interval(sample: BlockSample, f: Fingerprint, confidence: float) -> 
     clusters = _divided(f, cluster)
     least, most = ((end - clusters.seen) * cluster for end in count_bounds(clusters, draw, risk))
     low, high = f.seen + min(least, unseen) * stretch, f.seen + max(most, unseen) * stretch
-    if has_runs(sample):
+    if has_runs(sample) or has_uneven_runs(sample):
         high += unnoticed_share(sample.read, confidence) * (total - read_rows)
         noise = math.hypot(noise, _RUNS_ERROR * unseen / max(f.seen + unseen, 1))
     bounds = before_thinning(math.floor(low), math.ceil(high), sample.keep, risk)
@@ -59,6 +60,18 @@ def unnoticed_share(read: int, confidence: float) -> float:
 def has_runs(sample: BlockSample) -> bool:
     """Whether one value, or none, fills a whole block."""
     return sample.keep == 1 and bool(((sample.values <= 1) & (sample.block_rows > 1)).any())
+
+
+def is_even(sample: BlockSample) -> bool:
+    """Whether the blocks read hold about as many values each, for their sizes."""
+    sizes = sample.block_rows - sample.block_missing
+    expected = sizes * (sample.values.sum() / max(sizes.sum(), 1))
+    return bool(np.mean((sample.values - expected) ** 2) <= np.mean((_EVEN * expected) ** 2) + 0.5)
+
+
+def has_uneven_runs(sample: BlockSample) -> bool:
+    """Whether the column looks sorted and skewed, so that rare values crowd into few blocks."""
+    return sample.keep == 1 and _in_order(sample) and not is_even(sample)
 
 
 def _unseen(

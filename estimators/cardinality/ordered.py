@@ -26,7 +26,8 @@ _BY_NEIGHBOURS = np.array([0.2, 0.5, 1.0])
 _NEAR = 8
 
 
-def ordered_interval(ranges: Ranges, confidence: float) -> LogInterval:
+def ordered_interval(ranges: Ranges, confidence: float, even: bool) -> LogInterval:
+    """`even` says that the blocks read are alike, without which no model is trusted for bounds."""
     varied = ranges.varied
     rows, inner = ranges.rows[varied], ranges.inner[varied]
     unread = np.isnan(inner)
@@ -75,7 +76,22 @@ def ordered_interval(ranges: Ranges, confidence: float) -> LogInterval:
     if not varied.all():
         high += unnoticed_share(len(read), confidence) * float(limits[unread].sum())
     deviation = math.hypot(2 * noise * middle, min(outer / 2, value * 0.3)) / value
-    return LogInterval(value, deviation, known + middle / reach, high).within(known, most)
+    low = known + middle / reach
+    if not (even and varied.all()):
+        others = int(np.count_nonzero(unread & (limits > 0)))
+        low = min(low, known + others * _least_mean(inner[read], confidence))
+        high = max(high, most - others * _least_mean((limits - inner)[read], confidence))
+    return LogInterval(value, deviation, low, high).within(known, most)
+
+
+def _least_mean(draws: Floats, confidence: float) -> float:
+    """A lower bound on the mean of numbers that are not negative, however long their tail.
+
+    After Maurer, "A bound on the deviation probability for sums of non-negative random variables",
+    with the draws' own second moment.
+    """
+    reach = math.sqrt(2 * math.log(2 / (1 - confidence)) * float(draws @ draws)) / len(draws)
+    return max(float(draws.mean()) - reach, 0.0)
 
 
 def _occupied(rows: Floats, places: Floats) -> Floats:

@@ -7,7 +7,7 @@ from ..options import check_choice, check_confidence
 from ..result import Estimate, exact_estimate
 from ..samples import Sample
 from ..share import share_bounds
-from .bounds import before_thinning, count_bounds, most_repeats
+from .bounds import before_thinning, count_bounds, is_plausible, most_repeats
 from .classic import FORMULAS
 from .fingerprint import Fingerprint
 from .fit import fit
@@ -16,6 +16,8 @@ from .model import RowDraw
 from .wu_yang import wu_yang
 
 METHODS = ("auto", "wu-yang", *FORMULAS)
+
+NOT_UNIFORM = "no uniform sample of rows looks like this one; were they drawn in groups?"
 
 # The share of the risk that goes to the number of rows that are not missing.
 _PRESENT_SHARE = 0.02
@@ -45,10 +47,13 @@ def estimate_distinct(
     else:
         interval = sampled_interval(sample, f, draw, 1 - confidence)
         named = by_name(method, f, draw, sample.rows, sample.keep, ceiling)
+        if not is_plausible(f, draw):
+            interval = interval._replace(low=f.seen, high=ceiling)
+            notes.append(NOT_UNIFORM)
     return Estimate(
         **interval.within(f.seen, ceiling).fields(named),
         confidence=confidence,
-        guaranteed=True,
+        guaranteed=NOT_UNIFORM not in notes,
         rows=sample.rows,
         sampled_rows=sample.sampled_rows,
         method=method,

@@ -9,7 +9,7 @@ from ..errors import DataError
 from ..intervals import LIKELY, Interval, bounded, quantile, score_width
 from ..result import Estimate
 from ..samples import Blocks, BlockSums, Footer
-from .rows import NO_SCALE, TOO_LARGE, UNBOUNDED, infinite_total, known_range
+from .rows import NO_SCALE, TOO_LARGE, UNBOUNDED, check_inside, infinite_total, known_range
 
 
 def estimate_sum_blocks(
@@ -17,6 +17,9 @@ def estimate_sum_blocks(
 ) -> Estimate:
     """Scale the blocks' totals by rows where the table's are known, and by blocks otherwise."""
     totals = sample.totals
+    if value_range is not None:
+        stated = (end for footer in sample.footers for end in _ends(footer) or ())
+        check_inside(value_range, *sample.extremes, *stated)
     both = bool(np.isnan(totals).any())
     value = infinite_total(both or math.inf in totals, both or -math.inf in totals)
     bounds = likely = (value, value)
@@ -87,8 +90,9 @@ def _limits(sample: BlockSums, value_range: Interval | None) -> Interval:
         known = known_range(ends, value_range)
         if known is None:
             return UNBOUNDED
-        # Without a count of the missing values, any may be missing, and so 0.
-        least, most = ends if ends and footer.missing is not None else known
+        # Without a count of the missing values, any may be missing, and so 0. None counts NaN.
+        counted = footer.missing is not None and not isinstance(footer.minimum, float)
+        least, most = ends if ends and counted else known
         present = footer.rows - (footer.missing or 0)
         low, high = low + present * max(least, known[0]), high + present * min(most, known[1])
     return low, high

@@ -29,7 +29,8 @@ def estimate_sum(
     strata = [stratum for stratum in sample.strata if stratum.size]
     drawn = [stratum for stratum in strata if stratum.count]
     if value_range is not None and not sample.weighted:
-        check_inside(value_range, *(end for s in drawn for end in (s.minimum, s.maximum)))
+        seen = (end for s in drawn for end in (s.minimum, s.maximum))
+        check_inside(value_range, infinite, *seen, *(sample.value_range or ()))
     limits = None if sample.weighted else known_range(value_range, sample.value_range)
     certain = float(sample.certain)
     notes: tuple[str, ...] = ()
@@ -87,7 +88,7 @@ def check_value_range(value_range: object) -> Interval | None:
 def check_inside(value_range: Interval, *values: float) -> None:
     for seen in values:
         # The slack lets a float32 0.1 pass for the 0.1 that the caller wrote.
-        slack = 1e-6 * abs(seen)
+        slack = 1e-6 * abs(seen) if math.isfinite(seen) else 0
         if seen and not value_range[0] - slack <= seen <= value_range[1] + slack:
             raise DataError(f"the column holds {seen:g}, outside value_range {value_range}")
 

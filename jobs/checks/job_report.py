@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any
 
-from ..text import to_json
+from ..text import printable, to_json
 from .results import EXIT_CODES, CheckReport, CheckResult, Status, summarise, worst
 
 FORMAT = 1
@@ -97,4 +97,4 @@ class JobReport:
 
     def __repr__(self) -> str:
         lines = (f"{r.status:<9} {t.name}: {r.name}: {r.message}" for t, r in self.results())
-        return "\n".join([f"{self.job}: {self.summary}", *lines, *self.errors])
+        return "\n".join(map(printable, [f"{self.job}: {self.summary}", *lines, *self.errors]))

@@ -8,6 +8,7 @@ from typing import Any, Literal
 
 from ...estimators.errors import DfEstimateError
 from ...estimators.result import Estimate
+from ..text import printable
 from .baseline import Baseline
 from .skew import Skew
 from .spec import Check
@@ -78,7 +79,7 @@ class CheckResult:
         }
 
     def __str__(self) -> str:
-        return f"{self.status:<9} {self.name}: {self.message}"
+        return printable(f"{self.status:<9} {self.name}: {self.message}")
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)

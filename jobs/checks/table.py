@@ -94,7 +94,8 @@ def _result(rule: Limits, done: Measurement | ColumnError, settings: Settings) -
         return replace(
             result, message=text if settings.show_values else hide_values(text, rule.check.columns)
         )
-    estimate = replace(done.result, seed=settings.seed, confidence=settings.confidence)
+    notes = (*done.notes, *done.result.notes)
+    estimate = replace(done.result, seed=settings.seed, confidence=settings.confidence, notes=notes)
     holds, message = rule.verdict
     status: Status = "passed" if holds else "failed" if rule.check.severity == "fail" else "warned"
     if holds is None:

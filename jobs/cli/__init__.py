@@ -1,5 +1,6 @@
 """The command line. Its modules import the engines late, so that --help is instant."""
 
+import io
 import os
 import sys
 import warnings
@@ -15,6 +16,9 @@ _INTERRUPTED = 130
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
     try:
         args = build_parser().parse_args(argv)
         with warnings.catch_warnings():

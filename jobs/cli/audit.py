@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from ..text import printable
 from .estimates import FLAGS
-from .source import progress_bar
+from .source import progress_bar, write_utf8
 
 if TYPE_CHECKING:
     from ..audit import Audit, Comparison
@@ -50,6 +50,7 @@ def _run(args: argparse.Namespace) -> int:
     if args.json:
         print(json.dumps(report.to_dict(), indent=2))
     else:
+        write_utf8()
         for line in _comments(report):
             # A line end in a name would end the comment.
             print(f"-- {printable(line)}".rstrip())

@@ -6,7 +6,7 @@ from typing import Any
 
 from ..statistics import STATISTICS
 from ..statistics.base import Property
-from ..text import to_json
+from ..text import printable, to_json
 from .source import add_source_arguments, open_source
 
 FLAGS: dict[str, dict[str, Any]] = {
@@ -59,5 +59,6 @@ def _run(args: argparse.Namespace) -> int:
     elif args.json:
         print(to_json({"statistic": args.statistic, "columns": args.columns, **result.to_dict()}))
     else:
-        print(f"{args.statistic}({', '.join(args.columns)}): {result} [seed {result.seed}]")
+        line = f"{args.statistic}({', '.join(args.columns)}): {result} [seed {result.seed}]"
+        print(printable(line))
     return 0

@@ -10,7 +10,7 @@ from typing import Any
 from ...estimators.errors import OptionError
 from ...estimators.options import check_integer
 from ..text import printable
-from .source import add_source_arguments, open_source, progress_bar, source_options
+from .source import add_source_arguments, open_source, progress_bar, source_options, write_utf8
 
 _LISTED_RUNS = 10
 
@@ -116,6 +116,7 @@ def _init(args: argparse.Namespace) -> int:
     }
     text = suggest_job(found, args.source, where | source_options(args), output.parent)
     if args.output == "-":
+        write_utf8()
         sys.stdout.write(text)
         return 0
     try:
@@ -139,6 +140,7 @@ def _history(args: argparse.Namespace) -> int:
     if args.json:
         print(json.dumps(results, indent=2))
     elif args.csv:
+        write_utf8()
         spreadsheet.write_csv(sys.stdout, [column.name for column in EXPORTED], results)
     elif results:
         terminal.print_history(results)

@@ -1,6 +1,7 @@
 """The arguments that name a source, and opening it under a progress bar."""
 
 import argparse
+import io
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -12,7 +13,10 @@ if TYPE_CHECKING:
 _READER_FLAGS: dict[str, dict[str, Any]] = {
     "--schema": {"help": "the table's schema in the database"},
     "--timeout": {"type": float, "metavar": "SECONDS", "help": "limit on each SQL statement"},
-    "--format": {"choices": ("parquet", "csv", "jsonl"), "help": "if the file name does not tell"},
+    "--format": {
+        "choices": ("parquet", "csv", "jsonl", "orc", "arrow", "delta", "iceberg"),
+        "help": "if the file name does not tell",
+    },
     "--encoding": {"help": "of a text file, such as cp1252"},
     "--delimiter": {"metavar": "CHAR", "help": "between a CSV's fields; 'tab' for a tab"},
     "--decimal": {"metavar": "CHAR", "help": "a CSV's decimal mark, '.' or ','"},
@@ -32,9 +36,11 @@ _READER_FLAGS: dict[str, dict[str, Any]] = {
 
 
 def add_source_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("source", metavar="SOURCE", help="a file, folder, glob or database URL")
+    parser.add_argument(
+        "source", metavar="SOURCE", help="a file, folder, glob, lake table or database URL"
+    )
     group = parser.add_argument_group("reading the source")
-    group.add_argument("--table", help="the table or view of a database")
+    group.add_argument("--table", help="the table or view of a database or Iceberg catalog")
     group.add_argument(
         "--engine",
         choices=("local", "pandas", "polars", "dask", "spark"),
@@ -64,6 +70,12 @@ def open_source(args: argparse.Namespace) -> Iterator["Connector"]:
     opened = open_connector(args.source, args.table, **where, **source_options(args))
     with progress_bar(), opened as connector:
         yield connector
+
+
+def write_utf8() -> None:
+    """For output that another program reads, which an escape for the terminal would spoil."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
 
 
 @contextmanager

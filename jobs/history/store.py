@@ -11,7 +11,7 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from ...connectors.passwords import scrub, show
+from ...connectors.passwords import redact, refuse_connection_string, scrub, show
 from ...connectors.sql.dialects import DIALECTS
 from ...connectors.sql.dialects.session import EmbeddedSession
 from ...connectors.sql.urls import open_engine, parse_url
@@ -39,9 +39,10 @@ class History:
     """Every method raises SourceError if the database fails or is of a newer format."""
 
     def __init__(self, location: str) -> None:
-        is_url = "://" in location
+        if not (is_url := "://" in location):
+            refuse_connection_string(location, "history")
         self._url = parse_url(location) if is_url else sa.URL.create("sqlite", database=location)
-        self._name = show(self._url) if is_url else location
+        self._name = show(self._url) if is_url else redact(location)
         dialect = DIALECTS.get(self._url.get_backend_name())
         self._lock = dialect.write_lock if dialect else ()
         self._is_file = dialect is not None and issubclass(dialect, EmbeddedSession)
@@ -49,14 +50,19 @@ class History:
             raise OptionError(f"a history is a SQLite file, PostgreSQL or MySQL, not {self._name}")
         self._engine = open_engine(self._url)
 
+    def exists(self) -> bool:
+        if self._is_file and not Path(self._url.database or "").exists():
+            return False
+        with self._connect("open") as connection:
+            return self._is_set_up(connection)
+
     def create(self) -> None:
         """Set the history up, unless it is there."""
         if self._is_file:
             with self._failing("create"):
                 Path(self._url.database or "").parent.mkdir(parents=True, exist_ok=True)
-        with self._connect("open") as connection:
-            if self._is_set_up(connection):
-                return
+        if self.exists():
+            return
         with self._writing("create") as connection:
             if not self._is_set_up(connection):
                 metadata.create_all(connection)
@@ -153,6 +159,11 @@ class History:
     @contextmanager
     def _writing(self, action: str) -> Iterator[sa.Connection]:
         with self._connect(action) as connection:
+            connection.begin()
+            # A program may have hooked every engine to begin a transaction, which takes no lock.
+            driver: Any = connection.connection.driver_connection
+            if self._is_file and driver.in_transaction:
+                driver.execute("ROLLBACK")
             for statement in self._lock:
                 connection.exec_driver_sql(statement)
             yield connection

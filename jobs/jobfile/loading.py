@@ -1,5 +1,6 @@
 """Loads a job file: fills in the environment, validates it whole, and anchors its paths."""
 
+import glob
 import os
 import re
 from dataclasses import dataclass
@@ -8,6 +9,7 @@ from typing import Any, Generic, TypeVar
 
 from pydantic import ValidationError
 
+from ...connectors.passwords import may_be_connection_string
 from ...connectors.sql.dialects import DIALECTS
 from ...connectors.sql.dialects.session import EmbeddedSession
 from ...estimators.errors import OptionError
@@ -40,9 +42,10 @@ class JobFile(Generic[H]):
         """A path or URL of the job, made independent of the working folder."""
         if match := DATABASE_FILE.fullmatch(location):
             return match[1] + self.locate(match[2])
-        if "://" in location:
-            return location
-        return os.path.join(self.path.parent, os.path.expanduser(location))
+        path = os.path.join(self.path.parent, os.path.expanduser(location))
+        # Left as it is, a connection string is refused where it is opened.
+        secret = may_be_connection_string(location) and not glob.glob(path)
+        return location if "://" in location or secret else path
 
 
 def load_job(path: str | os.PathLike[str]) -> JobFile[Job]:

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, BeforeValidator, Field, WithJsonSchema, model_validator
 
 from ...connectors.files.text.options import CsvOptions
-from ...connectors.sources import is_database
+from ...connectors.sources import CATALOG, is_database
 from ...estimators.errors import OptionError
 from ..checks.spec import Checks, check_model
 from ..checks.validation import Number, Section
@@ -60,18 +60,19 @@ class Table(Defaults):
     """A source and its checks."""
 
     source: OneOrMore
-    """A path, folder or glob relative to this file, a list of them, or a database URL."""
+    """A path, folder or glob relative to this file, a list of them, a database URL, or
+    iceberg://CATALOG."""
     checks: Checks
     table: Text | None = None
-    """The table or view in a database. The default is this entry's name."""
+    """The table or view in a database or catalog. The default is this entry's name."""
     db_schema: Annotated[Text | None, Field(alias="schema")] = None
     """The database schema that holds the table."""
     timeout: Annotated[Number, Field(gt=0)] | None = None
     """The seconds that one database statement may take."""
-    format: Literal["parquet", "csv", "jsonl"] | None = None
+    format: Literal["parquet", "csv", "jsonl", "orc", "arrow", "delta", "iceberg"] | None = None
     """The format of the files, where their names do not tell."""
     storage_options: dict[str, Any] | None = None
-    """Options for the fsspec file system of a remote path."""
+    """Options for a remote file system, or the properties of an Iceberg catalog."""
     delimiter: str | None = None
     """CSV: the character between fields."""
     encoding: str | None = None
@@ -98,6 +99,7 @@ class Table(Defaults):
         if len(self.source) > 1 and any(map(is_database, self.source)):
             raise ValueError("a database URL cannot be one of a list of sources")
         foreign = _FILE_OPTIONS if self.in_database else _DATABASE_OPTIONS
+        foreign -= {"table"} if self.in_catalog else set()
         if misplaced := self.options(foreign):
             kind = "files" if self.in_database else "a database URL"
             raise ValueError(f"{next(iter(misplaced))} applies only to {kind}")
@@ -109,6 +111,10 @@ class Table(Defaults):
     @property
     def in_database(self) -> bool:
         return is_database(self.source[0])
+
+    @property
+    def in_catalog(self) -> bool:
+        return self.source[0].startswith(CATALOG)
 
     def options(self, names: frozenset[str] = _FILE_OPTIONS | _DATABASE_OPTIONS) -> dict[str, Any]:
         """The reader options that the job gives."""

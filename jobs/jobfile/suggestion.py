@@ -35,7 +35,7 @@ def suggest_job(profile: Profile, source: str, settings: Mapping[str, Any], fold
     checks = [f"      - {_flow(check)}" for column in profile for check in _checks(column)]
     if not checks:
         raise DataError(f"no column could be profiled: {profile.columns[0].error}")
-    name = settings.get("table") or _table_name(source)
+    name = settings.get("table") or _table_name(re.sub(r"/metadata/[^/]*\.json$", "", source))
     lines = [f"  {_flow(name)}:", f"    source: {_flow(_portable(source, folder))}"]
     for key, value in settings.items():
         written = _without_secrets(value, "ADDRESS_TOKEN") if key == "address" else _literal(value)

@@ -21,6 +21,7 @@ def render(report: JobReport) -> str:
     if report.errors:
         _add_suite(root, report, "run", 0, [("run", "error", "; ".join(report.errors))])
     _count(root, report.seconds)
+    del root.attrib["skipped"]  # The schema has it on a suite only.
     ElementTree.indent(root)
     return f'<?xml version="1.0" encoding="utf-8"?>\n{ElementTree.tostring(root, "unicode")}\n'
 

@@ -57,8 +57,9 @@ def run_job(
     if job.history is not None:
         with file.environment.scrubbing():
             history = History(file.locate(job.history))
-            history.create()
-            for name in () if rebaseline else names:
+            if record:
+                history.create()
+            for name in () if rebaseline or not history.exists() else names:
                 baselines[name] = history.baselines(file.name, name, job.tables[name].checks)
     done = {name: _run_table(file, name, baselines.get(name), seed) for name in names}
     seconds = time.perf_counter() - clock
@@ -111,8 +112,10 @@ def _run_table(
 ) -> TableReport:
     clock, table = time.perf_counter(), file.job.settle(file.job.tables[name])
     sources, options = [file.locate(source) for source in table.source], table.options()
-    if table.in_database:
+    if table.in_database or table.in_catalog:
         options.setdefault("table", name)
+    if table.in_catalog and "uri" in (properties := options.get("storage_options", {})):
+        properties["uri"] = file.locate(properties["uri"])
     options |= {"engine": table.engine, "address": table.address}
     settings = Settings(table.confidence, table.max_fraction, seed, table.show_values)
     failure = None

@@ -85,6 +85,8 @@ class Loop:
                     except DataError as error:
                         each.error, each.round = error, None
                 self.passes += 1
+        for each in measurements:
+            each.notes = (*self.connector.notes, *each.notes)
 
     def _start(self, each: Measurement) -> None:
         if each.by_blocks and each.rate != EVERY_ROW:
@@ -135,6 +137,9 @@ class Loop:
             each.shares.append(1 if sizes.sampled_rows == sizes.rows else rate.at(sizes.rows))
         if isinstance(found, Stage):
             return
+        if each.blocks and (why := each.statistic.against_blocks(found)):
+            self._to_rows(each, why)
+            return
         each.result, last = found, Progress(summary, found, each.shares[-1])
         each.stakes += not pilot
         met = each.rule.met(last) and (found.exact or not pilot)
@@ -148,6 +153,9 @@ class Loop:
     def _more_blocks(self, each: Measurement, share: float, blocks: int) -> None:
         each.blocks = round(share * blocks)
         if full_pass_wins([(each.request(), share)], self.in_memory, by_blocks=True):
-            each.blocks, each.by_blocks, each.shares = 0, False, []
-            each.notes += ("sampled rows: the blocks differ too much to reach rtol",)
-            self._start(each)
+            self._to_rows(each, "the blocks differ too much to reach rtol")
+
+    def _to_rows(self, each: Measurement, why: str) -> None:
+        each.blocks, each.by_blocks, each.shares = 0, False, []
+        each.notes += (f"sampled rows: {why}",)
+        self._start(each)

@@ -101,6 +101,10 @@ class Statistic:
         growth = max(1.7 * (width / target) ** 2, 2.0)
         return Round(Rate(share * growth / (1 - share + share * growth)))
 
+    def against_blocks(self, estimate: Estimate) -> str | None:
+        """Why this result of a sample of blocks should give way to one of rows, if it should."""
+        return None
+
     def for_call(self, fraction: float | None, rtol: float | None, sampling: str) -> Statistic:
         """The method that serves a call with these options. It may refuse them."""
         return self

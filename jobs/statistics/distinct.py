@@ -37,6 +37,10 @@ class Distinct(Statistic):
             return estimators.cardinality.estimate_distinct_blocks(summary, **options)
         return estimators.cardinality.estimate_distinct(summary, **options)
 
+    def against_blocks(self, estimate: Estimate) -> str | None:
+        note = estimators.cardinality.blocks.CLUSTERED
+        return note if note in estimate.notes else None
+
     def next_round(self, last: Progress, rtol: float, confidence: float, in_memory: bool) -> Round:
         """At best the bounds narrow in proportion to the rate."""
         estimate = last.estimate

@@ -46,7 +46,8 @@ class UniformityTest(Statistic):
 
     def finish(self, result: Any, **facts: Any) -> Any:
         seed = facts["seed"]
-        return replace(result, seed=seed, distance=replace(result.distance, seed=seed))
+        distance = replace(result.distance, seed=seed, notes=facts["notes"])
+        return replace(result, seed=seed, distance=distance)
 
     def _draws(self, confidence: float) -> tuple[int, float]:
         """Those needed and, as the size of a sample is random, a little more to ask for."""

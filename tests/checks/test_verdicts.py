@@ -17,6 +17,7 @@ from dfestimate.connectors.local.pandas import PandasConnector
 from dfestimate.estimators.duplicates import estimate_distinct_ratio, estimate_duplicates
 from dfestimate.estimators.samples import Sample
 from dfestimate.extensions import Capabilities
+from dfestimate.jobs.statistics.unique import Unique
 
 ROWS = 1_000_000
 
@@ -151,6 +152,12 @@ def test_a_duplicate_that_equal_hashes_could_explain_is_counted_again(duplicates
 
     report = check(Huge(pd.DataFrame({"k": []})), {"unique": "k"})
     assert (report.status, report.passes) == (status, 1 + len(duplicates))
+
+
+def test_one_duplicate_among_compared_values_fails_at_once():
+    sample = Sample(counts={1: 10**10 - 2, 2: 1}, rows=10**10, sampled_rows=10**10, hashed=False)
+    estimate = estimate_duplicates(sample, confidence=0.95)
+    assert Unique().verdict([sample], estimate).holds is False
 
 
 def test_one_wild_value_decides_a_sum(frame):

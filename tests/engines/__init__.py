@@ -9,6 +9,7 @@ FEATURES = {
     "blocks",  # each partition given is one block
     "categories",  # dictionary columns
     "decimals",  # exact decimals
+    "dotted",  # a column "a.b" beside field b of a struct a
     "drift",  # partitions whose types differ
     "infinity",
     "nan",  # NaN apart from null

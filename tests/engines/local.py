@@ -18,10 +18,10 @@ def to_pandas(table):
     return frame
 
 
-def write_parts(request, parts):
+def write_parts(request, parts, write=pq.write_table, suffix="parquet"):
     folder = request.getfixturevalue("tmp_path_factory").mktemp("parquet")
     for i, part in enumerate(parts):
-        pq.write_table(part, folder / f"{i:05}.parquet")
+        write(part, folder / f"{i:05}.{suffix}")
     return folder
 
 

@@ -12,12 +12,13 @@ import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 import pytest
-from distributed import Client
+from distributed import Client, LocalCluster
 from engines.dask import start_cluster, to_dask
 
 from dfestimate import SourceError
 from dfestimate.connectors.sources import open_connector
 from dfestimate.jobs.accessor import Estimator
+from dfestimate.jobs.cli import main
 
 on_the_cluster = pytest.mark.xdist_group("dask")
 
@@ -177,3 +178,13 @@ def test_ctrl_c_cancels_the_work(dask_client, tmp_path):
         finally:
             process.kill()
     assert len(list(tmp_path.iterdir())) < 250
+
+
+def test_a_cluster_with_no_workers(tmp_path, capsys):
+    pd.DataFrame({"x": [1]}).to_parquet(tmp_path / "t.parquet")
+    empty = LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address=None)
+    with empty, dask.config.set({"dfestimate.worker-timeout": 2}):
+        address = ["--engine", "dask", "--address", empty.scheduler_address]
+        assert main(["sum", str(tmp_path), "x", *address]) == 3
+    warning, error = capsys.readouterr().err.splitlines()[-2:]
+    assert ("no workers" in warning, "worker-timeout" in error) == (True, True)

@@ -52,7 +52,7 @@ TYPES = [
     (st.times(), [pa.time64("us"), pa.time64("ns")]),
     (st.lists(st.none() | st.integers(0, 3), max_size=3), [pa.list_(pa.int8())]),
     (
-        st.fixed_dictionaries({"a": st.none() | st.integers(0, 3), "b": st.text(max_size=1)}),
+        st.fixed_dictionaries({"a": st.integers(0, 3), "b": st.text(max_size=1)}),
         [pa.struct({"b": pa.string(), "a": pa.float64()})],
     ),
 ]

@@ -92,7 +92,7 @@ def test_odd_column_names(engine):
     assert table.distinct(["No.", "count"]).value == 6
 
 
-@needs("nested")
+@needs("nested", "dotted")
 def test_dotted_name_beside_a_struct(engine):
     table = engine({"a": [{"b": 1}, {"b": 1}, {"b": 1}], "a.b": [1, 2, 3]})
     assert (table.distinct("a").value, table.distinct("a.b").value) == (1, 3)

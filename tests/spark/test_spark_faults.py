@@ -7,10 +7,12 @@ import time
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
+from pyspark.sql.types import LongType
 
 from dfestimate import SourceError
 from dfestimate.connectors.requests import Count
 from dfestimate.connectors.spark import SparkConnector
+from dfestimate.connectors.spark.values import Field, Key
 
 pytestmark = pytest.mark.xdist_group("spark")
 
@@ -69,6 +71,7 @@ def test_a_failed_pass_quotes_no_cell_and_leaves_no_cache(spark):
     with pytest.raises(SourceError, match="Spark could not compute") as failure:
         frame.estimate.profile()
     assert "secret" not in str(failure.value)
+    assert "invalid format" in str(failure.value)
     assert spark._jsparkSession.sharedState().cacheManager().isEmpty()
 
 
@@ -94,3 +97,39 @@ def test_ctrl_c_cancels_the_job(either_spark, spark, handler):
         signal.signal(signal.SIGINT, before)
         spark.sparkContext.cancelAllJobs()
     assert either_spark.range(3).estimate.distinct("id", fraction=1).value == 3
+
+
+def test_rows_that_the_reader_drops_are_not_counted(spark, tmp_path):
+    lines = ("bad" if i % 50 == 0 else str(i) for i in range(200_000))
+    (tmp_path / "t.csv").write_text("\n".join(lines))
+    frame = spark.read.csv(str(tmp_path), "x int", mode="DROPMALFORMED")
+    found = frame.estimate.distinct("x", sampling="rows", seed=1)
+    assert found.low <= 196_000 == found.rows == found.high
+
+
+def test_a_session_that_refuses_caches(spark, monkeypatch):
+    frame = spark.range(1000).selectExpr("id % 7 AS x")
+    monkeypatch.setattr(type(frame), "persist", lambda self: spark.sql("CACHE TABLE absent"))
+    assert frame.estimate.profile()["x"].distinct.value == 7
+
+
+def test_reserved_keywords(spark, tmp_path):
+    for i in range(20):
+        pq.write_table(pa.table({"x": [i, 1]}), tmp_path / f"{i}.parquet")
+    session = spark.newSession()
+    session.conf.set("spark.sql.ansi.enabled", "true")
+    session.conf.set("spark.sql.ansi.enforceReservedKeywords", "true")
+    table = session.read.parquet(str(tmp_path)).estimate
+    for statistic in table.collision_norm, table.sum:
+        assert statistic("x", sampling="blocks", fraction=0.5).sampling == "blocks"
+    assert table.profile(fraction=1)["x"].distinct.value == 20
+
+
+def test_each_pass_hashes_with_its_own_salt(spark):
+    key = [Key.of([Field("id", LongType(), salt=salt)]).hash for salt in (1, 2)]
+    assert len(set(spark.range(1).selectExpr(*key).first())) == 2
+
+
+def test_a_key_of_two_arrays(either_spark):
+    rows = "(array(1, 2), array(3)), (array(1), array(2, 3)), (array(), array(1, 2, 3))"
+    assert either_spark.sql(f"VALUES {rows}").estimate.distinct(["col1", "col2"]).value == 3

@@ -27,7 +27,7 @@ def write(path, **columns):
 
 def same_blocks(found, local):
     assert found.rows in (local.rows, None)
-    for name in vars(found).keys() - {"footers", "rows"}:
+    for name in vars(found).keys() - {"footers", "rows", "extremes"}:
         np.testing.assert_equal(getattr(found, name), getattr(local, name), name)
 
 

@@ -93,4 +93,4 @@ def test_limits(save, read):
     with pytest.raises(SourceError, match="line 1: a value is nested too deeply"):
         read(save('{"a":' + "[" * 10**5 + "]" * 10**5 + "}", "t.jsonl"))
     with pytest.raises(SourceError, match="limit of 20,000 keys"):
-        read(save(json.dumps(dict.fromkeys(range(20_001))), "t.jsonl"))
+        read(save(json.dumps(dict.fromkeys(f"k{i}" for i in range(20_001))), "t.jsonl"))

@@ -22,6 +22,16 @@ _ARROW_CODECS = {
     rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18": "zstd",
     rb"\x04\x22\x4d\x18": "lz4",
 }
+_UNREAD_CODECS = {
+    "snappy": "Hadoop's Snappy codec",
+    "sz": "Snappy",
+    "lz4": "Hadoop's LZ4 codec",
+    "lzo": "LZO",
+    "lzo_deflate": "LZO",
+    "br": "Brotli",
+    "z": "compress (LZW)",
+    "7z": "7-Zip",
+}
 # UTF-32 first: its little-endian mark starts with UTF-16's.
 _MARKED = ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be", "utf-8")
 _DAMAGE = (OSError, EOFError, pa.ArrowException, lzma.LZMAError, zlib.error, zipfile.BadZipFile)
@@ -58,6 +68,11 @@ def open_utf8(filesystem: Any, path: str, encoding: str | None) -> Iterator[Read
 def _unpack(stored: Any, path: str, stack: ExitStack) -> Any:
     magic = stored.read(10)
     stored.seek(0)
+    suffix = path.lower().rpartition(".")[2]
+    if suffix == "deflate" or re.match(rb"x[\x01\x9c\xda]", magic):
+        return pa.CompressedInputStream(stored, "gzip")  # which also reads zlib's header
+    if magic.startswith(b"\xd0\xcf\x11\xe0"):
+        raise SourceError(f"{path} is an Excel workbook; save the sheet as CSV")
     for pattern, codec in _ARROW_CODECS.items():
         if re.match(pattern, magic):
             return pa.CompressedInputStream(stored, codec)
@@ -65,6 +80,11 @@ def _unpack(stored: Any, path: str, stack: ExitStack) -> Any:
         return lzma.open(stored)
     if magic.startswith((b"PK\3\4", b"PK\5\6")):
         return _only_member(stack.enter_context(zipfile.ZipFile(stored)), path)
+    if suffix in _UNREAD_CODECS and magic:
+        raise SourceError(
+            f"{path} is compressed with {_UNREAD_CODECS[suffix]}, which cannot be read; unpack it "
+            "(for Hadoop's codecs, with hadoop fs -text), or write it with gzip or zstd"
+        )
     return stored
 
 

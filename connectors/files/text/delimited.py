@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any
 
@@ -13,6 +14,7 @@ from ...base import Column
 from ...local.part import Part, Values, take_arrow
 from ...local.stream import StreamConnector
 from ...requests import Label
+from ..columns import spellings
 from ..listing import Files
 from .chunks import Chunk, open_reader
 from .layout import HEAD_ROWS, Layout, find_layout
@@ -26,10 +28,11 @@ class CsvConnector(StreamConnector):
 
     def __init__(self, files: Files, **options: Any) -> None:
         self.files, self.options = files, CsvOptions(**options)
+        self.notes = files.notes
         self._filled: set[str] | None = None
 
     @cached_property
-    def _parsers(self) -> dict[str, RowParser]:
+    def _layouts(self) -> dict[str, Layout]:
         """One for each file that holds any text."""
         layouts: dict[str, Layout] = {}
         layout = None
@@ -42,8 +45,30 @@ class CsvConnector(StreamConnector):
                 layouts[path] = layout
             elif self.options.has_header or len(self.files.paths) == 1:
                 raise SourceError(f"{path} is empty, without even a header; write it again")
-        _check_related(layouts)
-        return {path: RowParser(layout, self.options) for path, layout in layouts.items()}
+        return layouts
+
+    @cached_property
+    def _labels(self) -> dict[str, str]:
+        return spellings(
+            [*(layout.names for layout in self._layouts.values()), *self.files.partitions]
+        )
+
+    @cached_property
+    def _keys(self) -> list[dict[str, str | None]]:
+        return [{self._labels[k]: v for k, v in keys.items()} for keys in self.files.partitions]
+
+    @cached_property
+    def _parsers(self) -> dict[str, RowParser]:
+        shared = {
+            key: RowParser(replace(each, names=[self._labels[n] for n in each.names]), self.options)
+            for key, each in {id(each): each for each in self._layouts.values()}.items()
+        }
+        parsers = {path: shared[id(layout)] for path, layout in self._layouts.items()}
+        _check_related({path: p.layout for path, p in parsers.items()}, self.options.header)
+        return parsers
+
+    def label_of(self, name: Label) -> Label:
+        return self._labels.get(name, name) if isinstance(name, str) else name
 
     def columns(self) -> list[Column]:
         numeric: dict[str, set[bool]] = {}
@@ -53,7 +78,7 @@ class CsvConnector(StreamConnector):
             for name, marks in zip(layout.names, layout.marks, strict=True):
                 if name not in layout.margins or name in (self._filled or ()):
                     numeric.setdefault(name, set()).update([] if marks is None else [bool(marks)])
-        for values in self.files.partitions:
+        for values in self._keys:
             numeric |= {key: set() for key in values if key not in numeric}
         return [
             Column(name, kinds == {True})
@@ -75,7 +100,7 @@ class CsvConnector(StreamConnector):
         return self.columns()
 
     def parts(self, labels: Sequence[Label]) -> Iterator[Callable[[], Part]]:
-        for path, constants in zip(self.files.paths, self.files.partitions, strict=True):
+        for path, constants in zip(self.files.paths, self._keys, strict=True):
             if parser := self._parsers.get(path):
                 with open_reader(self.files, path, self.options.encoding) as reader:
                     reader.skip(parser.layout.preamble)
@@ -121,7 +146,7 @@ def _serves(layout: Layout, head: Chunk) -> bool:
     return has_values and whole_line and head.data.startswith(layout.preamble)
 
 
-def _check_related(layouts: Mapping[str, Layout]) -> None:
+def _check_related(layouts: Mapping[str, Layout], header: bool | None) -> None:
     """A file without the header would lose its first row, and all others would be missing."""
     first = next(iter(layouts), "")
     seen: set[str] = set()
@@ -130,5 +155,12 @@ def _check_related(layouts: Mapping[str, Layout]) -> None:
             raise SourceError(
                 f"{path} has no column in common with {first}; leave it out with a glob, "
                 "or pass header=False if the files have no header"
+            )
+        # One renamed column is a change of schema. Half of them are more likely a row of data.
+        new, same_width = set(layout.names) - seen, len(layout.names) == len(layouts[first].names)
+        if header is None and seen and same_width and 2 * len(new) >= len(layout.names):
+            raise SourceError(
+                f"{path} and {first} start with different rows; pass header=False if the files "
+                "have no header, or header=True if their columns differ"
             )
         seen.update(layout.names)

@@ -99,6 +99,15 @@ class Dialect:
                 return data
         return re.sub(f"{self._start}(?: *({self._quoted})| +)".encode(), rb"\1", data)
 
+    def keep_plain_escapes(self, data: bytes) -> bytes:
+        """Double each escape that guards nothing, as in a\\b or \\N, which Arrow would drop."""
+        mark = self.escape.encode()
+        if not mark or mark not in data:
+            return data
+        guarded = _literal(self.escape + self.quote + self.delimiter + "\r\n")
+        pattern = f"{_literal(self.escape)}([{guarded}])?".encode()
+        return re.sub(pattern, lambda match: mark + (match[1] or mark), data)
+
     def find_rows(self, data: bytes, row: bytes) -> list[tuple[int, int]]:
         """Where rows written exactly so start and end. Text inside quotes is passed over."""
         ends = [end for end in (b"\n", b"\r") if end in data]

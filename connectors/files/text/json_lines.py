@@ -13,9 +13,12 @@ from ...local.hashing import as_objects
 from ...local.part import Part, Values, take_arrow
 from ...local.stream import StreamConnector
 from ...requests import Label
+from ..columns import spellings
 from ..listing import Files
+from ..partitions import typed_keys
 from .chunks import MAX_COLUMNS, Chunk, last_line_end, open_reader
 from .decoding import check_encoding
+from .json_layouts import refuse_table_in_one_object
 from .records import Records
 
 _HEAD_LINES = 10_000
@@ -40,7 +43,8 @@ class JsonLinesConnector(StreamConnector):
 
     def __init__(self, files: Files, encoding: str | None = None) -> None:
         self.files, self.encoding = files, check_encoding(encoding)
-        self._searched = False
+        self.notes, self._searched = files.notes, False
+        self._names: dict[str, set[str]] = {path: set() for path in files.paths}
 
     @cached_property
     def _kinds(self) -> Kinds:
@@ -50,42 +54,67 @@ class JsonLinesConnector(StreamConnector):
             with open_reader(self.files, path, self.encoding) as reader:
                 head = reader.head(lines)
             whole = Chunk(path, head.data.removesuffix(b"\x1a") + b"\n", head.line)
-            _learn(kinds, Records(whole).objects(slice(lines)), path)
+            records = Records(whole)
+            if head.last and len(records) == 1 and not self.files.declared:
+                refuse_table_in_one_object(next(records.objects(slice(1))), path)
+            self._names[path] |= _learn(kinds, records.objects(slice(lines)), path)
         return kinds
+
+    @cached_property
+    def _labels(self) -> dict[str, str]:
+        order = {name: place for place, name in enumerate(self._kinds)}
+        stored = (sorted(names, key=order.__getitem__) for names in self._names.values())
+        return spellings([*stored, *self.files.partitions])
+
+    @cached_property
+    def _keys(self) -> list[dict[str, pa.Scalar]]:
+        stored = {self._labels[name]: kind for name, kind in self._types(self._kinds).items()}
+        keys = [{self._labels[k]: v for k, v in each.items()} for each in self.files.partitions]
+        return typed_keys(keys, stored)
+
+    def label_of(self, name: Label) -> Label:
+        return self._labels.get(name, name) if isinstance(name, str) else name
 
     def columns(self) -> list[Column]:
         if not self._kinds and not self._searched:
             self.search_columns()
         if not self._kinds:
             raise SourceError(f"{self.files.paths[0]} is empty, so its columns are unknown")
-        numeric = {key: bool(kinds) and kinds <= {int, float} for key, kinds in self._kinds.items()}
-        for values in self.files.partitions:
-            numeric |= {key: False for key in values if key not in numeric}
+        seen: Kinds = {}
+        for name, kinds in self._kinds.items():
+            seen.setdefault(self._labels[name], set()).update(kinds)
+        for key, value in (pair for keys in self._keys for pair in keys.items()):
+            seen.setdefault(key, set()).update([type(value.as_py())] if value.is_valid else [])
+        numeric = {key: bool(kinds) and kinds <= {int, float} for key, kinds in seen.items()}
         return [Column(*pair) for pair in numeric.items()]
 
     def search_columns(self) -> list[Column]:
         if not self._searched:
             for chunk, _ in self._chunks():
                 records = Records(chunk)
-                if not records.fit(self._types(self._kinds)):
-                    _learn(self._kinds, records.objects(slice(None)), chunk.path)
+                names = self._names[chunk.path]
+                if not records.fit(self._types(names)):
+                    names |= _learn(self._kinds, records.objects(slice(None)), chunk.path)
             self._searched = True
+            for stale in ("_labels", "_keys"):
+                vars(self).pop(stale, None)
         return self.columns()
 
     def parts(self, labels: Sequence[Label]) -> Iterator[Callable[[], Part]]:
-        types = self._types(map(str, labels))
-        for chunk, constants in self._chunks():
+        for chunk, keys in self._chunks():
+            own = {self._labels[name]: name for name in self._names[chunk.path]}
+            names = {label: own.get(str(label), str(label)) for label in labels}
             # A key that a folder gives fills the gaps of the stored one, which Arrow cannot do.
-            plain = {key: kind for key, kind in types.items() if key not in constants}
-            yield partial(_JsonPart, chunk, plain, constants, self._kinds)
+            plain = self._types(name for label, name in names.items() if label not in keys)
+            yield partial(_JsonPart, chunk, names, plain, keys, self._kinds)
 
     def _types(self, keys: Iterable[str]) -> dict[str, pa.DataType]:
         """For those of the keys whose values seem plain."""
         kinds = {key: frozenset(self._kinds[key]) for key in keys if key in self._kinds}
         return {key: _ARROW_TYPES[seen] for key, seen in kinds.items() if seen in _ARROW_TYPES}
 
-    def _chunks(self) -> Iterator[tuple[Chunk, Mapping[str, str | None]]]:
-        for path, constants in zip(self.files.paths, self.files.partitions, strict=True):
+    def _chunks(self) -> Iterator[tuple[Chunk, Mapping[str, pa.Scalar]]]:
+        for path, constants in zip(self.files.paths, self._keys, strict=True):
             with open_reader(self.files, path, self.encoding) as reader:
                 for chunk in reader.chunks(lambda window: last_line_end(window.data)):
                     yield chunk, constants
@@ -95,29 +124,31 @@ class _JsonPart(Part):
     def __init__(
         self,
         chunk: Chunk,
+        names: Mapping[Label, str],
         types: Mapping[str, pa.DataType],
-        constants: Mapping[str, str | None],
+        constants: Mapping[str, pa.Scalar],
         stored: Kinds,
     ) -> None:
         self.records, self.constants, self.stored = Records(chunk), constants, stored
-        self.rows = len(self.records)
+        self.rows, self.names = len(self.records), names
         self.plain = self.records.columns(types)
         self._parsed: tuple[Ints | None, list[dict[str, Any]]] | None = None
 
     def take(self, label: Label, positions: Ints | None) -> Values:
-        key, default = str(label), self.constants.get(str(label))
+        key, constant = self.names[label], self.constants.get(str(label), pa.scalar(None))
         if key in self.plain:
             return take_arrow(self.plain[key], positions)
         if key not in self.stored:
-            constant = pa.scalar(default, pa.string())
             return pa.repeat(constant, self.rows if positions is None else len(positions))
         if self._parsed is None or self._parsed[0] is not positions:
             lines = slice(None) if positions is None else positions
             self._parsed = positions, list(self.records.objects(lines))
+        default = constant.as_py()
         return as_objects(record.get(key, default) for record in self._parsed[1])
 
 
-def _learn(kinds: Kinds, records: Iterable[Mapping[str, Any]], path: str) -> None:
+def _learn(kinds: Kinds, records: Iterable[Mapping[str, Any]], path: str) -> set[str]:
+    """Add to `kinds`, and give the keys met."""
     seen: set[tuple[str, type]] = set()
     for record in records:
         if not seen.issuperset(zip(record, map(type, record.values()), strict=True)):
@@ -126,3 +157,4 @@ def _learn(kinds: Kinds, records: Iterable[Mapping[str, Any]], path: str) -> Non
                 kinds.setdefault(key, set()).update([] if value is None else [type(value)])
             if len(kinds) > MAX_COLUMNS:
                 raise SourceError(f"{path} has more than the limit of {MAX_COLUMNS:,} keys")
+    return {key for key, _ in seen}

@@ -16,6 +16,7 @@ HEAD_ROWS = 100
 _HEAD_CELLS = 50_000
 
 _DELIMITERS = ",;\t|"
+_DATE = re.compile(r"\d{4}-\d\d-\d\d|\d\d?[./]\d\d?[./]\d{4}")
 _SEP_LINE = re.compile(rb'"?sep=([^\r\n"\x80-\xff])"?[,;\t]*(?:\r\n?|\n)', re.IGNORECASE)
 
 
@@ -75,6 +76,12 @@ def find_layout(head: Chunk, options: CsvOptions) -> Layout | None:
     marks = _column_marks(body, len(names), options)
     if not options.has_header:
         return Layout(dialect, names, b"", head.data[: top.start], marks, set())
+    if options.header is None and (cell := _value_in_header(top, body)):
+        raise head.error(
+            top.start,
+            f"the first row's field {cell} looks like the values below it; pass header=False if "
+            "the row is data, or header=True if it names the columns",
+        )
     if options.header is None and _has_units(body, len(names), options):
         lines = count_lines(head.data[: body[0].start]) + 1
         warnings.warn(
@@ -99,6 +106,26 @@ def _looks_like_data(top: Record) -> bool:
     # pandas numbers the columns that have no names.
     counted = top.filled == [str(number) for number in range(len(top.filled))]
     return not counted and len(top.filled) == len(top.cells) and bool(decimal_marks(top.filled))
+
+
+def _value_in_header(top: Record, body: list[Record]) -> int:
+    """The number, from 1, of a field that is a date or number as its column is, or else 0."""
+    cells = [cell.strip() for cell in top.cells]
+    rows = [[c.strip() for c in row.cells] for row in body if len(row.cells) == len(cells)]
+    whole = [int(cell) for cell in cells if re.fullmatch(r"[0-9]{1,4}", cell)]
+    # Wide tables name their columns by years or by a count, and pandas names one 0.
+    years = all(1800 <= number <= 2200 for number in whole)
+    counted = whole == [0] or (
+        len(whole) > 1 and whole == list(range(whole[0], whole[0] + len(whole)))
+    )
+    for i, cell in enumerate(cells):
+        below = [row[i] for row in rows if row[i]]
+        if not (cell and below) or (re.fullmatch(r"[0-9]{1,4}", cell) and (years or counted)):
+            continue
+        dates = all(_DATE.match(text) for text in (cell, *below))
+        if dates or (re.search("[0-9]", cell) and decimal_marks([cell, *below])):
+            return i + 1
+    return 0
 
 
 def _skip_lines(head: Chunk, count: int) -> int:

@@ -105,6 +105,7 @@ class RowParser:
         wanted = dict.fromkeys(map(str, columns), pa.string())
         if not chunk.data:
             return pa.schema(wanted).empty_table()
+        chunk = replace(chunk, data=self.dialect.keep_plain_escapes(chunk.data))
         reading = csv.ReadOptions(
             column_names=list(map(str, range(self.width))),
             block_size=len(chunk.data) + 1,

@@ -12,7 +12,8 @@ from .session import Connect, EmbeddedSession, Hints, Row
 from .tables import Field, Kind, Name, Table
 
 _KINDS = {
-    "U?(TINYINT|SMALLINT|INTEGER|BIGINT|HUGEINT)": Kind.INTEGER,
+    "U?(TINYINT|SMALLINT|INTEGER|BIGINT)": Kind.INTEGER,
+    "U?HUGEINT": Kind.WIDE_INTEGER,
     "FLOAT|DOUBLE": Kind.FLOAT,
     r"DECIMAL\(\d+,\d+\)": Kind.DECIMAL,
     "BOOLEAN": Kind.BOOLEAN,
@@ -91,6 +92,14 @@ class DuckDBSession(EmbeddedSession):
 
     def text(self, value: str, kind: Kind = Kind.OTHER) -> str:
         return f"hex({value})" if kind is Kind.BINARY else super().text(value)
+
+    def total(self, number: str, kind: Kind) -> tuple[str, str]:
+        if kind is not Kind.WIDE_INTEGER:
+            return super().total(number, kind)
+        # In two halves, as a sum of 128-bit integers overflows, or is taken in floats.
+        unit = f"CAST({10**19} AS UBIGINT)"
+        high, low = (f"sum(CAST({number} {by} {unit} AS HUGEINT))" for by in ("//", "%"))
+        return f"{high} || 'e19 ' || {low}", self.real("NULL")
 
     def repeatable_sum(self, real: str) -> str:
         return f"sum({real} ORDER BY {real})"

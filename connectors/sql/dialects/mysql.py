@@ -60,6 +60,8 @@ class MySQLSession(Session):
             new[clock] = min(old[clock] or limit, limit)
         self._restore = _assignments(old)
         self.fetch(_assignments(new))
+        # A `begin` hook of the engine may have opened a transaction of its own.
+        self.fetch("ROLLBACK")
         self.fetch("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ")
         self.fetch("START TRANSACTION WITH CONSISTENT SNAPSHOT, READ ONLY")
 

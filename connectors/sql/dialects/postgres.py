@@ -60,6 +60,15 @@ ORDER BY 1, 2"""
 _PAGES = f"""{_FAMILY}
 SELECT max(pg_relation_size(id)) / CAST(current_setting('block_size') AS int) FROM family"""
 
+# The catalogue rows, as our snapshot sees them, of every relation that we hold a lock on. A row
+# with an xmax may have been replaced since, and pg_relation_filenode reads past the snapshot.
+_HELD = """
+SELECT relation, CAST(ROW(c.xmin, c.xmax, r.xmin, r.xmax) AS text), pg_relation_filenode(relation),
+    c.oid IS NULL OR c.xmax <> 0 OR coalesce(r.xmax <> 0, false)
+FROM pg_locks LEFT JOIN pg_class c ON c.oid = relation
+    LEFT JOIN pg_rewrite r ON ev_class = relation AND ev_type = '1'
+WHERE pid = pg_backend_pid() AND locktype = 'relation' AND relation >= 16384"""
+
 # A simple scan gains nothing from compiling, and one that joins another in midway cannot replay.
 _SETTINGS = """
 SELECT pg_backend_pid(), pg_size_bytes(current_setting('work_mem')) / 1024,
@@ -81,19 +90,45 @@ class PostgresSession(Session):
     infinity = "'Infinity'"
     nan_kinds = (Kind.FLOAT, Kind.DECIMAL)
 
+    _doubted: frozenset[object] = frozenset()
+
     def begin(self) -> None:
         if (self.connection.dialect.server_version_info or (OLDEST,)) < (OLDEST,):
             raise SourceError(f"this PostgreSQL server is too old; {OLDEST} or newer is needed")
-        start = "BEGIN" if self.driver.autocommit else "SET TRANSACTION"
-        self.fetch(f"{start} ISOLATION LEVEL REPEATABLE READ, READ ONLY")
+        # As options, so that they come before any statement of the engine's `begin` hooks.
+        self.connection.execution_options(
+            isolation_level="REPEATABLE READ", postgresql_readonly=True
+        )
+        self._start()
+
+    def _start(self) -> None:
         process, self._work_memory, limit, *_ = self.fetch(_SETTINGS)[0]
         self.cancel = f"SELECT pg_cancel_backend({process})"
         if self.timeout is not None and not 0 < limit <= self.timeout:
             self.fetch(f"SET LOCAL statement_timeout = {math.ceil(self.timeout * 1000)}")
 
     def end(self) -> None:
-        if self.driver.autocommit:
-            self.fetch("ROLLBACK")
+        self.connection.rollback()
+
+    def hold(self, table: Table) -> bool:
+        """A snapshot from before a truncation, rewrite or swap would see an empty table.
+
+        LOCK could come before the snapshot, but materialized views and column grants refuse it.
+        So take the locks by a query, and start again if the catalogue moved in the meantime.
+        """
+        super().hold(table)
+        doubtful = {tuple(row[:3]) for row in self.fetch(_HELD) if row[3]}
+        # What two snapshots in a row both see is no change that the later one missed.
+        if doubtful <= self._doubted:
+            return True
+        self._doubted = frozenset(doubtful)
+        self.end()
+        self._start()
+        return False
+
+    def is_null(self, value: str) -> str:
+        # IS NULL would also take a composite whose fields are all null.
+        return f"{value} IS NOT DISTINCT FROM NULL"
 
     def describe(self, schema: str | None, name: str) -> Table | None:
         quoted = self.quote(name) if schema is None else self.quote(schema, name)

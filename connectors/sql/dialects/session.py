@@ -89,6 +89,12 @@ class Session(ABC):
     @abstractmethod
     def timed_out(self, error: BaseException) -> bool: ...
 
+    def hold(self, table: Table) -> bool:
+        """Keep the table as it is. False if that took a new snapshot, so look it up again."""
+        # This also checks the privilege.
+        self.fetch(f"SELECT 1 FROM {self.quote(*table.name)} LIMIT 0")
+        return True
+
     def may_quote_values(self, error: BaseException) -> bool:
         return True
 
@@ -120,6 +126,9 @@ class Session(ABC):
     def key(self, field: Field) -> str:
         """Stands for `value` in a sample, where it groups faster."""
         return self.value(field)
+
+    def is_null(self, value: str) -> str:
+        return f"{value} IS NULL"
 
     def whole(self, number: str) -> str:
         return number

@@ -15,6 +15,7 @@ _LISTED = 12
 
 class Kind(Enum):
     INTEGER = auto()
+    WIDE_INTEGER = auto()
     DECIMAL = auto()
     FLOAT = auto()
     BOOLEAN = auto()
@@ -26,7 +27,7 @@ class Kind(Enum):
     OTHER = auto()
 
 
-NUMERIC = (Kind.INTEGER, Kind.DECIMAL, Kind.FLOAT)
+NUMERIC = (Kind.INTEGER, Kind.WIDE_INTEGER, Kind.DECIMAL, Kind.FLOAT)
 
 
 @dataclass(frozen=True)

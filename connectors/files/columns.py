@@ -1,0 +1,141 @@
+"""Matches the columns of many files to those of one table: by name, or by a table's field ids."""
+
+import json
+import re
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from pyarrow import types
+
+from ..base import Column
+from ..local.numbers import is_number_type
+from ..local.part import Values
+from .partitions import typed_keys
+
+FIELD_ID, _NAMES = b"PARQUET:field_id", b"names"
+_UNNAMED_INDEX = re.compile(r"__index_level_\d+__|__null_dask_index__")
+
+
+def spellings(files: Iterable[Iterable[str]]) -> dict[str, str]:
+    """Each name's label. Names that differ only in case are one, unless one file has both."""
+    labels: dict[str, str] = {}
+    first: dict[str, str] = {}
+    apart: set[str] = set()
+    for names in dict.fromkeys(tuple(dict.fromkeys(names)) for names in files):
+        apart.update(name for name, n in Counter(map(str.lower, names)).items() if n > 1)
+        labels |= {name: first.setdefault(name.lower(), name) for name in names}
+    return {name: name if name.lower() in apart else label for name, label in labels.items()}
+
+
+def match_by_name(
+    stored: Sequence[Sequence[pa.Field]], partitions: Sequence[Mapping[str, str | None]]
+) -> tuple[dict[str, str], list[dict[str, pa.Scalar]]]:
+    """The label of each name, and for each file the keys of its folders that it does not store."""
+    labels = spellings([*([field.name for field in fields] for fields in stored), *partitions])
+    kinds = {labels[f.name]: f.type for fields in stored for f in fields if f.type != pa.null()}
+    keys = typed_keys([{labels[k]: v for k, v in each.items()} for each in partitions], kinds)
+    for fields, values in zip(stored, keys, strict=True):
+        for field in fields if values else ():
+            values.pop(labels[field.name], None)
+    return labels, keys
+
+
+def describe(files: Iterable[Sequence[pa.Field]]) -> list[Column]:
+    """The table's columns, from each file's fields under their labels."""
+    numeric: dict[str, set[bool]] = {}
+    repeats: Counter[str] = Counter()
+    last = None
+    for fields in files:
+        if fields != last:
+            repeats |= Counter(field.name for field in fields)
+            for field in (last := fields):
+                kinds = numeric.setdefault(field.name, set())
+                kinds.update(() if types.is_null(field.type) else [is_number_type(field.type)])
+    return [
+        Column(name, kinds == {True}, profiled=not _UNNAMED_INDEX.fullmatch(name))
+        for name, kinds in numeric.items()
+        for _ in range(repeats[name])
+    ]
+
+
+def range_indexes(schema: pa.Schema, rows: int) -> dict[str, range]:
+    """The named pandas indexes that are stored as a range alone."""
+    text = (schema.metadata or {}).get(b"pandas", b"")
+    try:
+        ranges = {
+            index["name"]: range(index["start"], index["stop"], index["step"])
+            for index in (json.loads(text)["index_columns"] if b'"range"' in text else ())
+            if isinstance(index, dict) and isinstance(index["name"], str)
+        }
+    except (ValueError, KeyError, TypeError):
+        return {}
+    # As pandas does, ignore one that was written for other rows.
+    return {name: r for name, r in ranges.items() if len(r) == rows and name not in schema.names}
+
+
+def range_values(index: range) -> Values:
+    return pa.array(np.arange(index.start, index.stop, index.step))
+
+
+def table_field(name: str, kind: pa.DataType, id: int | None, names: Sequence[str]) -> pa.Field:
+    """A table's field, which a file holds under this id or, if it has no ids, one of `names`."""
+    ids = {} if id is None else {FIELD_ID: str(id)}
+    return pa.field(name, kind, metadata={_NAMES: json.dumps(list(names)), **ids})
+
+
+def find_field(wanted: pa.Field, stored: Sequence[pa.Field]) -> pa.Field | None:
+    facts = wanted.metadata or {}
+    ids = {(field.metadata or {}).get(FIELD_ID, b"-1"): field for field in stored}
+    if FIELD_ID in facts and ids.keys() != {b"-1"}:
+        return ids.get(facts[FIELD_ID])
+    names = json.loads(facts[_NAMES]) if _NAMES in facts else [wanted.name]
+    near = (field for field in stored if field.name.lower() in map(str.lower, names))
+    return next((field for field in stored if field.name in names), next(near, None))
+
+
+def conform(values: Values, wanted: pa.DataType) -> Values:
+    """Stored values with the table's nested fields and time zones. Widths do not matter."""
+    kind = values.type
+    if types.is_timestamp(kind) and types.is_timestamp(wanted):
+        return values.cast(pa.timestamp(kind.unit, wanted.tz))
+    if not (types.is_nested(kind) and types.is_nested(wanted)):
+        return values
+    if isinstance(values, pa.ChunkedArray):
+        chunks = values.chunks or [pa.array([], kind)]
+        return pa.chunked_array([conform(chunk, wanted) for chunk in chunks])
+    if types.is_struct(kind):
+        children = dict(zip((field.name for field in kind), values.flatten(), strict=True))
+        members = [
+            conform(children[found.name], field.type)
+            if (found := find_field(field, list(kind)))
+            else pa.nulls(len(values))
+            for field in wanted
+        ]
+        return pa.StructArray.from_arrays(members, [f.name for f in wanted], mask=values.is_null())
+    if types.is_map(kind):
+        entries = values.cast(pa.list_(pa.struct([kind.key_field, kind.item_field])))
+        keys, items = entries.flatten().flatten()
+        keys, items = conform(keys, wanted.key_type), conform(items, wanted.item_type)
+        return pa.MapArray.from_arrays(_offsets(entries), keys, items)
+    return pa.ListArray.from_arrays(_offsets(values), conform(values.flatten(), wanted.value_type))
+
+
+def _offsets(lists: Any) -> pa.Array:
+    """Null where the list is."""
+    ends = np.cumsum(np.append(0, pc.list_value_length(lists).fill_null(0)))
+    return pa.array(ends, pa.int32(), mask=np.append(np.asarray(lists.is_null()), False))
+
+
+def in_utc(kind: pa.DataType) -> pa.DataType:
+    """The type with every timestamp in it as an instant."""
+    if types.is_struct(kind):
+        return pa.struct([(field.name, in_utc(field.type)) for field in kind])
+    if types.is_map(kind):
+        return pa.map_(in_utc(kind.key_type), in_utc(kind.item_type))
+    if types.is_nested(kind):
+        return pa.list_(in_utc(kind.value_type))
+    return pa.timestamp(kind.unit, "UTC") if types.is_timestamp(kind) else kind

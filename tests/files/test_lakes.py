@@ -1,0 +1,188 @@
+"""Delta and Iceberg tables, as their owners read them."""
+
+import datetime as dt
+import json
+import struct
+import uuid
+import zlib
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+import yaml
+from deltalake import DeltaTable, write_deltalake
+from pyiceberg.manifest import DataFile, DataFileContent, FileFormat
+from pyiceberg.typedef import Record
+from pyiceberg.types import LongType
+from pyroaring import BitMap
+
+import dfestimate
+from dfestimate import SourceError
+from dfestimate.connectors.files import parquet
+from dfestimate.jobs.cli import main
+
+
+def facts(source, column="x"):
+    table = dfestimate.estimate(source)
+    found = table.distinct(column)
+    assert (found.exact, found.value) == (True, table.distinct(column, fraction=1).value)
+    return found.rows, found.value, table.sum(column).value
+
+
+def commit(folder, fields, adds, features=(), settings=None, keys=()):
+    """A log written out, for what deltalake reads and cannot write."""
+    protocol = {"minReaderVersion": 3, "minWriterVersion": 7}
+    protocol |= {"readerFeatures": list(features), "writerFeatures": list(features)}
+    table = {"id": str(uuid.uuid4()), "format": {"provider": "parquet", "options": {}}}
+    table |= {"schemaString": json.dumps({"type": "struct", "fields": fields})}
+    table |= {"partitionColumns": list(keys), "configuration": settings or {}}
+    usual = {"partitionValues": {}, "modificationTime": 0, "dataChange": True}
+    actions = [{"protocol": protocol}, {"metaData": table}]
+    actions += [{"add": usual | {"size": (folder / a["path"]).stat().st_size} | a} for a in adds]
+    (folder / "_delta_log").mkdir()
+    (folder / "_delta_log" / f"{0:020}.json").write_text("\n".join(map(json.dumps, actions)))
+
+
+def field(name, kind, number=None):
+    mapping = {
+        "delta.columnMapping.id": number,
+        "delta.columnMapping.physicalName": f"col-{number}",
+    }
+    return {"name": name, "type": kind, "nullable": True, "metadata": mapping if number else {}}
+
+
+def test_delta_versions_checkpoints_and_partitions(tmp_path):
+    folder = tmp_path / "día 100% #1"
+    days = [dt.date(2024, 3, 1)] * 2 + [None]
+    rows = pa.table({"x": [1, 2, 3], "day": days, "k": ["a/b", "a b%20", "a/b"]})
+    write_deltalake(folder.as_uri(), rows, partition_by=["day", "k"])
+    DeltaTable(folder.as_uri()).delete("x = 3")
+    DeltaTable(folder.as_uri()).create_checkpoint()
+    assert facts(folder) == (2, 2, 3)
+    old = DeltaTable(folder.as_uri(), version=0)
+    assert facts(old) == (3, 3, 6)
+    profile = dfestimate.estimate(old).profile()
+    assert (profile["k"].top[0].value, profile["day"].top[0].value) == ("a/b", days[0])
+    assert profile["day"].null_share.value == 1 / 3
+    DeltaTable(folder.as_uri()).delete()
+    assert facts(folder) == (0, 0, 0)
+
+
+@pytest.mark.parametrize("largest_whole", [2**22, 1])
+def test_delta_deletion_vectors(tmp_path, monkeypatch, largest_whole):
+    monkeypatch.setattr(parquet, "_LARGEST_WHOLE_GROUP", largest_whole)
+    pq.write_table(pa.table({"x": range(1, 9)}), tmp_path / "a.parquet", row_group_size=3)
+    bitmap = struct.pack("<iqi", 1681511377, 1, 0) + BitMap([3, 6, 7]).serialize()
+    vectors = tmp_path / "deleted.bin"
+    vectors.write_bytes(
+        struct.pack(f">bi{len(bitmap)}sI", 1, len(bitmap), bitmap, zlib.crc32(bitmap))
+    )
+    vector = {"storageType": "p", "pathOrInlineDv": vectors.as_uri(), "offset": 1}
+    vector |= {"sizeInBytes": len(bitmap), "cardinality": 3}
+    add = {"path": "a.parquet", "deletionVector": vector, "stats": '{"numRecords": 8}'}
+    commit(tmp_path, [field("x", "long")], [add], ["deletionVectors"])
+    assert facts(tmp_path) == (5, 5, 17)
+
+
+@pytest.mark.parametrize("mode", ["name", "id"])
+def test_delta_column_mapping(tmp_path, mode):
+    def stored(number, kind):
+        name = f"col-{number}" if mode == "name" else f"other-{number}"
+        return pa.field(name, kind, metadata={"PARQUET:field_id": str(number)})
+
+    inner = pa.struct([stored(4, pa.int64()), stored(5, pa.int64())])
+    schema = pa.schema([stored(1, pa.int64()), stored(2, pa.list_(inner))])
+    columns = [[1, 2, 3], [[(7, 1)], [(7, 2)], None]]
+    pq.write_table(pa.table(columns, schema=schema), tmp_path / "a.parquet")
+    kept = {"type": "struct", "fields": [field("a", "long", 4)]}
+    nested = {"type": "array", "elementType": kept, "containsNull": True}
+    fields = [field("x", "long", 1), field("s", nested, 2), field("k", "long", 3)]
+    settings = {"delta.columnMapping.mode": mode, "delta.columnMapping.maxColumnId": "5"}
+    add = {"path": "a.parquet", "partitionValues": {"col-3": "5"}}
+    commit(tmp_path, fields, [add], ["columnMapping"], settings, ["k"])
+    assert (facts(tmp_path), facts(tmp_path, "k")) == ((3, 3, 6), (3, 1, 15))
+    nested = dfestimate.estimate(tmp_path).profile()["s"]
+    assert (nested.distinct.value, nested.top[0].value) == (1, [{"a": 7}])
+
+
+def test_a_delta_feature_that_is_unknown_is_named(tmp_path):
+    commit(tmp_path, [field("x", "long")], [], ["timeTravelToTomorrow"])
+    with pytest.raises(SourceError, match="timeTravelToTomorrow"):
+        facts(tmp_path)
+
+
+def test_iceberg_matches_columns_by_id(catalog):
+    rows = pa.table({"a": [1, 2, 3], "b": [1, 1, 1], "s": [{"p": 1, "q": n} for n in range(3)]})
+    table = catalog.create_table("shop.t", rows.schema)
+    assert facts(table, "a") == (0, 0, 0)
+    table.append(rows)
+    table.delete("a = 3")
+    with table.update_schema() as change:
+        change.rename_column("a", "c").delete_column("b").delete_column("s.q")
+    with table.update_schema() as change:
+        change.add_column("b", LongType())
+    for source in table, table.metadata_location, table.metadata_location.removeprefix("file://"):
+        assert (facts(source, "c"), facts(source, "b")) == ((2, 2, 3), (2, 0, 0))
+        assert dfestimate.estimate(source).distinct("s").value == 1
+
+
+def test_iceberg_files_without_ids(catalog, tmp_path):
+    rows = pa.table({"a": [1, 2], "day": [dt.date(2024, 3, 1)] * 2})
+    pq.write_table(rows, tmp_path / "a.parquet")
+    table = catalog.create_table("shop.t", rows.schema)
+    with table.update_spec() as change:
+        change.add_identity("day")
+    table.add_files([str(tmp_path / "a.parquet")])
+    with table.update_schema() as change:
+        change.rename_column("a", "x")
+    assert facts(table) == (2, 2, 3)
+
+
+def add_deletes(table, path, columns, content):
+    pq.write_table(pa.table(columns), path)
+    file = DataFile.from_args(
+        content=content,
+        file_path=str(path),
+        file_format=FileFormat.PARQUET,
+        partition=Record(),
+        record_count=len(pa.table(columns)),
+        file_size_in_bytes=path.stat().st_size,
+        equality_ids=[1] if content is DataFileContent.EQUALITY_DELETES else None,
+    )
+    with table.transaction() as transaction, transaction.update_snapshot().fast_append() as append:
+        append.append_data_file(file)
+
+
+def test_iceberg_deletes(catalog, tmp_path):
+    table = catalog.create_table("shop.t", pa.schema({"x": pa.int64()}))
+    table.append(pa.table({"x": [1, 2, 3, 4, 5]}))
+    [task] = table.scan().plan_files()
+    for name in "ab":
+        columns = {"file_path": [task.file.file_path], "pos": [4]}
+        add_deletes(table, tmp_path / f"{name}.parquet", columns, DataFileContent.POSITION_DELETES)
+    assert facts(table) == (len(table.scan().to_arrow()), 4, 10)
+    add_deletes(table, tmp_path / "c.parquet", {"x": [1]}, DataFileContent.EQUALITY_DELETES)
+    with pytest.raises(SourceError, match="equality delete"):
+        facts(table)
+
+
+@pytest.mark.parametrize("engine_name", ["local", "dask"])
+def test_commands_and_jobs(catalog, tmp_path, capsys, engine_name):
+    rows = pa.table({"x": [1, 2, 3]})
+    write_deltalake(tmp_path / "delta", rows)
+    DeltaTable(tmp_path / "delta").delete("x = 3")
+    table = catalog.create_table("shop.t", rows.schema)
+    table.append(rows)
+    table.delete("x = 3")
+    for i, source in enumerate([str(tmp_path / "delta"), table.metadata_location]):
+        assert main(["sum", source, "x", "--json", "--engine", engine_name]) == 0
+        assert json.loads(capsys.readouterr().out)["value"] == 3
+        assert main(["init", source, "--engine", engine_name, "-o", f"{tmp_path}/{i}.yaml"]) == 0
+        assert main(["run", f"{tmp_path}/{i}.yaml"]) == 0
+        capsys.readouterr()
+    entry = {"source": "iceberg://lake", "storage_options": {"uri": "sqlite:///catalog.db"}}
+    entry |= {"checks": [{"sum": "x", "min": 3, "max": 3}]}
+    job = {"engine": engine_name, "tables": {"shop.t": entry, "shop.absent": entry}}
+    (tmp_path / "job.yaml").write_text(yaml.safe_dump(job, sort_keys=False))
+    found, absent = dfestimate.run_job(tmp_path / "job.yaml").tables.values()
+    assert (found.checks.status, "shop.absent" in absent.error) == ("passed", True)
