@@ -252,7 +252,7 @@ def test_a_cached_listing_is_not_trusted():
         with fsspec.open(f"memory://cached/{count}.parquet", "wb") as file:
             pq.write_table(pa.table({"x": [count]}), file)
         assert dfestimate.estimate("/cached", filesystem=system).distinct("x").value == count
-    system.rm("/cached", recursive=True)
+    fsspec.filesystem("memory").rm("/cached", recursive=True)
 
 
 @pytest.mark.parametrize(
