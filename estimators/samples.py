@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from decimal import Decimal
+from enum import IntEnum
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,14 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Number = int | float | Decimal
+
+
+class Route(IntEnum):
+    """How values were found, cheapest first. A table's route is that of its dearest part."""
+
+    METADATA = 0
+    DICTIONARY = 1
+    ROWS = 2
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -23,6 +32,7 @@ class NullSample:
     """Rows drawn, missing ones included."""
     missing: int = 0
     """Drawn rows whose key has a missing part."""
+    route: Route = field(default=Route.ROWS, compare=False)
 
     @property
     def null_share(self) -> float | None:
@@ -43,6 +53,12 @@ class Sample(NullSample):
     """The most frequent values, as Python objects, with their counts in the sample."""
     hashed: bool = field(default=True, compare=False)
     """Two different values may have been taken for one, as their 64-bit hashes agree."""
+    frequencies: bool = True
+    """If False, `counts` has every value once, however many rows hold it."""
+    probe: "Sample | None" = None
+    """Beside a thinned full pass: a sample of rows with the same values, none of them missing."""
+    most: int | None = None
+    """The most values that the key's types and known ranges allow."""
 
     @property
     def counted_rows(self) -> int:
@@ -114,6 +130,8 @@ class BlockSample(Blocks):
     """The sum over v of c (C - c)."""
     dropna: bool = True
     keep: float = 1.0
+    most: int | None = None
+    """As in a Sample."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

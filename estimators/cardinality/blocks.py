@@ -11,7 +11,7 @@ from .footers import Ranges, read_ranges
 from .log_interval import LogInterval
 from .model import RowDraw
 from .ordered import ordered_interval
-from .rows import METHODS, after_full_pass, by_name
+from .rows import METHODS, after_full_pass, by_name, capped
 
 CLUSTERED = "the column is sorted or clustered, so blocks give no useful bounds"
 _USEFUL = 4
@@ -32,6 +32,8 @@ def estimate_distinct_blocks(
         return exact_estimate(int(f.seen), rows=rows, confidence=confidence, null_share=null_share)
     # At most, every row that was not read holds a new value.
     ceiling = rows - sample.sampled_rows + f.seen if sample.keep == 1 else rows
+    most = capped(math.inf, f.seen, sample.most)
+    ceiling = min(ceiling, most)
     named, notes = None, []
     if complete:
         interval = after_full_pass(f.seen, sample.keep, 1 - confidence)
@@ -47,7 +49,7 @@ def estimate_distinct_blocks(
             notes += [CLUSTERED] if ends[1] > _USEFUL * max(ends[0], 1) else []
     interval = interval._replace(value=min(interval.value, ceiling))
     return Estimate(
-        **interval.within(f.seen, math.inf if sample.rows is None else ceiling).fields(named),
+        **interval.within(f.seen, most if sample.rows is None else ceiling).fields(named),
         confidence=confidence,
         guaranteed=False,
         rows=rows,

@@ -26,7 +26,7 @@ _GRID_RATIO = 1.03
 _BAND_SHARES = np.arange(1.0, _LENGTH + 1) ** -1.5
 _BAND_SHARES *= 0.35 / _BAND_SHARES.sum()  # on each side
 _UNSEEN_SHARE = 0.13  # on each side
-_REPEATS_SHARE = 0.03
+REPEATS_SHARE = 0.03
 _SEEN_SHARE = 0.01
 
 
@@ -60,7 +60,7 @@ def most_repeats(f: Fingerprint, draw: RowDraw, risk: float) -> float:
 
     Each shows as a repeat in the sample with chance rate**2 or more. This makes keys tight.
     """
-    return float(gammainccinv(f.repeats + 1, risk * _REPEATS_SHARE)) / math.expm1(-draw.decay) ** 2
+    return float(gammainccinv(f.repeats + 1, risk * REPEATS_SHARE)) / math.expm1(-draw.decay) ** 2
 
 
 def before_thinning(low: float, high: float, keep: float, risk: float) -> tuple[float, float]:

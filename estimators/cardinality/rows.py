@@ -7,7 +7,7 @@ from ..options import check_choice, check_confidence
 from ..result import Estimate, exact_estimate
 from ..samples import Sample
 from ..share import share_bounds
-from .bounds import before_thinning, count_bounds, is_plausible, most_repeats
+from .bounds import REPEATS_SHARE, before_thinning, count_bounds, is_plausible, most_repeats
 from .classic import FORMULAS
 from .fingerprint import Fingerprint
 from .fit import fit
@@ -18,6 +18,8 @@ from .wu_yang import wu_yang
 METHODS = ("auto", "wu-yang", *FORMULAS)
 
 NOT_UNIFORM = "no uniform sample of rows looks like this one; were they drawn in groups?"
+
+EVERY_ROW = "every row was hashed, and the lowest hashes counted"
 
 # The share of the risk that goes to the number of rows that are not missing.
 _PRESENT_SHARE = 0.02
@@ -38,12 +40,16 @@ def estimate_distinct(
     # At most, every row that was not drawn holds a new value.
     spent = sample.sampled_rows - sample.counted_rows + f.repeats
     ceiling = sample.rows - (0 if replacement else spent)
+    ceiling = capped(ceiling, f.seen, sample.most)
     named, notes = None, []
     if not sample.sampled_rows:
         interval = LogInterval(math.sqrt(ceiling), math.inf, 0, ceiling)
         notes.append("no row was drawn, so the value is a blind guess; sample more")
     elif draw.rate == 1 and not replacement:
-        interval = after_full_pass(f.seen, sample.keep, 1 - confidence)
+        interval = _thinned_full_pass(sample, f, 1 - confidence)
+        if not sample.frequencies:
+            method = "bottom-k"
+            notes.append(EVERY_ROW)
     else:
         interval = sampled_interval(sample, f, draw, 1 - confidence)
         named = by_name(method, f, draw, sample.rows, sample.keep, ceiling)
@@ -60,6 +66,29 @@ def estimate_distinct(
         null_share=sample.null_share,
         notes=tuple(notes),
     )
+
+
+def capped(ceiling: float, seen: float, most: int | None) -> float:
+    """A limit that the values seen disprove, such as a wrong footer's, is ignored."""
+    return ceiling if most is None or most < seen else min(ceiling, most)
+
+
+def _thinned_full_pass(sample: Sample, f: Fingerprint, risk: float) -> LogInterval:
+    if (probe := sample.probe) is None or not probe.sampled_rows:
+        return after_full_pass(f.seen, sample.keep, risk)
+    interval = after_full_pass(f.seen, sample.keep, risk * (1 - REPEATS_SHARE))
+    seen, rows = (
+        Fingerprint(probe.counts),
+        probe.rows + (bool(sample.missing) and not sample.dropna),
+    )
+    high = rows - seen.repeats
+    draw = RowDraw(min(probe.sampled_rows / probe.rows, 1 - 1e-9))
+    low = min(rows - most_repeats(seen, draw, risk), high)
+    if not seen.repeats:
+        # Keys are common, and nothing says that this is not one.
+        deviation = min(interval.deviation, (high - low) / high / 4)
+        return LogInterval(high, deviation, min(max(low, interval.low), high), high)
+    return interval.within(low, high)
 
 
 def after_full_pass(kept: float, keep: float, risk: float) -> LogInterval:
