@@ -44,7 +44,7 @@ def main():
         source = estimate(pa.table({"x": values, "size": size}))
         slack, seeds = 1e-9 * abs(truth), range(place * args.trials, (place + 1) * args.trials)
         for setting, options in settings(values):
-            found = [source.sum("x", **options, seed=seed) for seed in seeds]
+            found = [source.sum("x", **options, sampling="rows", seed=seed) for seed in seeds]
             results[setting][name] = np.array(
                 [
                     (e.low - slack <= truth <= e.high + slack, e.value - truth, e.high - e.low)

@@ -80,6 +80,18 @@ class Connector(ABC):
         go on. A source that cannot be read raises SourceError: there is no partial answer.
         """
 
+    def whole(self, request: Request) -> "Connector | None":
+        """The connector that answers this from every row at about the cost of a sample, if any."""
+        return None
+
+    def most_values(self, label: Label) -> int | None:
+        """The most values, missing ones aside, that the column's type or known range allows."""
+        return None
+
+    def in_pages(self, labels: Sequence[Label]) -> "Connector | None":
+        """The same table in smaller blocks, for a sample of these columns, if it has such."""
+        return None
+
     def blocks(self) -> int | None:
         """How many blocks can be read alone, or None if the source has none."""
         return None

@@ -12,6 +12,8 @@ Label = Hashable
 
 STATE_LIMIT = 2**20
 """Values that one count keeps by default: 16 MB, and 0.1% of noise from thinning."""
+SKETCH_LIMIT = 2**17
+"""Values that a count of every row keeps at the least. Past them, high / low is under 1.02."""
 
 
 @dataclass(frozen=True)
@@ -100,6 +102,8 @@ class Count(Request):
     """The connector may thin by hash past this many values. None forbids thinning."""
     top: int = 0
     """How many of the most frequent values to name. Only for one column and `limit=None`."""
+    frequencies: bool = True
+    """If False, only the set of values is wanted. Only at the rate EVERY_ROW."""
 
     @property
     def labels(self) -> tuple[Label, ...]:
@@ -111,8 +115,22 @@ class Count(Request):
         if isinstance(other, Count) and other.dropna == self.dropna:
             limit = self.limit and other.limit and max(self.limit, other.limit)
             fits = self.rate == other.rate or self.limit is None
-            return replace(self, limit=limit, top=max(self.top, other.top)) if fits else None
+            if not fits or (other.frequencies and not self.frequencies):
+                return None
+            return replace(self, limit=limit, top=max(self.top, other.top))
         return self if isinstance(other, Nulls) else None
+
+
+def with_room(request: Request, values: int) -> Request:
+    """A set of values is kept to at least this size, where the source can afford it."""
+    if isinstance(request, Count) and request.limit and not request.frequencies:
+        return replace(request, limit=max(request.limit, values))
+    return request
+
+
+def is_bounded(request: Request) -> bool:
+    """Whether its state stays small however many rows it sees."""
+    return not isinstance(request, Count) or request.limit is not None
 
 
 @dataclass(frozen=True)

@@ -80,7 +80,7 @@ class Estimator:
         rtol: float | None = None,
         confidence: float = 0.95,
         method: str = "auto",
-        sampling: str = "rows",
+        sampling: str = "auto",
         dropna: bool = True,
         seed: int | None = None,
     ) -> Estimate:
@@ -91,7 +91,9 @@ class Estimator:
             rtol: Sample more until the bounds are within this relative error; 0 is exact.
             confidence: The chance that the bounds hold.
             method: "auto", "wu-yang", "duj1", "gee", "chao" or "shlosser".
-            sampling: "rows", or "blocks" to read only some row groups, partitions or pages.
+            sampling: "auto" uses metadata, dictionaries or every row where they cost no more
+                than a sample. "rows" always samples rows, as does a `fraction` or `method`.
+                "blocks" reads only some row groups, partitions or pages.
             dropna: If False, the missing values count as one more value.
 
         >>> import pandas as pd
@@ -111,7 +113,7 @@ class Estimator:
         fraction: float | None = None,
         confidence: float = 0.95,
         method: str = "auto",
-        sampling: str = "rows",
+        sampling: str = "auto",
         dropna: bool = True,
         seed: int | None = None,
     ) -> CollisionEstimate:
@@ -147,7 +149,7 @@ class Estimator:
         weights: Cols = None,
         value_range: tuple[float, float] | None = None,
         confidence: float = 0.95,
-        sampling: str = "rows",
+        sampling: str = "auto",
         seed: int | None = None,
     ) -> Estimate:
         """The total of a numeric column.
@@ -185,10 +187,11 @@ class Estimator:
         *,
         fraction: float | None = None,
         confidence: float = 0.95,
+        sampling: str = "auto",
         seed: int | None = None,
     ) -> Profile:
         """Every statistic of each of `cols`, by default all columns, from one pass."""
-        return profile(self._connector, cols, fraction, confidence, seed)
+        return profile(self._connector, cols, fraction, confidence, seed, sampling)
 
     def check(
         self,
@@ -197,6 +200,7 @@ class Estimator:
         confidence: float = 0.95,
         max_fraction: float | None = None,
         previous: CheckReport | None = None,
+        sampling: str = "auto",
         seed: int | None = None,
     ) -> CheckReport:
         """Verdicts on checks written as in a job file, each from as few rows as it needs.
@@ -212,7 +216,7 @@ class Estimator:
         # Late, since its validation library is slow to import.
         from .checks.table import check
 
-        return check(self._connector, checks, confidence, max_fraction, previous, seed)
+        return check(self._connector, checks, confidence, max_fraction, previous, seed, sampling)
 
     def require(
         self,
@@ -221,9 +225,15 @@ class Estimator:
         confidence: float = 0.95,
         max_fraction: float | None = None,
         previous: CheckReport | None = None,
+        sampling: str = "auto",
         seed: int | None = None,
     ) -> CheckReport:
         """`check`, raising CheckFailedError unless the checks pass."""
         return self.check(
-            checks, confidence=confidence, max_fraction=max_fraction, previous=previous, seed=seed
+            checks,
+            confidence=confidence,
+            max_fraction=max_fraction,
+            previous=previous,
+            sampling=sampling,
+            seed=seed,
         ).require()

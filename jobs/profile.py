@@ -8,14 +8,15 @@ from typing import Any
 from ..connectors.base import Column, Connector
 from ..connectors.requests import EVERY_ROW, Count, Nulls, Rate, Request
 from ..estimators.errors import DataError, OptionError
-from ..estimators.options import check_confidence, resolve_seed
+from ..estimators.options import check_choice, check_confidence, resolve_seed
 from ..estimators.result import Estimate
 from ..estimators.samples import Sample
 from ..estimators.share import estimate_share
 from .arguments import Cols, resolve_columns
 from .profile_result import ColumnProfile, FrequentValue, Profile
-from .sampling.batching import scan
-from .sampling.call import rate_of
+from .sampling.batching import Wanted, scan
+from .sampling.call import SAMPLINGS, rate_of
+from .sampling.routes import name_route
 from .statistics import STATISTICS
 from .statistics.base import Statistic
 
@@ -33,15 +34,18 @@ def profile(
     fraction: float | None = None,
     confidence: float = 0.95,
     seed: int | None = None,
+    sampling: str = "auto",
 ) -> Profile:
     rate, confidence, seed = rate_of(fraction), check_confidence(confidence), resolve_seed(seed)
+    routed = check_choice("sampling", sampling, SAMPLINGS[:2]) == "auto" and fraction is None
     with connector.snapshot():
         columns = _chosen(connector, cols)
         copies = Counter(column.label for column in columns)
         entries = min(max(_ENTRIES // len(columns), _LEAST_ENTRIES), _MOST_ENTRIES)
         plans = {c.label: _requests(c, rate, entries) for c in columns if copies[c.label] == 1}
-        wanted = [(request, 0) for plan in plans.values() for request in plan.values()]
-        summaries = scan(connector, wanted, seed)
+        routes = {label: _routes(connector, plan, routed) for label, plan in plans.items()}
+        plans = {label: {s: w.request for s, w in own.items()} for label, own in routes.items()}
+        summaries = scan([each for own in routes.values() for each in own.values()], seed)
         sizes = [summary.rows for summary in summaries if not isinstance(summary, DataError)]
         rows = sizes[0] if sizes else connector.rows()
     answers = iter(summaries)
@@ -88,6 +92,25 @@ def _requests(column: Column, rate: Rate, entries: int) -> dict[Statistic, Reque
     return requests
 
 
+def _routes(
+    connector: Connector, requests: Mapping[Statistic, Request], routed: bool
+) -> dict[Statistic, Wanted]:
+    """Each statistic reads every row where that costs about what its sample would."""
+    wanted = {statistic: Wanted(connector, request) for statistic, request in requests.items()}
+    for statistic, request in requests.items() if routed else ():
+        whole = statistic.request_every_row()
+        if isinstance(request, Count) and isinstance(whole, Count):
+            whole = replace(whole, limit=request.limit, top=request.top)
+        if source := connector.whole(whole):
+            wanted[statistic] = Wanted(source, whole)
+    # A full count with frequencies serves the column's other counts too.
+    for full in [w for w in wanted.values() if getattr(w.request, "top", 0)]:
+        if full.request.uniform_rate == EVERY_ROW:
+            counts = (s for s, w in wanted.items() if isinstance(w.request, Count | Nulls))
+            wanted |= dict.fromkeys(counts, full)
+    return wanted
+
+
 def _column(
     column: Column,
     answers: Mapping[Statistic, tuple[Request, Any]],
@@ -107,11 +130,15 @@ def _column(
         # Each takes the largest of the column's samples that can serve it.
         request, able = requests[statistic], []
         if isinstance(request, Nulls) or (isinstance(request, Count) and request.top):
-            able = [sample for sample in samples if isinstance(request, Nulls) or sample.keep == 1]
-        summary = max(able, key=lambda sample: sample.sampled_rows, default=summary)
+            whole = (sample for sample in samples if sample.keep == 1 and sample.frequencies)
+            able = samples if isinstance(request, Nulls) else list(whole)
+        if not isinstance(summary, DataError):
+            summary = max([summary, *able], key=lambda sample: sample.sampled_rows)
         try:
             if not isinstance(summary, DataError):
-                found[statistic.name] = stamp(statistic.estimate(summary, confidence))
+                found[statistic.name] = stamp(
+                    name_route(statistic.estimate(summary, confidence), summary)
+                )
         except DataError as error:
             errors.append(str(error))
     distinct, norm = found.pop("distinct"), found.pop("collision_norm")

@@ -4,31 +4,65 @@ from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
+from dask.dataframe.utils import has_known_categories
 from dask.optimization import cull
 
 from ...estimators.errors import DataError
 from ..base import BlockResult, Capabilities, Column, Connector, Result, choose_blocks, only
 from ..files.listing import Files
-from ..files.parquet import ParquetConnector, Piece
+from ..files.parquet import Opener as FileOpener
+from ..files.parquet import ParquetConnector
 from ..files.parquet_file import ParquetFile
 from ..files.parquet_parts import GroupPart
+from ..files.parquet_routes import Piece
+from ..files.plain_scan import PlainFiles
 from ..local.blocks import Layout
-from ..local.pandas import PandasPart, arrays_of, describe
+from ..local.pandas import PandasPart, arrays_of, describe, most_of_dtype
 from ..local.part import Part
 from ..local.plan import Plan
-from ..requests import Count, Label, Request, Sum
+from ..requests import STATE_LIMIT, Count, Label, Request, Sum
 from .graph import Graph, Key, Opener
+from .plain_scan import PlainScan
 from .runner import failing_clearly
+
+_CODES = ("bool", "boolean", "category")
 
 
 class DaskConnector(Connector):
     capabilities = Capabilities(nulls=True)
 
     def __init__(self, frame: Any) -> None:
-        self.frame = frame
+        self.frame, self._plain = frame, PlainScan(frame)
+        self._clustered: dict[PlainFiles, Connector] = {}
 
     def columns(self) -> list[Column]:
         return describe(self.frame._meta)
+
+    def whole(self, request: Request) -> Connector | None:
+        with failing_clearly():
+            files = self._plain.files_of(request.labels)
+        if files is not None and files.whole(request):
+            return files if files.fits_the_client(request) else self._on_workers(files)
+        if isinstance(request, Count) and len(request.labels) == 1:
+            # Counting codes costs nothing beside computing a partition.
+            return self if self._meta(request.labels[0]).dtype.name in _CODES else None
+        return None
+
+    def most_values(self, label: Label) -> int | None:
+        with failing_clearly():
+            if (files := self._plain.files_of([label])) is not None:
+                return files.most_values(label)
+        meta = self._meta(label)
+        unknown = meta.dtype.name == "category" and not has_known_categories(meta)
+        return None if unknown else most_of_dtype(meta, label)
+
+    def _meta(self, label: Label) -> Any:
+        return self.frame._meta if self.frame.ndim == 1 else self.frame._meta[label]
+
+    def _on_workers(self, files: PlainFiles) -> Connector:
+        if files not in self._clustered:
+            self._clustered[files] = DaskParquetConnector(files.files, None)
+        return self._clustered[files]
 
     def scan(self, requests: Sequence[Request], seed: int) -> list[Result | DataError]:
         # Rows are counted in our own tasks: len() is a second pass, and can be wrong.
@@ -57,18 +91,23 @@ class DaskConnector(Connector):
 class DaskParquetConnector(ParquetConnector):
     """Unlike dask.dataframe's reader it keeps row groups as blocks, and lets schemas drift."""
 
+    room = STATE_LIMIT
+
     def __init__(self, files: Files, scheduler: Any) -> None:
         super().__init__(files)
         self.scheduler = scheduler
 
-    def reduce(self, plan: Plan, pieces: list[Piece]) -> list[Any]:
+    def in_pages(self, labels: Sequence[Label]) -> None:
+        return None
+
+    def reduce(self, plan: Plan, pieces: list[Piece], opener: FileOpener = GroupPart) -> list[Any]:
         if not pieces:
-            return super().reduce(plan, pieces)
+            return super().reduce(plan, pieces, opener)
         graph = Graph(plan, {})
         files = dict.fromkeys(file for file, _ in pieces)
         footers = {file: graph.share("footer", i, file) for i, file in enumerate(files)}
         parts: list[tuple[Opener, Key]] = [
-            (partial(_open_groups, groups), footers[file]) for file, groups in pieces
+            (partial(_open_groups, opener, groups), footers[file]) for file, groups in pieces
         ]
         with failing_clearly():
             return graph.run(parts, self.scheduler)
@@ -83,5 +122,5 @@ def _open_frame(plan: Plan, frame: Any) -> Part:
     return PandasPart(arrays_of(frame, plan.labels))
 
 
-def _open_groups(groups: list[int], plan: Plan, file: ParquetFile) -> Part:
-    return GroupPart(file, groups)
+def _open_groups(opener: FileOpener, groups: list[int], plan: Plan, file: ParquetFile) -> Part:
+    return opener(file, groups)

@@ -26,6 +26,7 @@ class Graph:
     """Adds a plan's tasks to those that load the data."""
 
     def __init__(self, plan: Plan, tasks: dict[Any, Any]) -> None:
+        plan = plan.on_cluster()
         self.tasks, self.wide = tasks, plan.wide
         self.token = uuid.uuid4().hex
         # One shared copy: a profile's plan is too large to repeat in every task.

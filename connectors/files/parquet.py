@@ -12,28 +12,46 @@ from ..local.blocks import Layout
 from ..local.part import Part
 from ..local.plan import Plan
 from ..local.stream import run
-from ..requests import Count, Label, Request, Sum
+from ..local.value_sets import OutsideSpanError
+from ..requests import (
+    EVERY_ROW,
+    SKETCH_LIMIT,
+    STATE_LIMIT,
+    Count,
+    Label,
+    Nulls,
+    Request,
+    Sum,
+    is_bounded,
+    with_room,
+)
 from .columns import describe
 from .listing import Files
+from .pages.blocks import PagedConnector
 from .parquet_file import ParquetFile
-from .parquet_parts import BatchPart, GroupPart
+from .parquet_parts import ROWS_PER_PART, BatchPart, ChunksPart, GroupPart, cut_groups
+from .parquet_routes import Piece, StoredColumn
 from .parquet_table import open_table
 
-_ROWS_PER_PART = 2**19
 # A row group beyond this is read in batches, so that memory stays bounded.
 _LARGEST_WHOLE_GROUP = 2**22
+_MOST_DICTIONARY_VALUES = 2**22
+# Columns are read apart anyway, so more passes cost nothing and bound the memory of the sets.
+_SETS_PER_PASS = 4
 
-Piece = tuple[ParquetFile, list[int]]
-"""Row groups of one file that are read together."""
+Opener = Callable[[ParquetFile, list[int]], Part]
 
 
 class ParquetConnector(Connector):
     """Files may differ in their columns and types. A column that a file lacks is null there."""
 
     capabilities = Capabilities(nulls=True)
+    room = SKETCH_LIMIT
+    """The values that a set keeps at the least."""
 
     def __init__(self, files: Files) -> None:
         self.files, self.notes = files, files.notes
+        self._columns: dict[Label, StoredColumn] = {}
 
     @cached_property
     def _table(self) -> tuple[list[ParquetFile], dict[str, str]]:
@@ -57,17 +75,74 @@ class ParquetConnector(Connector):
     def rows(self) -> int:
         return sum(sum(file.group_rows) for file in self.opened)
 
-    def scan(self, requests: Sequence[Request], seed: int) -> list[Result | DataError]:
-        pieces = [(file, groups) for file in self.opened for groups in _cut(file.stored_rows)]
-        results = self.reduce(Plan.of_rows(requests, seed, self.rows()), pieces)
-        for i, (request, result) in enumerate(zip(requests, results, strict=True)):
-            if isinstance(request, Sum) and isinstance(result, SumSample) and result.strata:
-                results[i] = replace(result, value_range=self._value_range(request.column))
-        return results
+    def stored(self, label: Label) -> StoredColumn:
+        if label not in self._columns:
+            self._columns[label] = StoredColumn(self.opened, str(label))
+        return self._columns[label]
 
-    def reduce(self, plan: Plan, pieces: list[Piece]) -> list[Any]:
+    def whole(self, request: Request) -> Connector | None:
+        if is_bounded(request) or self.rows() <= STATE_LIMIT:
+            return self
+        if len(request.labels) > 1:
+            return None
+        column = self.stored(request.labels[0])
+        return self if column.has_few_values or (_is_light(request) and column.listed) else None
+
+    def most_values(self, label: Label) -> int | None:
+        return self.stored(label).most_values()
+
+    def skips_rows(self, request: Request) -> bool:
+        """Whether footers and dictionaries are likely to answer it."""
+        return _is_light(request) and self.stored(request.labels[0]).is_settled(request)
+
+    def scan(self, requests: Sequence[Request], seed: int) -> list[Result | DataError]:
+        decoded = {label for r in requests if not _is_light(r) for label in r.labels}
+        answers: dict[Request, Any] = {}
+        passes: list[list[Request]] = [[]]
+        for request in requests:
+            if self.skips_rows(request) or (
+                _is_light(request) and request.labels[0] not in decoded
+            ):
+                pieces = self.stored(request.labels[0]).pieces(request)
+                [answers[request]] = self._pass([request], seed, pieces, ChunksPart)
+                continue
+            if _is_set(request) and sum(map(_is_set, passes[-1])) == _SETS_PER_PASS:
+                passes.append([])
+            passes[-1].append(request)
+        for batch in filter(None, passes):
+            pieces = [
+                (file, groups)
+                for file in self.opened
+                for groups in cut_groups(range(len(file.stored_rows)), file.stored_rows)
+            ]
+            answers.update(zip(batch, self._pass(batch, seed, pieces, GroupPart), strict=True))
+        for request, result in answers.items():
+            if isinstance(request, Sum) and isinstance(result, SumSample) and result.strata:
+                answers[request] = replace(result, value_range=self._value_range(request.column))
+        return [answers[request] for request in requests]
+
+    def _pass(
+        self, requests: Sequence[Request], seed: int, pieces: list[Piece], opener: Opener
+    ) -> list[Any]:
+        room = max(self.room, STATE_LIMIT if self.rows() <= STATE_LIMIT else 0)
+        sets = [self.stored(r.labels[0]) if _is_light(r) and _is_set(r) else None for r in requests]
+        roomy = [
+            with_room(request, _MOST_DICTIONARY_VALUES if column and column.listed else room)
+            for request, column in zip(requests, sets, strict=True)
+        ]
+        plan = Plan.of_rows(roomy, seed, self.rows())
+        try:
+            return self.reduce(plan.within([c.span() if c else None for c in sets]), pieces, opener)
+        except OutsideSpanError:
+            return self.reduce(plan, pieces, opener)
+
+    def reduce(self, plan: Plan, pieces: list[Piece], opener: Opener = GroupPart) -> list[Any]:
         """Run the plan on these row groups. A subclass may do so elsewhere."""
-        return run(plan, (load for piece in pieces for load in _loaders(plan, *piece)))
+        return run(plan, (load for piece in pieces for load in _loaders(plan, opener, *piece)))
+
+    def in_pages(self, labels: Sequence[Label]) -> Connector | None:
+        footers = self._footers(labels[0], set()) if len(labels) == 1 else ()
+        return PagedConnector.of(self, self.opened, list(map(str, labels)), footers)
 
     def blocks(self) -> int:
         return len(self._groups)
@@ -94,23 +169,23 @@ class ParquetConnector(Connector):
         return min(float(f.minimum) for f in footers), max(float(f.maximum) for f in footers)
 
 
-def _loaders(plan: Plan, file: ParquetFile, groups: list[int]) -> Iterator[Callable[[], Part]]:
-    if plan.by_blocks or all(file.stored_rows[g] <= _LARGEST_WHOLE_GROUP for g in groups):
-        yield partial(GroupPart, file, groups)
+def _is_set(request: Request) -> bool:
+    return isinstance(request, Count) and not request.frequencies
+
+
+def _is_light(request: Request) -> bool:
+    """Whether it might be answered without the rows."""
+    counts = _is_set(request) or isinstance(request, Nulls)
+    return counts and len(request.labels) == 1 and request.uniform_rate == EVERY_ROW
+
+
+def _loaders(
+    plan: Plan, opener: Opener, file: ParquetFile, groups: list[int]
+) -> Iterator[Callable[[], Part]]:
+    small = all(file.stored_rows[group] <= _LARGEST_WHOLE_GROUP for group in groups)
+    if small or plan.by_blocks or opener is ChunksPart:
+        yield partial(opener, file, groups)
         return
     for group in groups:
-        for batch in file.batches(group, list(map(str, plan.labels)), _ROWS_PER_PART):
+        for batch in file.batches(group, list(map(str, plan.labels)), ROWS_PER_PART):
             yield partial(BatchPart, file, *batch)
-
-
-def _cut(group_rows: list[int]) -> list[list[int]]:
-    """Runs of row groups: small ones are read together."""
-    runs: list[list[int]] = []
-    size = 0
-    for group, rows in enumerate(group_rows):
-        if not runs or size + rows > _ROWS_PER_PART:
-            runs.append([])
-            size = 0
-        size += rows
-        runs[-1].append(group)
-    return runs

@@ -17,7 +17,9 @@ from ...estimators.errors import DataError, SourceError
 from ...estimators.samples import Footer, Ints
 from ..local.part import Values
 from .columns import conform, range_indexes, range_values
+from .pages.chunks import Chunk, describe_chunks
 from .paths import reading
+from .ranges import RangeReader, open_unbuffered
 
 _NULL = pa.scalar(None)
 
@@ -38,6 +40,11 @@ class Stored:
     def type(self) -> pa.DataType:
         return self.field.type if self.wanted is None else self.wanted
 
+    @property
+    def is_text(self) -> bool:
+        """Arrow can leave such values in their dictionary, which saves copying them."""
+        return self.flat and self.field.type in (pa.string(), pa.large_string(), pa.string_view())
+
     def finish(self, decode: Callable[[str], Values]) -> Values:
         """The values, from a function that reads them with INT96 in a given unit."""
         values = decode("ns")
@@ -51,8 +58,9 @@ class ParquetFile:
 
     def __init__(self, system: fs.FileSystem, path: str, deleted: Ints | None = None) -> None:
         self.system, self.path, self.deleted = system, path, deleted
-        with reading(path), system.open_input_file(path) as source:
+        with reading(path), open_unbuffered(system, path) as source:
             self._version = self._current_version()
+            self.size = self._version[0]
             file = pq.ParquetFile(source)
             self.metadata, self.schema = file.metadata, file.schema_arrow
             paths = file.reader.column_paths
@@ -72,6 +80,7 @@ class ParquetFile:
         self.ranges = range_indexes(self.schema, self._starts[-1])
         self.fields: list[pa.Field] = []
         """Of all three, with repeated labels repeated."""
+        self._chunks: dict[int, list[Chunk]] = {}
 
     def _stored(self, field: pa.Field, leaves: list[int], paths: list[list[str]]) -> Stored:
         column = self.metadata.schema.column
@@ -88,7 +97,8 @@ class ParquetFile:
             index = self.ranges[label]
             return pa.chunked_array([range_values(index[start:stop]) for start, stop in spans])
         column = self.columns[label]
-        values = column.finish(partial(self._decode, groups, column.leaves))
+        coded = self._is_coded(label, groups)
+        values = column.finish(partial(self._decode, groups, column.leaves, coded))
         self._expect(sum(self.stored_rows[group] for group in groups), len(values))
         return self._alive(values, spans)
 
@@ -98,7 +108,7 @@ class ParquetFile:
         """The rows and the stored columns of each slice of a row group."""
         start, stop = self._starts[group : group + 2]
         streams = {
-            label: self._stream(group, self.columns[label], size)
+            label: self.stream(group, self.columns[label], size, self._is_coded(label, [group]))
             for label in labels
             if label in self.columns
         }
@@ -115,10 +125,29 @@ class ParquetFile:
         """A partition's value, or null for a column that only other files have."""
         return pa.repeat(self.constants.get(label, _NULL), rows)
 
+    def chunks(self, label: str) -> list[Chunk] | None:
+        """One per row group, if the column is stored and not nested. They count deleted rows."""
+        column = self.columns.get(label)
+        if column is None or not column.flat or pa.types.is_null(column.field.type):
+            return None
+        [leaf] = column.leaves
+        if leaf not in self._chunks:
+            with reading(self.path):
+                self._chunks[leaf] = describe_chunks(self.metadata, leaf, column.field.type)
+        return self._chunks[leaf]
+
+    def _is_coded(self, label: str, groups: list[int]) -> bool:
+        chunks = self.chunks(label) if self.columns[label].is_text else None
+        return chunks is not None and all(chunks[group].likely_coded for group in groups)
+
+    def is_intact(self, group: int) -> bool:
+        """Whether none of its rows is deleted."""
+        return self.group_rows[group] == self.stored_rows[group]
+
     def statistics(self, label: str, group: int) -> Any:
         """The footer's statistics, if they describe the rows that are alive."""
         column = self.columns[label]
-        if column.flat and self.group_rows[group] == self.stored_rows[group]:
+        if column.flat and self.is_intact(group):
             return self.metadata.row_group(group).column(column.leaves[0]).statistics
         return None
 
@@ -148,10 +177,15 @@ class ParquetFile:
 
     @contextmanager
     def open(self) -> Iterator[pa.NativeFile]:
-        with reading(self.path), self.system.open_input_file(self.path) as source:
+        with reading(self.path), open_unbuffered(self.system, self.path) as source:
             if self._current_version() != self._version:
                 raise SourceError(f"{self.path} changed while it was being read; run again")
             yield source
+
+    @contextmanager
+    def range_reader(self) -> Iterator[RangeReader]:
+        with self.open() as source:
+            yield RangeReader(self.system, self.path, source, self.size)
 
     def _reader(self, source: pa.NativeFile, unit: str, **options: Any) -> Any:
         reader = pq.ParquetReader()
@@ -164,17 +198,23 @@ class ParquetFile:
         )
         return reader
 
-    def _decode(self, groups: list[int], leaves: Sequence[int], unit: str) -> Values:
+    def _decode(self, groups: list[int], leaves: Sequence[int], coded: bool, unit: str) -> Values:
         with self.open() as source:
-            table = self._reader(source, unit).read_row_groups(groups, leaves, use_threads=False)
-            return table.column(0)
+            reader = self._reader(source, unit, read_dictionary=leaves if coded else None)
+            return _checked(reader.read_row_groups(groups, leaves, use_threads=False).column(0))
 
-    def _stream(self, group: int, column: Stored, size: int) -> Iterator[Values]:
+    def stream(
+        self, group: int, column: Stored, size: int, coded: bool = False
+    ) -> Iterator[Values]:
+        """A row group's stored values, `size` at a time. With `coded`, text stays in codes."""
+
         def slices(source: pa.NativeFile, unit: str) -> Iterator[Values]:
-            reader, held = self._reader(source, unit, buffer_size=2**20), list[Any]()
+            kept = column.leaves if coded and column.is_text else None
+            options = {"buffer_size": 2**20, "pre_buffer": False, "read_dictionary": kept}
+            reader, held = self._reader(source, unit, **options), list[Any]()
             for batch in reader.iter_batches(size, [group], column.leaves, use_threads=False):
                 # Arrow ends a batch early where a dictionary changes or text passes 2 GB.
-                joined = pa.chunked_array([*held, batch.column(0)])
+                joined = pa.chunked_array([*held, _checked(batch.column(0))])
                 if len(joined) >= size:
                     yield joined[:size]
                     joined = joined[size:]
@@ -209,6 +249,15 @@ class ParquetFile:
             raise SourceError(
                 f"cannot read {self.path}: its footer promises {promised} rows where {found} are"
             )
+
+
+def _checked(values: Values) -> Values:
+    """Arrow hands on the indices of a damaged dictionary without a look."""
+    for chunk in getattr(values, "chunks", [values]) if pa.types.is_dictionary(values.type) else ():
+        low, high = pc.min_max(chunk.indices).as_py().values()
+        if low is not None and not 0 <= low <= high < len(chunk.dictionary):
+            raise OSError("an index lies outside its dictionary")
+    return values
 
 
 def _unwrapped(nanos: Values, decode: Callable[[str], Values]) -> Values:

@@ -6,6 +6,7 @@ import pyarrow as pa
 
 from ..base import Column
 from ..requests import Label
+from .domains import most_of_type
 from .memory import MemoryConnector
 from .numbers import is_number_type
 from .part import ArrowPart, Part
@@ -20,6 +21,13 @@ class ArrowConnector(MemoryConnector):
 
     def rows(self) -> int:
         return int(self.table.num_rows)
+
+    def most_values(self, label: Label) -> int | None:
+        column = self.table.column(label)
+        if not pa.types.is_dictionary(column.type):
+            return most_of_type(column.type)
+        lists = [chunk.dictionary for chunk in getattr(column, "chunks", [column])]
+        return sum(len(each) for i, each in enumerate(lists) if not i or each != lists[i - 1])
 
     def slice(self, labels: Sequence[Label], start: int, stop: int) -> Part:
         return ArrowPart(self.table.select(labels).slice(start, stop - start))

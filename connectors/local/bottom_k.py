@@ -81,6 +81,27 @@ def merge(sketches: Sequence[BottomK], limit: int | None = None) -> BottomK:
         share *= _MARGIN * (limit + 1) / (len(hashes) + 1)
 
 
+def lowest_hashes(sketches: Sequence[BottomK], limit: int | None) -> BottomK:
+    """`merge` for sets: each hash once, in order, without counts."""
+    threshold = min(sketch.threshold for sketch in sketches)
+    hashes = np.concatenate([sketch.between(0, threshold).hashes for sketch in sketches])
+    hashes.sort()
+    first = np.ones(len(hashes), bool)
+    np.not_equal(hashes[1:], hashes[:-1], out=first[1:])
+    hashes = hashes if first.all() else hashes.compress(first)
+    if limit is None or len(hashes) <= limit:
+        return BottomK(hashes, threshold=threshold)
+    return BottomK(hashes[:limit].copy(), threshold=int(hashes[limit]))
+
+
+def of_counts(hashes: Hashes, counts: Ints) -> BottomK:
+    """The merged sketch of hashes that stand for `counts` rows each."""
+    order = np.argsort(hashes)
+    distinct, repeats = runs(hashes[order])
+    starts = np.cumsum(repeats) - repeats
+    return BottomK(distinct, np.add.reduceat(counts[order], starts) if len(starts) else repeats)
+
+
 def shrink(sketch: BottomK, limit: int | None) -> BottomK:
     """Small samples travel unsorted; larger ones are worth counting where they were drawn."""
     return (

@@ -2,7 +2,7 @@
 
 import heapq
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -10,11 +10,14 @@ import numpy as np
 from ...estimators.errors import SourceError
 from ...estimators.samples import Sample
 from ..requests import STATE_LIMIT, Count
-from .bottom_k import ALL_HASHES, BottomK, fingerprint, merge, shrink
+from .bottom_k import ALL_HASHES, BottomK, fingerprint, merge, of_counts, shrink
+from .hash_arrow import concatenate
 from .hash_scalars import hasher
-from .hashing import hash_key, is_injective
+from .hashing import hash_key, hash_values, is_injective
+from .part import value_at
 from .reduction import Reduction, naming
 from .sampler import Sampler
+from .tally import Tally, tally
 from .top_k import Names, name_top_k, named_top_k, proven_top_k
 
 # Drawing this many rows costs more than hashing all, so a merge that must thin anyway does it.
@@ -22,6 +25,7 @@ _ALL_ROWS_FROM = 0.5
 # A value that leads overall may trail in each partition, so more are named than are asked for.
 _CANDIDATES_PER_TOP = 16
 _NAMING_ROWS = 2**14
+_TALLY_FROM = 2**10
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -50,6 +54,11 @@ class CountReduction(Reduction[CountState]):
         if rate > _ALL_ROWS_FROM and not (sampler.rows_known or request.rate.fixed):
             rate = 1.0
         work = (request.columns, rate)
+        if rate >= 1 and len(request.columns) == 1 and work not in sampler.memo:
+            with naming(*request.columns):
+                values = sampler.part.take(request.columns[0], None)
+                if len(values) >= _TALLY_FROM and (tallies := tally(values)):
+                    return self._of_tallies(tallies, len(values), not is_injective(values))
         if work not in sampler.memo:
             positions = sampler.positions(rate)
             with naming(*request.columns):
@@ -74,12 +83,28 @@ class CountReduction(Reduction[CountState]):
             hashed=len(request.columns) > 1 or not is_injective(values),
         )
 
+    def _of_tallies(self, tallies: Sequence[Tally], rows: int, hashed: bool) -> CountState:
+        hashes, missing = concatenate([hash_values(values, self.salt) for values, _ in tallies])
+        counts = np.concatenate([counts for _, counts in tallies])
+        kept = np.arange(len(counts))
+        if self.request.dropna and missing is not None:
+            kept = kept[~missing]
+        names, wanted = {}, self.request.top * _CANDIDATES_PER_TOP
+        starts = np.cumsum([0, *(len(values) for values, _ in tallies)])
+        for place in kept[np.argsort(-counts[kept], kind="stable")[:wanted]] if wanted else ():
+            piece = int(starts.searchsorted(place, "right")) - 1
+            names[int(hashes[place])] = value_at(tallies[piece][0], int(place - starts[piece]))
+        return CountState(
+            sketch=merge([of_counts(hashes[kept], counts[kept])], self.request.limit),
+            rows=rows,
+            rate=1.0,
+            sampled_rows=rows,
+            missing=0 if missing is None else int(counts[missing].sum()),
+            names=names,
+            hashed=hashed,
+        )
+
     def combine(self, states: Sequence[CountState], rng: np.random.Generator) -> CountState:
-        if len(hashers := {state.hasher for state in states}) > 1:
-            raise SourceError(
-                f"workers hash text differently ({' and '.join(sorted(hashers))}); "
-                "install one version on all of them"
-            )
         rows = sum(state.rows for state in states)
         rate = min(self.request.rate.at(rows), *(state.rate for state in states))
         states = [self._at_rate(state, rate, rng) for state in states]
@@ -94,7 +119,7 @@ class CountReduction(Reduction[CountState]):
             missing=sum(state.missing for state in states),
             names={key: names[key] for key, _ in top_k},
             hashed=any(state.hashed for state in states),
-            hasher=hashers.pop(),
+            hasher=same_hasher(state.hasher for state in states),
         )
 
     def finalize(self, state: CountState) -> Sample:
@@ -156,3 +181,12 @@ class CountReduction(Reduction[CountState]):
             sampled_rows = sketch.rows + beyond
             missing = round(state.missing * sampled_rows / max(state.sampled_rows, 1))
         return replace(state, sketch=sketch, rate=rate, sampled_rows=sampled_rows, missing=missing)
+
+
+def same_hasher(hashers: Iterable[str]) -> str:
+    if len(found := set(hashers)) > 1:
+        raise SourceError(
+            f"workers hash text differently ({' and '.join(sorted(found))}); "
+            "install one version on all of them"
+        )
+    return found.pop()

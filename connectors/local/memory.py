@@ -3,17 +3,27 @@
 from abc import abstractmethod
 from collections.abc import Sequence
 from functools import partial
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
 
 from ...estimators.errors import DataError
 from ..base import Capabilities, Connector, Result
-from ..requests import Label, Request
-from .part import Part
+from ..requests import Count, Label, Nulls, Request
+from .part import Coded, Part, Values
 from .plan import Plan
+from .reduction import naming
 from .stream import run
+from .tally import tally_codes, whole_numbers
+from .value_sets import OutsideSpanError, Span
 
 # Samples of this size stay in the processor's cache while they are hashed.
 _SAMPLE_PER_SLICE = 2**17
 _MOST_ROWS_PER_SLICE = 2**23
+_LIGHT_SLICE = 2**20
+_GLANCE = 1024
+_WIDEST_SPAN, _LEAST_ROOM = 2**25, 2**18
 
 
 class MemoryConnector(Connector):
@@ -27,15 +37,68 @@ class MemoryConnector(Connector):
         """A view of some rows; nothing may be copied."""
 
     def scan(self, requests: Sequence[Request], seed: int) -> list[Result | DataError]:
+        """Sets of values go one by one, to bound memory. Samples go apart from full passes."""
+        passes: dict[object, list[Request]] = {}
+        for request in requests:
+            alone = isinstance(request, Count) and not request.frequencies
+            passes.setdefault(request if alone else request.share(self.rows()) >= 1, []).append(
+                request
+            )
+        answers: dict[Request, Result | DataError] = {}
+        for batch in passes.values():
+            plan = Plan.of_rows(batch, seed, self.rows())
+            try:
+                found = self._reduce(plan.within([self._span(r) for r in batch]), batch)
+            except OutsideSpanError:
+                found = self._reduce(plan, batch)
+            answers.update(zip(batch, found, strict=True))
+        return [answers[request] for request in requests]
+
+    def whole(self, request: Request) -> Connector | None:
+        """Where a row costs a step or two of NumPy, all of them cost less than to draw some."""
+        if len(request.labels) != 1 or not self.rows():
+            return None
+        values = self._glance(request.labels[0])
+        if isinstance(request, Count):
+            quick = not request.frequencies and bool(tally_codes(values) or self._span(request))
+        elif isinstance(values, np.ndarray):
+            quick = values.dtype != object
+        else:
+            plain = not isinstance(values, Coded) and pa.types.is_primitive(values.type)
+            quick = plain or isinstance(request, Nulls)
+        return self if quick else None
+
+    def _glance(self, label: Label) -> Values:
         rows = self.rows()
-        plan = Plan.of_rows(requests, seed, rows)
-        rate = max((request.share(rows) for request in requests), default=1.0)
+        positions = np.unique(np.linspace(0, rows - 1, min(rows, _GLANCE)).astype(np.int64))
+        try:
+            with naming(label):
+                return self.slice([label], 0, rows).take(label, positions)
+        except DataError:
+            # The pass reports it.
+            return np.empty(0, object)
+
+    def _span(self, request: Request) -> Span | None:
+        """A guess from a few rows, with room for those that lie further out."""
+        if not isinstance(request, Count) or request.frequencies or len(request.labels) != 1:
+            return None
+        if not self.rows() or not (pieces := whole_numbers(self._glance(request.labels[0]))):
+            return None
+        low, high = min(int(p.min()) for p in pieces), max(int(p.max()) for p in pieces)
+        if high - low > min(_WIDEST_SPAN, 4 * self.rows()) or max(-low, high) > 2**62:
+            return None
+        room = max((high - low) // 8, _LEAST_ROOM)
+        return Span(0 if 0 <= low <= room else low - room, high + room)
+
+    def _reduce(self, plan: Plan, requests: Sequence[Request]) -> list[Any]:
+        rows = self.rows()
+        rate = max(request.share(rows) for request in requests)
         longest = _MOST_ROWS_PER_SLICE if rate > 0.005 else max(rows, 1)
-        slices = max(1, -(-rows // int(min(_SAMPLE_PER_SLICE / rate, longest))))
-        if slices == 1:
-            # Starting a thread would take longer than a small round does.
-            states = plan.chunk(self.slice(plan.labels, 0, rows), 0)
-            return plan.finalize(plan.combine([states], 0))
+        # A request that hashes no row gains nothing from short slices.
+        light = all(not getattr(r, "frequencies", r.work >= 1) for r in requests) and rate >= 1
+        size = _LIGHT_SLICE if light else int(min(_SAMPLE_PER_SLICE / rate, longest))
+        slices = max(1, -(-rows // size))
         edges = [rows * i // slices for i in range(slices + 1)]
-        loaders = (partial(self.slice, plan.labels, *edges[i : i + 2]) for i in range(slices))
-        return run(plan, loaders)
+        return run(
+            plan, (partial(self.slice, plan.labels, *edges[i : i + 2]) for i in range(slices))
+        )

@@ -1,17 +1,13 @@
 """The reduction behind null ratios, which hashes nothing."""
 
 from collections.abc import Sequence
-from decimal import Decimal
 from functools import reduce
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.compute as pc
 
-from ...estimators.samples import NullSample
+from ...estimators.samples import NullSample, Route
 from ..requests import Nulls
-from .hashing import MISSING_TYPES
-from .part import Coded, Mask, Values
+from .missing import count_missing, is_missing
 from .reduction import Reduction, naming
 from .sampler import Sampler
 
@@ -26,6 +22,15 @@ class NullReduction(Reduction[State]):
     def chunk(self, sampler: Sampler) -> State:
         part, rate = sampler.part, sampler.rate(self.request.rate)
         with naming(*self.request.columns):
+            if rate >= 1 and len(self.request.columns) == 1:
+                [label] = self.request.columns
+                found, route = part.missing(label) or (
+                    count_missing(part.take(label, None)),
+                    Route.ROWS,
+                )
+                return rate, NullSample(
+                    rows=part.rows, sampled_rows=part.rows, missing=found, route=route
+                )
             columns = (part.take(label, sampler.positions(rate)) for label in self.request.columns)
             missing = reduce(np.logical_or, map(is_missing, columns))
         found = int(np.count_nonzero(missing))
@@ -38,36 +43,10 @@ class NullReduction(Reduction[State]):
         counts = [(sample.missing, sample.sampled_rows - sample.missing) for _, sample in states]
         kept = rng.binomial(counts, [[rate / own] for own, _ in states])
         missing, present = kept.sum(axis=0).tolist()
-        return rate, NullSample(rows=rows, sampled_rows=missing + present, missing=missing)
+        route = max(sample.route for _, sample in states)
+        return rate, NullSample(
+            rows=rows, sampled_rows=missing + present, missing=missing, route=route
+        )
 
     def finalize(self, state: State) -> NullSample:
         return state[1]
-
-
-def is_missing(values: Values) -> Mask:
-    if isinstance(values, Coded):
-        return np.append(is_missing(values.dictionary), True)[values.codes]
-    if isinstance(values, np.ndarray):
-        if values.dtype == object:
-            return np.fromiter(map(_is_missing_object, values), bool, len(values))
-        return np.asarray(values != values)
-    if isinstance(values, pa.ChunkedArray):
-        return np.concatenate([np.zeros(0, bool), *map(is_missing, values.chunks)])
-    if isinstance(values.type, pa.BaseExtensionType):
-        return is_missing(values.storage)
-    if pa.types.is_run_end_encoded(values.type):
-        return is_missing(pc.run_end_decode(values))
-    if pa.types.is_dictionary(values.type):
-        codes = np.asarray(values.indices.cast(pa.int64()).fill_null(-1))
-        return is_missing(Coded(codes, values.dictionary))
-    if pa.types.is_floating(values.type):
-        return is_missing(values.to_numpy(zero_copy_only=False))
-    return np.asarray(values.is_null().to_numpy(zero_copy_only=False))
-
-
-def _is_missing_object(value: object) -> bool:
-    if isinstance(value, Decimal):
-        return value.is_nan()
-    if isinstance(value, float | complex | np.generic):
-        return bool(value != value) and not isinstance(value, np.void)
-    return type(value).__name__ in MISSING_TYPES

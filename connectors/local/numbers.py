@@ -16,6 +16,7 @@ from ...estimators.errors import DataError
 from ...estimators.samples import Floats, Number
 from .hashing import MISSING_TYPES
 from .part import Coded, Mask, Values
+from .tally import whole_numbers
 
 _EXACT = Context(prec=MAX_PREC)
 
@@ -56,10 +57,37 @@ def exact_total(values: Values, chosen: Mask) -> Number:
     if values.dtype.kind == "f":
         with np.errstate(over="ignore"):
             return float(values.sum(dtype=np.float64))
-    if values.dtype.itemsize < 8:
-        return int(values.sum(dtype=np.int64))
-    word = values.dtype.type
-    return (int((values >> word(32)).sum()) << 32) + int((values & word(2**32 - 1)).sum())
+    return _whole_total(values)
+
+
+def quick_total(values: Values) -> tuple[Number, int] | None:
+    """The total and the missing rows of a column of plain numbers, if all of them are finite."""
+    if isinstance(values, Coded):
+        return None
+    kind = None if isinstance(values, np.ndarray) else values.type
+    if (kind is None and values.dtype.kind == "f") or kind in (pa.float32(), pa.float64()):
+        with np.errstate(over="ignore", invalid="ignore"):
+            total = (
+                values.sum(dtype=np.float64)
+                if kind is None
+                else pc.sum(values, min_count=0).as_py()
+            )
+        return (float(total), getattr(values, "null_count", 0)) if math.isfinite(total) else None
+    if kind == pa.date32() or (pieces := whole_numbers(values)) is None:
+        return None
+    digits = sum(map(_whole_total, pieces))
+    decimal = kind is not None and types.is_decimal(kind)
+    missing = len(values) - sum(map(len, pieces))
+    return Decimal(f"{digits}e{-values.type.scale}") if decimal else digits, missing
+
+
+def _whole_total(numbers: Values) -> int:
+    if numbers.dtype.itemsize < 8:
+        return int(numbers.sum(dtype=np.int64))
+    if max(-int(numbers.min(initial=0)), int(numbers.max(initial=0))) * len(numbers) < 2**63:
+        return int(numbers.sum())
+    word = numbers.dtype.type
+    return (int((numbers >> word(32)).sum()) << 32) + int((numbers & word(2**32 - 1)).sum())
 
 
 def add(numbers: Iterable[Any]) -> Number:

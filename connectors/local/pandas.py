@@ -12,6 +12,7 @@ import pyarrow as pa
 from ...estimators.samples import Ints
 from ..base import Column
 from ..requests import Label
+from .domains import most_of_type
 from .memory import MemoryConnector
 from .numbers import is_number_type
 from .part import Coded, Part, Values, take_arrow
@@ -26,6 +27,9 @@ class PandasConnector(MemoryConnector):
 
     def rows(self) -> int:
         return len(self.frame)
+
+    def most_values(self, label: Label) -> int | None:
+        return most_of_dtype(self.frame, label)
 
     def slice(self, labels: Sequence[Label], start: int, stop: int) -> Part:
         arrays = arrays_of(self.frame, labels)
@@ -45,6 +49,16 @@ def arrays_of(frame: Any, labels: Sequence[Label]) -> dict[Label, Any]:
     """The arrays behind columns, without a copy."""
     series = {label: frame if frame.ndim == 1 else frame[label] for label in labels}
     return {label: _array(column) for label, column in series.items()}
+
+
+def most_of_dtype(frame: Any, label: Label) -> int | None:
+    dtype = (frame if frame.ndim == 1 else frame[label]).dtype
+    if isinstance(dtype, pd.CategoricalDtype):
+        return len(dtype.categories)
+    if isinstance(dtype, pd.ArrowDtype):
+        return most_of_type(dtype.pyarrow_dtype)
+    plain = getattr(dtype, "numpy_dtype", dtype)
+    return most_of_type(plain) if isinstance(plain, np.dtype) else None
 
 
 def describe(frame: Any) -> list[Column]:

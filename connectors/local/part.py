@@ -4,13 +4,13 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from ...estimators.samples import Ints
+from ...estimators.samples import Ints, Route
 from ..requests import Label
 
 Values = Any
@@ -31,6 +31,15 @@ class Coded:
         return len(self.codes)
 
 
+class Entries(NamedTuple):
+    """Every value of some rows of a key, each at least once."""
+
+    columns: Sequence[Values]
+    nulls: int = 0
+    """Missing rows that `columns` leaves out. One that it holds stands for one row."""
+    route: Route = Route.ROWS
+
+
 class Part(ABC):
     """Some rows of a table. Values are taken first and converted after."""
 
@@ -43,6 +52,14 @@ class Part(ABC):
     def numbers(self, label: Label, positions: Ints | None) -> Values:
         """The same for a sum. Text formats parse here, and raise DataError if they cannot."""
         return self.take(label, positions)
+
+    def entries(self, labels: Sequence[Label]) -> Iterator[Entries]:
+        """The values of a key in all rows, by the cheapest route."""
+        yield Entries([self.take(label, None) for label in labels])
+
+    def missing(self, label: Label) -> tuple[int, Route] | None:
+        """How many rows are missing, if there is a better way than to take them all."""
+        return None
 
 
 class ArrowPart(Part):

@@ -1,7 +1,7 @@
 """One pass over a table: several reductions side by side, each failing alone."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from ...estimators.errors import DataError
@@ -9,12 +9,14 @@ from ..base import derive_seed, handler
 from ..requests import Count, Draws, Label, Nulls, Request, Sum
 from .blocks import BlockCountReduction, BlockSumReduction, Layout
 from .counts import CountReduction
+from .distinct import DistinctReduction
 from .draws import DrawReduction
 from .nulls import NullReduction
 from .part import Part
 from .reduction import Reduction
 from .sampler import Sampler, random_stream
 from .sums import SumReduction
+from .value_sets import Span
 
 States = list[Any]
 """Per reduction: its state, its DataError, or None in a shard that it has no part in."""
@@ -23,8 +25,14 @@ States = list[Any]
 _SALT, _CHUNK, _COMBINE = range(3)
 
 Handlers = dict[type[Request], Callable[..., Reduction[Any]]]
+
+
+def _count(request: Count, salt: int) -> Reduction[Any]:
+    return (CountReduction if request.frequencies else DistinctReduction)(request, salt)
+
+
 _BY_ROWS: Handlers = {
-    Count: CountReduction,
+    Count: _count,
     Nulls: NullReduction,
     Sum: SumReduction,
     Draws: DrawReduction,
@@ -57,6 +65,34 @@ class Plan:
     @property
     def wide(self) -> bool:
         return any(reduction.wide for reduction in self.reductions)
+
+    def within(self, spans: Sequence[Span | None]) -> "Plan":
+        """Each set of values that has a span is kept as a DenseSet, where memory is shared."""
+        pairs = zip(self.reductions, spans, strict=True)
+        return replace(
+            self,
+            reductions=[
+                DistinctReduction(r.request, r.salt, span)
+                if isinstance(r, DistinctReduction)
+                else r
+                for r, span in pairs
+            ],
+        )
+
+    def in_one_process(self) -> "Plan":
+        return replace(self, reductions=[r.in_one_process() for r in self.reductions])
+
+    def on_cluster(self) -> "Plan":
+        """A set without a limit is counted with frequencies, whose state can be spread by key."""
+        return replace(
+            self,
+            reductions=[
+                CountReduction(r.request, r.salt)
+                if isinstance(r, DistinctReduction) and r.request.limit is None
+                else r
+                for r in self.reductions
+            ],
+        )
 
     def chunk(self, part: Part, position: int, rows_before: int = 0) -> States:
         rng = random_stream(self.seed, _CHUNK, position)

@@ -30,6 +30,9 @@ class PolarsConnector(MemoryConnector):
     def rows(self) -> int:
         return self.frame.height
 
+    def most_values(self, label: Label) -> int | None:
+        return _most_of(self.frame.schema[str(label)])
+
     def slice(self, labels: Sequence[Label], start: int, stop: int) -> Part:
         return PolarsPart(self.frame.slice(start, stop - start))
 
@@ -41,6 +44,10 @@ class LazyPolarsConnector(StreamConnector):
     def columns(self) -> list[Column]:
         with _running():
             return _describe(self.frame.collect_schema())
+
+    def most_values(self, label: Label) -> int | None:
+        with _running():
+            return _most_of(self.frame.collect_schema()[str(label)])
 
     def parts(self, labels: Sequence[Label]) -> Iterator[Callable[[], Part]]:
         size = max(_CELLS_PER_BATCH // max(len(labels), 4), 1000)
@@ -72,6 +79,13 @@ class PolarsPart(Part):
 def _is_plain(series: pl.Series) -> bool:
     """Whether NumPy can view it without a copy."""
     return series.dtype in _PLAIN and not series.has_nulls()
+
+
+def _most_of(dtype: pl.DataType) -> int | None:
+    if isinstance(dtype, pl.Enum):
+        return len(dtype.categories)
+    small = {pl.Boolean: 2, pl.Int8: 2**8, pl.UInt8: 2**8, pl.Int16: 2**16, pl.UInt16: 2**16}
+    return next((most for kind, most in small.items() if dtype == kind), None)
 
 
 def _describe(schema: pl.Schema) -> list[Column]:

@@ -28,6 +28,10 @@ class Reduction(ABC, Generic[State]):
     @abstractmethod
     def finalize(self, state: State) -> Any: ...
 
+    def in_one_process(self) -> "Reduction[State]":
+        """The form for a pass whose parts share memory, and are each reduced exactly once."""
+        return self
+
     def size(self, state: State) -> int:
         """Entries held, which tells a stream when to combine."""
         return 1

@@ -5,13 +5,14 @@ from abc import abstractmethod
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
+from itertools import chain, islice
 from typing import Any
 
 import pyarrow as pa
 
 from ...estimators.errors import DataError
 from ..base import Capabilities, Connector, Result, progress
-from ..requests import Label, Request
+from ..requests import STATE_LIMIT, Label, Request, is_bounded, with_room
 from .part import Part
 from .plan import Plan, States
 
@@ -34,8 +35,13 @@ class StreamConnector(Connector):
         """
 
     def scan(self, requests: Sequence[Request], seed: int) -> list[Result | DataError]:
-        plan = Plan.of_rows(requests, seed, self.rows())
+        # Beside parsing, a large set costs little time. All requests share its memory.
+        room = min(STATE_LIMIT, 4 * STATE_LIMIT // max(len(requests), 1))
+        plan = Plan.of_rows([with_room(r, room) for r in requests], seed, self.rows())
         return run(plan, self.parts(plan.labels))
+
+    def whole(self, request: Request) -> Connector | None:
+        return self if is_bounded(request) else None
 
 
 def cores() -> int:
@@ -44,6 +50,7 @@ def cores() -> int:
 
 def run(plan: Plan, loaders: Iterable[Callable[[], Part]]) -> list[Any]:
     """Reduce the parts in order, so that the result depends on the seed and not on timing."""
+    plan = plan.in_one_process()
     waiting: list[States] = []
     merged = backlog = merges = 0
     for states in _chunks(plan, loaders):
@@ -70,11 +77,18 @@ def _chunks(plan: Plan, loaders: Iterable[Callable[[], Part]]) -> Iterator[State
         return states
 
     report, threads = progress.get(), min(cores(), _MOST_RUNNING)
-    ends = [0]
+    ends, loaders = [0], iter(loaders)
+    first = list(islice(loaders, 2))
+    if len(first) == 1:
+        # Starting a thread would take longer than a small part does.
+        rows, states = work(first[0], 0, 0)
+        report(rows, plan.rows or 0)
+        yield states
+        return
     running: deque[Future[tuple[int, States]]] = deque()
     pool = ThreadPoolExecutor(threads, "dfestimate")
     try:
-        for position, load in enumerate(loaders):
+        for position, load in enumerate(chain((first.pop(0) for _ in range(len(first))), loaders)):
             # The rows of finished parts lower the rate where the table's size is unknown.
             # A fixed lag keeps a seed's result the same on any number of cores.
             before = ends[max(position - _MOST_RUNNING, 0)]

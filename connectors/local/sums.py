@@ -9,7 +9,7 @@ import numpy as np
 from ...estimators.errors import DataError
 from ...estimators.samples import Floats, Stratum, SumSample
 from ..requests import Sum
-from .numbers import add, as_floats, exact_total
+from .numbers import add, as_floats, exact_total, quick_total
 from .part import Mask, Values
 from .reduction import Reduction, naming
 from .sampler import Sampler
@@ -37,6 +37,12 @@ class SumReduction(Reduction[SumState]):
             rate = math.ceil(rate * _RATE_STEPS) / _RATE_STEPS
         with naming(self.request.column):
             values = part.numbers(self.request.column, sampler.positions(rate))
+            if rate >= 1 and (quick := quick_total(values)):
+                total, missing = quick
+                rows = part.rows
+                return SumState(
+                    SumSample(rows=rows, sampled_rows=rows, missing=missing, certain=total), {}
+                )
             floats, finite, totals = _read(values, part.rows)
             if rate >= 1:
                 return SumState(replace(totals, certain=exact_total(values, finite)), {})

@@ -21,16 +21,19 @@ def name_top_k(sketch: BottomK, hashes: Hashes, values: Values, wanted: int) -> 
     # A cut by value: argpartition is slow on the many ties of a key.
     cut = np.sort(counts)[-wanted]
     best = np.concatenate([np.flatnonzero(counts > cut), np.flatnonzero(counts == cut)])
-    top_k = sketch.hashes[best[:wanted]]
+    top_k = np.sort(sketch.hashes[best[:wanted]])
     marked = np.zeros(2**16, bool)
     marked[top_k.astype(np.uint16)] = True
     places = np.flatnonzero(marked[hashes.astype(np.uint16)])
+    found = np.full(len(top_k), -1)
     # Frequent values show up early, so the head of the matches usually names them all.
     for head in (places[:512], places[:8192], places):
-        found = dict(zip(hashes[head].tolist(), head.tolist(), strict=True))
-        if all(key in found for key in top_k.tolist()):
+        slots = np.minimum(top_k.searchsorted(hashes[head]), len(top_k) - 1)
+        hits = top_k[slots] == hashes[head]
+        found[slots[hits]] = head[hits]
+        if found.min() >= 0:
             break
-    return {key: value_at(values, found[key]) for key in top_k.tolist()}
+    return {k: value_at(values, i) for k, i in zip(top_k.tolist(), found.tolist(), strict=True)}
 
 
 def named_top_k(sketch: BottomK, names: Names, wanted: int) -> list[tuple[int, int]]:

@@ -18,6 +18,7 @@ from ..base import (
     handler,
     progress,
 )
+from ..files.plain_scan import PlainFiles
 from ..requests import Count, Draws, Label, Nulls, Request, Sum
 from .blocks import count_blocks, sum_blocks
 from .counts import THINNING_RATE, count
@@ -25,6 +26,7 @@ from .draws import draws
 from .engine import Frame, aggregate, physical_plan, reporting
 from .file_scan import FileScan, by_position
 from .nulls import nulls
+from .plain_scan import PlainScan
 from .running import collect
 from .sample import Table, random_word
 from .sums import sums
@@ -43,6 +45,7 @@ _REQUESTS_PER_QUERY = 64
 # One task reads such a table sooner than two stages are scheduled.
 _SERIAL_ROWS, _SERIAL_FILES = 100_000, 64
 _SALT_STREAM = 3
+_MOST_VALUES = {"boolean": 2, "byte": 2**8, "short": 2**16}
 _PARSED = re.compile(r"Scan (csv|json|xml)\b", re.IGNORECASE)
 
 
@@ -52,7 +55,7 @@ class SparkConnector(Connector):
     def __init__(self, frame: Frame, files: FileScan | None = None) -> None:
         """`files` is for callers who know more than the frame's plan shows."""
         self.frame, self._given_files = frame, files
-        self._snapshots = 0
+        self._snapshots, self._plain = 0, PlainScan(frame)
         self._counted: int | None = None
 
     def columns(self) -> list[Column]:
@@ -67,6 +70,7 @@ class SparkConnector(Connector):
         """The rounds of one job share a list of the files and a count of the rows."""
         if not self._snapshots:
             vars(self).pop("_files", None)
+            self._plain = PlainScan(self.frame)
         self._snapshots += 1
         try:
             yield
@@ -92,6 +96,22 @@ class SparkConnector(Connector):
             progress.get()(len(queries), len(queries))
         return [answers[request] for request in requests]
 
+    def whole(self, request: Request) -> Connector | None:
+        files = self._files_of(request.labels)
+        if files is not None and files.whole(request) and files.fits_the_client(request):
+            return files
+        flags = (field.kind == "boolean" for field in self._fields if field.label in request.labels)
+        return self if all(flags) else None
+
+    def most_values(self, label: Label) -> int | None:
+        if (files := self._files_of([label])) is not None:
+            return files.most_values(label)
+        return _MOST_VALUES.get(next(f.kind for f in self._fields if f.label == label))
+
+    def _files_of(self, labels: Sequence[Label]) -> PlainFiles | None:
+        with reporting():
+            return self._plain.files_of(labels)
+
     def blocks(self) -> int | None:
         return len(self._files.files) if self._files and self._files.names_files() else None
 
@@ -113,7 +133,7 @@ class SparkConnector(Connector):
     @cached_property
     def _files(self) -> FileScan | None:
         with reporting():
-            return self._given_files or FileScan.of(self.frame)
+            return self._given_files or FileScan.of(self._plain)
 
     def _count(self, names: Iterable[str]) -> int:
         """A reader of text drops a malformed row only if the query reads the field at fault."""

@@ -1,31 +1,16 @@
 """Frames that only read files: their files are blocks, and their footers count the rows."""
 
-import os
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import reduce
-from urllib.parse import urlsplit
-from urllib.request import url2pathname
-
-import pyarrow as pa
-import pyarrow.parquet as pq
 
 from ...estimators.errors import SourceError
 from ..base import choose_blocks
 from .blocks import Chosen
-from .engine import Frame, is_connect, physical_plan, reporting
+from .engine import Frame, is_connect, reporting
+from .plain_scan import PlainScan
 from .values import text
 
-# Spark's own file indexes only: a table format such as Delta hides rows that its files hold.
-_PLAIN = re.compile(
-    r"(?:== Physical Plan ==\n)?"
-    r"(?:[ +\-]*(?:\*\(\d+\) )?(?:Project |ColumnarToRow)[^\n]*\n)*"
-    r"[ +\-]*FileScan (?P<format>\w+) [^\n]* DataFilters: \[\], [^\n]*"
-    r"Location: (?:InMemory|Catalog)FileIndex[^\n]* PartitionFilters: \[\][^\n]*\s*"
-)
-# Beyond this, Spark's executors count faster than one process does.
-_MOST_FOOTERS = 2000
 _PATH = "_metadata.file_path"
 
 
@@ -39,15 +24,11 @@ class FileScan:
     rows: int | None
 
     @classmethod
-    def of(cls, frame: Frame) -> "FileScan | None":
-        plain = _PLAIN.fullmatch(physical_plan(frame))
-        files = sorted(frame.inputFiles()) if plain else []
-        if not (plain and files):
+    def of(cls, scan: PlainScan) -> "FileScan | None":
+        if not (scan.plan and scan.uris):
             return None
-        # A Connect client may see other files under the server's paths.
-        readable = plain["format"] == "parquet" and not is_connect(frame)
-        rows = _rows_in_footers(frame, files) if readable else None
-        return cls([frame], files, plain["format"] in ("parquet", "orc"), rows)
+        columnar = scan.plan["format"] in ("parquet", "orc")
+        return cls([scan.frame], scan.uris, columnar, _rows_in_footers(scan))
 
     def whole(self) -> Frame:
         return _union(self.pieces)
@@ -93,16 +74,9 @@ def _union(frames: Sequence[Frame]) -> Frame:
     return reduce(lambda first, second: first.unionByName(second, allowMissingColumns=True), frames)
 
 
-def _rows_in_footers(frame: Frame, files: Sequence[str]) -> int | None:
-    """Saves a job where the driver's own disk holds the files."""
-    if len(files) > _MOST_FOOTERS or not all(file.startswith("file:") for file in files):
-        return None
-    paths = [url2pathname(urlsplit(file).path) for file in files]
-    leaf = frame._jdf.queryExecution().optimizedPlan().collectLeaves().head()
+def _rows_in_footers(scan: PlainScan) -> int | None:
+    """Saves a job where this machine's disk holds the files."""
     try:
-        # The sizes differ if Spark reads a file twice, or listed it before it changed.
-        if sum(map(os.path.getsize, paths)) != leaf.relation().location().sizeInBytes():
-            return None
-        return sum(pq.read_metadata(path).num_rows for path in paths)
-    except (OSError, pa.ArrowException):
+        return None if is_connect(scan.frame) or scan.table is None else scan.table.rows()
+    except SourceError:
         return None

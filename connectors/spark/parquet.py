@@ -19,6 +19,7 @@ from ..files.listing import Files, find_files
 from ..files.parquet import ParquetConnector
 from ..files.parquet_file import ParquetFile
 from ..files.paths import PathLike
+from ..files.plain_scan import PlainFiles
 from ..requests import Count, Label, Request, Sum
 from .connector import SparkConnector
 from .engine import OURS, Frame
@@ -64,7 +65,7 @@ class SparkFilesConnector(SparkConnector):
 
     def __init__(self, session: Any, paths: Files | Sequence[PathLike]) -> None:
         files = paths if isinstance(paths, Files) else find_files(paths, format="parquet")
-        self.local, self.notes = ParquetConnector(files), files.notes
+        self.local, self.notes = PlainFiles(files), files.notes
         self._unfit = {
             c.label for c in self.local.columns() if not _fits(self.local.opened, c.label)
         }
@@ -88,6 +89,9 @@ class SparkFilesConnector(SparkConnector):
         if self._is_local(request):
             return self.local.scan_blocks(request, min(read, self.local.blocks()), seed)
         return super().scan_blocks(request, read, seed)
+
+    def _files_of(self, labels: Sequence[Label]) -> PlainFiles:
+        return self.local
 
     def _is_local(self, request: Request) -> bool:
         for label in self._unfit.intersection(request.labels):

@@ -16,9 +16,9 @@ from ..base import (
     progress,
 )
 from ..local.reduction import naming
-from ..requests import Count, Draws, Nulls, Request, Sum
+from ..requests import Count, Draws, Label, Nulls, Request, Sum
 from .blocks import BlockScan, Layout
-from .counts import count_query, null_query
+from .counts import count_query, has_few_values, null_query
 from .database import TIMEOUT, Database, Source
 from .dialects.session import Session
 from .dialects.tables import NUMERIC, Kind, Table
@@ -94,6 +94,20 @@ class SqlConnector(Connector):
                 return self._count(session, table)
             counted: int | None = session.known.get("rows")
             return counted
+
+    def whole(self, request: Request) -> Connector | None:
+        if not (isinstance(request, Count) and self.database.dialect.hashes_groups):
+            return None
+        with self._open([request]) as (session, table):
+            # A view may do all its work before it gives a first row.
+            few = table.addressed and _once(
+                session, f"few {request.columns}", lambda: has_few_values(session, table, request)
+            )
+        return self if few else None
+
+    def most_values(self, label: Label) -> int | None:
+        with self._open() as (_, table):
+            return table.fields[str(label)].most
 
     def blocks(self) -> int | None:
         with self._open() as (session, table):

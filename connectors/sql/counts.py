@@ -5,12 +5,14 @@ from collections.abc import Callable, Sequence
 from datetime import date, datetime
 from decimal import Decimal
 
+from ...estimators.errors import DataError
 from ...estimators.samples import NullSample, Sample
 from ..requests import Count, Nulls
-from .dialects.session import Row, Session
-from .dialects.tables import Kind
+from .dialects.session import Hints, Row, Session
+from .dialects.tables import Kind, Table
 from .statement import SAMPLE, Query, Select, Statement, count_where
 
+_HEAD_ROWS, _FEW_VALUES = 20_000, 200
 _PARSERS: dict[Kind, Callable[[str], object]] = {
     Kind.INTEGER: int,
     Kind.WIDE_INTEGER: int,
@@ -63,6 +65,18 @@ def count_query(statement: Statement, request: Count, rate: float, *, sort: bool
         )
 
     return Query(selects, read)
+
+
+def has_few_values(session: Session, table: Table, request: Count) -> bool:
+    """A guess from the first rows. It only chooses between a sample and an exact count."""
+    values = (session.value(table.fields[str(label)]) for label in request.columns)
+    key = ", ".join(f"{value} AS c{i}" for i, value in enumerate(values))
+    head = f"SELECT {key} FROM {session.quote(*table.name)} t LIMIT {_HEAD_ROWS}"
+    try:
+        sql = f"SELECT count(*) FROM (SELECT DISTINCT * FROM ({head}) h) d"
+        return bool(session.attempt(sql, Hints())[0][0] <= _FEW_VALUES)
+    except DataError:
+        return False
 
 
 def null_query(statement: Statement, request: Nulls, rate: float) -> Query:

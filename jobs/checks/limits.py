@@ -23,6 +23,7 @@ class Limits(StoppingRule):
     def __init__(self, check: Check, baseline: Baseline | None, budget: float) -> None:
         self.check, self.baseline, self.budget = check, baseline, budget
         self.statistic = check.kind(**check.options)
+        self.proves = check.is_test
         self.summaries: list[Any] = []
         self.verdict = Verdict(None, "")
 

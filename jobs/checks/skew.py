@@ -33,8 +33,10 @@ class Skew:
 
 
 def measure_skew(columns: tuple[str, ...], sample: object, confidence: float) -> Skew | None:
-    """None if the sample holds no value, or was thinned and may have lost the frequent ones."""
-    if not isinstance(sample, Sample) or sample.keep < 1 or not (counted := sample.counted_rows):
+    """None if the sample holds no value, or may have lost the frequent ones or their counts."""
+    if not isinstance(sample, Sample) or sample.keep < 1 or not sample.frequencies:
+        return None
+    if not (counted := sample.counted_rows):
         return None
     ranked = sorted(((j, f) for j, f in sample.counts.items() if f), reverse=True)
     top = list(islice(chain.from_iterable(repeat(j, f) for j, f in ranked), TOP))

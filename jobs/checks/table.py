@@ -6,14 +6,18 @@ from typing import Any
 
 from ...connectors.base import Connector
 from ...estimators.errors import ColumnError, OptionError
-from ...estimators.options import check_confidence, check_fraction, resolve_seed
+from ...estimators.options import check_choice, check_confidence, check_fraction, resolve_seed
 from ..arguments import resolve_columns
+from ..sampling.call import SAMPLINGS
 from ..sampling.loop import Loop, Measurement
 from .baseline import Baseline
 from .limits import Limits
 from .results import CheckReport, CheckResult, Status
 from .skew import TOP, hide_values, measure_skew
 from .spec import Check, parse_checks
+
+_SKEW_ROWS = 2**20
+"""In a larger table, a report's skews are not worth giving up a cheaper route."""
 
 
 @dataclass(frozen=True)
@@ -22,6 +26,7 @@ class Settings:
     max_fraction: float
     seed: int
     show_values: bool = False
+    sampling: str = "auto"
 
 
 def check(
@@ -31,10 +36,12 @@ def check(
     max_fraction: float | None,
     previous: CheckReport | None,
     seed: int | None,
+    sampling: str = "auto",
 ) -> CheckReport:
     parsed = parse_checks(checks)
     budget = 1.0 if max_fraction is None else check_fraction(max_fraction, "max_fraction")
-    settings = Settings(check_confidence(confidence), budget, resolve_seed(seed))
+    check_choice("sampling", sampling, SAMPLINGS[:2])
+    settings = Settings(check_confidence(confidence), budget, resolve_seed(seed), sampling=sampling)
     if not isinstance(previous, CheckReport | None):
         raise OptionError(f"previous must be an earlier CheckReport, not {type(previous).__name__}")
     for each in parsed:
@@ -82,7 +89,10 @@ def _start(connector: Connector, rule: Limits, settings: Settings) -> Measuremen
         return error
     # A change has two ends, so each run takes half of the error.
     level = settings.confidence if rule.check.max_change is None else (1 + settings.confidence) / 2
-    return Measurement(statistic, rule, level, top=TOP * settings.show_values)
+    routed = settings.sampling == "auto" and settings.max_fraction == 1
+    cheap = connector.capabilities.in_memory or not routed or (connector.rows() or 0) <= _SKEW_ROWS
+    top = TOP * settings.show_values
+    return Measurement(statistic, rule, level, routed=routed, frequencies=cheap, top=top)
 
 
 def _result(rule: Limits, done: Measurement | ColumnError, settings: Settings) -> CheckResult:

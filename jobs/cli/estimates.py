@@ -12,7 +12,10 @@ from .source import add_source_arguments, open_source
 FLAGS: dict[str, dict[str, Any]] = {
     "fraction": {"type": float, "help": "the share of the table to sample"},
     "rtol": {"type": float, "help": "sample until the relative error is within this; 0 is exact"},
-    "sampling": {"choices": ("rows", "blocks"), "help": "blocks reads only part of the source"},
+    "sampling": {
+        "choices": ("auto", "rows", "blocks"),
+        "help": "auto takes the best route; rows always samples; blocks reads part of the source",
+    },
     "confidence": {"type": float, "help": "the chance that the bounds hold (default: 0.95)"},
     "seed": {"type": int, "help": "repeats an earlier run"},
 }
@@ -21,7 +24,7 @@ FLAGS: dict[str, dict[str, Any]] = {
 def add_commands(commands: Any) -> None:
     for name, kind in STATISTICS.items():
         if not issubclass(kind, Property):
-            shared = ("fraction", "rtol") * kind.rated + ("sampling",) * kind.by_blocks
+            shared = ("fraction", "rtol", "sampling") * kind.rated
             flags = {key: FLAGS[key] for key in shared} | {
                 key: {**option.metadata["flag"], "required": option.default is MISSING}
                 for key, option in kind.options().items()
@@ -29,7 +32,8 @@ def add_commands(commands: Any) -> None:
             several = {"nargs": "+", "help": "the column; several make one composite key"}
             columns = several if kind.composite else {"nargs": 1}
             _add(commands, name, kind.__doc__ or "", columns, flags)
-    chosen, flags = {"nargs": "*", "help": "default: all"}, {"fraction": FLAGS["fraction"]}
+    chosen = {"nargs": "*", "help": "default: all"}
+    flags = {key: FLAGS[key] for key in ("fraction", "sampling")}
     _add(commands, "profile", "Profile every column in one pass.", chosen, flags)
 
 

@@ -52,6 +52,8 @@ class Defaults(Section):
     """Each verdict is right with at least this chance."""
     max_fraction: Fraction = 1.0
     """The share of a table's rows that a check may draw before it ends undecided."""
+    sampling: Literal["auto", "rows"] = "auto"
+    """With rows, checks sample even where metadata, dictionaries or all rows cost no more."""
     show_values: bool = False
     """Whether reports and the history may quote cell values."""
 

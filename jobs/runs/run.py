@@ -117,7 +117,9 @@ def _run_table(
     if table.in_catalog and "uri" in (properties := options.get("storage_options", {})):
         properties["uri"] = file.locate(properties["uri"])
     options |= {"engine": table.engine, "address": table.address}
-    settings = Settings(table.confidence, table.max_fraction, seed, table.show_values)
+    settings = Settings(
+        table.confidence, table.max_fraction, seed, table.show_values, table.sampling
+    )
     failure = None
     try:
         with open_connector(sources if len(sources) > 1 else sources[0], **options) as connector:

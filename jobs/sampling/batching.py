@@ -1,26 +1,58 @@
 """Answers many requests from one pass, asking once for what they have in common."""
 
 from collections.abc import Sequence
-from typing import Any
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 from ...connectors.base import Connector
 from ...connectors.requests import EVERY_ROW, Count, Label, Nulls, Request
 from ...estimators.errors import DataError
+from ...estimators.samples import BlockSample, Sample
 
 
-def scan(connector: Connector, wanted: Sequence[tuple[Request, int]], seed: int) -> list[Any]:
-    """The summary or DataError of each request, which comes with the blocks to read, or 0."""
+class Wanted(NamedTuple):
+    source: Connector
+    request: Request
+    blocks: int = 0
+    """How many to read; 0 for rows."""
+
+
+def scan(wanted: Sequence[Wanted], seed: int) -> list[Any]:
+    """The summary or DataError of each request."""
+    answers: dict[int, Any] = {}
+    for source in dict.fromkeys(each.source for each in wanted):
+        own = {i: w.request for i, w in enumerate(wanted) if w.source is source and not w.blocks}
+        answers.update(zip(own, _scan_rows(source, [*own.values()], seed), strict=True))
+    return [
+        _with_cap(each, _scan_blocks(*each, seed) if each.blocks else answers[i])
+        for i, each in enumerate(wanted)
+    ]
+
+
+def _scan_rows(connector: Connector, requests: Sequence[Request], seed: int) -> list[Any]:
     # Those on the same columns stay together, so that a reader can hold one column at a time.
     groups: dict[tuple[Label, ...], list[Request]] = {}
-    places = [None if blocks else _place(groups, _able(connector, r)) for r, blocks in wanted]
+    places = [_place(groups, _able(connector, request)) for request in requests]
     slots = {(labels, i): r for labels, group in groups.items() for i, r in enumerate(group)}
     answers = dict(
         zip(slots, connector.scan([*slots.values()], seed) if slots else (), strict=True)
     )
-    return [
-        answers[place] if place else _scan_blocks(connector, *pair, seed)
-        for place, pair in zip(places, wanted, strict=True)
-    ]
+    return [answers[place] for place in places]
+
+
+def _with_cap(wanted: Wanted, summary: Any) -> Any:
+    """Types and known ranges limit a count that is not exact."""
+    request = wanted.request
+    if not isinstance(request, Count) or not request.limit or getattr(summary, "exact", False):
+        return summary
+    if not isinstance(summary, Sample | BlockSample):
+        return summary
+    most = 1
+    for label in request.columns:
+        if (values := wanted.source.most_values(label)) is None:
+            return summary
+        most *= values + (not request.dropna)
+    return replace(summary, most=most)
 
 
 def _able(connector: Connector, request: Request) -> Request:

@@ -16,6 +16,8 @@ from ..statistics.base import Statistic
 from .loop import Loop, Measurement
 from .rules import StoppingRule, Tolerance
 
+SAMPLINGS = ("auto", "rows", "blocks")
+
 
 class Default(float):
     """A default `rtol`, which a `fraction` sets aside. One that the caller wrote stays."""
@@ -33,13 +35,14 @@ def measure(
     seed: int | None = None,
     fraction: float | None = None,
     rtol: float | None = None,
-    sampling: str = "rows",
+    sampling: str = "auto",
 ) -> Any:
     rate: Rate | None = rate_of(fraction)
     confidence, seed = check_confidence(confidence), resolve_seed(seed)
-    check_choice("sampling", sampling, ("rows", "blocks") if statistic.by_blocks else ("rows",))
+    check_choice("sampling", sampling, SAMPLINGS[: 2 + statistic.by_blocks])
     unset = rtol is None or (fraction is not None and isinstance(rtol, Default))
     rtol = None if unset else check_number("rtol", rtol, 0, ends="[)")
+    routed = sampling == "auto" and fraction is None and statistic.takes_routes
     statistic = statistic.for_call(fraction, rtol, sampling)
     rule = StoppingRule() if rtol is None or not statistic.rated else Tolerance(rtol)
     if rtol == 0:
@@ -48,7 +51,7 @@ def measure(
         rate = None
     with connector.snapshot():
         each = Measurement(
-            statistic.on(connector, cols), rule, confidence, rate, sampling == "blocks"
+            statistic.on(connector, cols), rule, confidence, rate, sampling == "blocks", routed
         )
         Loop(connector, seed).run([each])
     if each.error:

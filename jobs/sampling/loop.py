@@ -1,5 +1,6 @@
 """The one loop: request, scan, estimate, ask the stopping rule, repeat."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -8,13 +9,16 @@ from ...connectors.base import Connector, derive_seed
 from ...connectors.requests import DEFAULT_RATE, EVERY_ROW, Count, Rate, Request
 from ...estimators.errors import DataError
 from ..statistics.base import Progress, Round, Stage, Statistic
-from .batching import scan
+from .batching import Wanted, scan
+from .routes import name_route, whole_source
 from .rules import StoppingRule
 from .schedule import full_pass_wins, plan_blocks, with_state_for, within_budget
 
 _SPENT = 0.75
 """Each round that may end the loop spends this share of the error probability that is left."""
 _MOST_FULL_PASSES = 3
+_PROOF_ROWS = 2**25
+"""Up to here, what only a full pass can prove starts with one: a sample would be a wasted read."""
 
 
 @dataclass(eq=False)
@@ -27,6 +31,10 @@ class Measurement:
     rate: Rate | None = None
     """Of the first round, if the caller fixes it."""
     by_blocks: bool = False
+    routed: bool = False
+    """It may take a cheaper route than a sample of rows."""
+    frequencies: bool = False
+    """A count must keep them, though its statistic needs none."""
     top: int = 0
     """How many frequent values a count should name."""
 
@@ -41,6 +49,8 @@ class Measurement:
     """Rounds that have spent error probability."""
     blocks: int = 0
     """How many the next round reads; 0 for rows."""
+    paged: Connector | None = None
+    """Whose blocks they are."""
 
     @property
     def level(self) -> float:
@@ -48,13 +58,16 @@ class Measurement:
         risk = 1 - self.confidence
         return 1 - risk * (_SPENT * (1 - _SPENT) ** self.stakes if self.rule.repeats else 1)
 
-    def request(self) -> Request:
-        assert self.round is not None
+    def request(self, rate: Rate | None = None) -> Request:
+        """Of the next round, or of one at this rate."""
+        rate = rate or (self.round.rate if self.round else EVERY_ROW)
         # After a thinned full pass, only an exact count can tell more.
         rtol = 0.0 if 1 in self.shares else self.rule.rtol
-        request = self.statistic.request(self.round.rate)
+        request = self.statistic.request(rate)
         if self.top and isinstance(request, Count) and len(request.columns) == 1:
             return replace(request, limit=None, top=self.top)
+        if self.routed and rate == EVERY_ROW and not self.frequencies:
+            request = self.statistic.request_every_row()
         return with_state_for(request, rtol, self.level, self.blocks > 0)
 
 
@@ -78,8 +91,8 @@ class Loop:
             self._fit(pending)
             if pending := [each for each in pending if each.round is not None]:
                 seed = derive_seed(self.seed, self.passes)
-                wanted = [(each.request(), each.blocks) for each in pending]
-                for each, summary in zip(pending, scan(self.connector, wanted, seed), strict=True):
+                wanted = list(map(self._wanted, pending))
+                for each, summary in zip(pending, scan(wanted, seed), strict=True):
                     try:
                         self._observe(each, summary, derive_seed(seed, 0, 0))
                     except DataError as error:
@@ -90,18 +103,37 @@ class Loop:
 
     def _start(self, each: Measurement) -> None:
         if each.by_blocks and each.rate != EVERY_ROW:
-            each.blocks, why = plan_blocks(self.connector, each.rate or DEFAULT_RATE)
+            rate = each.rate or DEFAULT_RATE
+            each.paged, each.blocks, why = plan_blocks(self.connector, each.request(rate), rate)
             each.notes += (f"sampled rows: {why}",) if why else ()
-        if each.rate or each.blocks:
+        if each.routed and self._reads_whole(each):
+            each.round = Round(EVERY_ROW)
+        elif each.rate or each.blocks:
             each.round = Round(each.rate or DEFAULT_RATE)
         else:
             each.round = each.rule.first(each.statistic, self.rows, self.in_memory, each.level)
+
+    def _reads_whole(self, each: Measurement) -> bool:
+        # In memory, rounds that start small often settle it sooner than any full pass.
+        if self.in_memory and (each.rule.repeats or not each.rate):
+            return False
+        if whole_source(self.connector, each.request(EVERY_ROW)):
+            return True
+        return each.rule.proves and (self.rows or math.inf) <= _PROOF_ROWS
+
+    def _wanted(self, each: Measurement) -> Wanted:
+        request = each.request()
+        if each.blocks and each.paged:
+            return Wanted(each.paged, request, each.blocks)
+        whole = each.routed and request.uniform_rate == EVERY_ROW and self.connector.whole(request)
+        return Wanted(whole or self.connector, request)
 
     def _fit(self, pending: Sequence[Measurement]) -> None:
         """Fit the rounds that the caller left open to the budget, or make them a full pass."""
         free = {
             m: m.round for m in pending if m.round and not m.blocks and (m.shares or not m.rate)
         }
+        free = {m: round for m, round in free.items() if self.budget < 1 or round.rate != EVERY_ROW}
         rows = self.rows if free else None
         small = rows is not None and rows <= DEFAULT_RATE.rows
         for each, (rate, pilot) in free.items():
@@ -121,7 +153,7 @@ class Loop:
             raise summary
         assert each.round is not None
         (rate, pilot), each.round = each.round, None
-        found = each.statistic.advance(summary, each.level, seed)
+        found = name_route(each.statistic.advance(summary, each.level, seed), summary)
         if isinstance(found, Stage):
             each.statistic = found.statistic
             each.round = Round(found.rate) if found.rate else Round(rate, pilot)

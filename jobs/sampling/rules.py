@@ -13,6 +13,8 @@ class StoppingRule:
 
     repeats = False
     """It may ask for more rounds, so they share the error probability."""
+    proves = False
+    """Only a full pass can give the answer that is hoped for."""
     rtol: float | None = None
 
     def first(

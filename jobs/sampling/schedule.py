@@ -42,17 +42,26 @@ def within_budget(
     return Rate(rate.at(rows) if 3 * rate.at(rows) <= left else left)
 
 
-def plan_blocks(connector: Connector, rate: Rate) -> tuple[int, str]:
-    """How many blocks to read, or 0 and why rows are sampled."""
+def plan_blocks(connector: Connector, request: Request, rate: Rate) -> tuple[Connector, int, str]:
+    """Whose blocks to read and how many, or 0 and why rows are sampled."""
     blocks = connector.blocks() if connector.capabilities.blocks else None
     if blocks is None:
-        return 0, "this source has no blocks that can be read alone"
-    if blocks < 2 * MIN_BLOCKS_READ:
-        return 0, f"{blocks} blocks are too few to sample"
+        return connector, 0, "this source has no blocks that can be read alone"
     rows = connector.rows()
     # Without a row count, take the default rate of a table just large enough to be sampled.
-    read = max(round(rate.at(1_400_000 if rows is None else rows) * blocks), MIN_BLOCKS_READ)
-    return (read, "") if read < blocks else (0, "at this rate every block would be read")
+    share = rate.at(1_400_000 if rows is None else rows)
+    if 1.5 * share * blocks < MIN_BLOCKS_READ or blocks < 2 * MIN_BLOCKS_READ:
+        paged = connector.in_pages(request.labels) if share < 1 else None
+        if paged is not None and (pages := paged.blocks() or 0) > max(
+            blocks, 2 * MIN_BLOCKS_READ - 1
+        ):
+            connector, blocks = paged, pages
+    if blocks < 2 * MIN_BLOCKS_READ:
+        return connector, 0, f"{blocks} blocks are too few to sample"
+    read = max(round(share * blocks), MIN_BLOCKS_READ)
+    return connector, *(
+        (read, "") if read < blocks else (0, "at this rate every block would be read")
+    )
 
 
 def with_state_for(

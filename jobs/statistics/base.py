@@ -79,6 +79,15 @@ class Statistic:
     def request(self, rate: Rate) -> Request:
         raise NotImplementedError
 
+    def request_every_row(self) -> Request:
+        """What a route that sees every row must find, which may be less than a sample must."""
+        return self.request(EVERY_ROW)
+
+    @property
+    def takes_routes(self) -> bool:
+        """False if its options name a way to sample."""
+        return getattr(self, "method", "auto") == "auto"
+
     def estimate(self, summary: Any, confidence: float) -> Any:
         raise NotImplementedError
 

@@ -2,11 +2,11 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from ... import estimators
-from ...connectors.requests import EVERY_ROW, Count, Rate
+from ...connectors.requests import EVERY_ROW, SKETCH_LIMIT, Count, Rate
 from ...estimators.options import check_choice, check_flag
 from ...estimators.result import Estimate
 from .base import KEEP_MISSING, Progress, Round, Statistic, option, two_digits
@@ -30,6 +30,9 @@ class Distinct(Statistic):
 
     def request(self, rate: Rate) -> Count:
         return Count(self.columns, rate, bool(self.dropna))
+
+    def request_every_row(self) -> Count:
+        return replace(self.request(EVERY_ROW), limit=SKETCH_LIMIT, frequencies=False)
 
     def estimate(self, summary: Any, confidence: float) -> Estimate:
         options: dict[str, Any] = {"method": self.method, "confidence": confidence}

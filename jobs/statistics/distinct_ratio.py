@@ -17,6 +17,7 @@ class DistinctRatio(Statistic):
     name = "distinct_ratio"
     share = True
     next_round: Any = Distinct.next_round
+    request_every_row: Any = Distinct.request_every_row
 
     def request(self, rate: Rate) -> Count:
         return Count(self.columns, rate)

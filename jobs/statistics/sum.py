@@ -43,6 +43,10 @@ class Total(Statistic):
             raise OptionError("weights draws rows by size, so it cannot sample blocks")
         return self
 
+    @property
+    def takes_routes(self) -> bool:
+        return self.weights is None
+
     def on(self, connector: Any, cols: Cols) -> Self:
         bound = super().on(connector, cols)
         if self.weights is None:

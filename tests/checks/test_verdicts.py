@@ -150,7 +150,7 @@ def test_a_duplicate_that_equal_hashes_could_explain_is_counted_again(duplicates
             pairs = next(answers) if drawn == rows else 0
             return [Sample(counts={1: drawn - 2 * pairs, 2: pairs}, rows=rows, sampled_rows=drawn)]
 
-    report = check(Huge(pd.DataFrame({"k": []})), {"unique": "k"})
+    report = check(Huge(pd.DataFrame({"k": []})), {"unique": "k"}, sampling="rows")
     assert (report.status, report.passes) == (status, 1 + len(duplicates))
 
 

@@ -126,7 +126,7 @@ def test_damaged_file_is_named(tmp_path, damage):
 
 
 def test_file_that_vanishes_during_the_pass(tmp_path):
-    paths = [write(tmp_path / f"{i:03}.parquet", x=[i]) for i in range(100)]
+    paths = [write(tmp_path / f"{i:03}.parquet", x=[i, -1]) for i in range(100)]
     token = progress.set(lambda done, total: paths[-1].unlink(missing_ok=True))
     try:
         with pytest.raises(SourceError, match=r"099\.parquet: it is gone"):

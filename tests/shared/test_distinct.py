@@ -24,12 +24,22 @@ def test_small_table_is_exact(engine):
 def test_default_rate_on_a_key_that_is_half_null(engine):
     rows = 300_000
     key = pa.table({"x": pa.array(np.arange(rows), mask=np.arange(rows) % 2 == 0), "y": [0] * rows})
-    result = engine(key[:1000], key[1000:200_000], key[200_000:]).distinct("x", seed=1)
+    result = engine(key[:1000], key[1000:200_000], key[200_000:]).distinct(
+        "x", sampling="rows", seed=1
+    )
     holds(result, rows / 2, 1.02)
     assert result.guaranteed
     assert result.rows == rows
     assert result.sampled_rows == pytest.approx(100_000, rel=0.02)
     assert result.null_share == pytest.approx(0.5, abs=0.01)
+
+
+def test_the_default_adds_every_row_of_a_stored_column(engine):
+    row = np.arange(300_000)
+    table = engine({"x": pa.array(row, mask=row % 3 == 0), "y": row % 2})
+    total, nulls = table.sum("x"), table.null_ratio("x")
+    assert (total.value, total.exact) == (row[row % 3 > 0].sum(), True)
+    assert (nulls.value, nulls.exact) == (1 / 3, True)
 
 
 def test_values_merge_across_partitions(engine):

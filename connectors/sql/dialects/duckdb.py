@@ -9,7 +9,7 @@ from sqlalchemy.engine.default import DefaultDialect
 from ....estimators.errors import DataError
 from ...base import derive_seed
 from .session import Connect, EmbeddedSession, Hints, Row
-from .tables import Field, Kind, Name, Table
+from .tables import Field, Kind, Name, Table, enum_members
 
 _KINDS = {
     "U?(TINYINT|SMALLINT|INTEGER|BIGINT)": Kind.INTEGER,
@@ -50,6 +50,7 @@ class DuckDBSession(EmbeddedSession):
     extra = ("duckdb_engine", "duckdb")
     names = DefaultDialect(paramstyle="named")
     infinity = "'Infinity'"
+    hashes_groups = True
     nan_kinds = (Kind.FLOAT,)
 
     _own_transaction = False
@@ -76,7 +77,9 @@ class DuckDBSession(EmbeddedSession):
             return None
         *parts, stored = found[0]
         described = self.fetch(f"DESCRIBE SELECT * FROM {self.quote(*parts)}")
-        fields = {label: Field(label, shown, _kind(shown)) for label, shown, *_ in described}
+        fields = {
+            label: Field(label, shown, _kind(shown), _most(shown)) for label, shown, *_ in described
+        }
         return Table(tuple(parts), fields, stored and "rowid" not in map(str.lower, fields))
 
     def tables(self) -> list[Name]:
@@ -131,6 +134,11 @@ class DuckDBSession(EmbeddedSession):
 
     def timed_out(self, error: BaseException) -> bool:
         return type(error).__name__ == "InterruptException"
+
+
+def _most(shown: str) -> int | None:
+    small = {"BOOLEAN": 2, "TINYINT": 2**8, "SMALLINT": 2**16}
+    return enum_members(shown) or small.get(shown.removeprefix("U"))
 
 
 def _kind(shown: str) -> Kind:

@@ -49,7 +49,9 @@ WITH RECURSIVE fields AS (
     SELECT attnum, attname, shown, typbasetype
     FROM fields JOIN pg_type ON oid = id AND typtype = 'd'
 )
-SELECT attname, shown, typname FROM fields JOIN pg_type ON oid = id AND typtype <> 'd'
+SELECT attname, shown, typname, CASE typname WHEN 'bool' THEN 2 WHEN 'int2' THEN 65536
+    ELSE (SELECT NULLIF(count(*), 0) FROM pg_enum WHERE enumtypid = id) END
+FROM fields JOIN pg_type ON oid = id AND typtype <> 'd'
 ORDER BY attnum"""
 
 _TABLES = """
@@ -80,7 +82,7 @@ class PostgresSession(Session):
     schemes = ("postgresql", "postgres")
     drivername = "postgresql+psycopg"
     extra = ("psycopg", "postgres")
-    has_pages = True
+    has_pages = hashes_groups = True
     write_lock = (
         f"SET LOCAL lock_timeout = '{LOCK_SECONDS}s'",
         "SELECT pg_advisory_xact_lock(hashtext('dfestimate_history'))",
@@ -136,8 +138,8 @@ class PostgresSession(Session):
             return None
         oid, schema, name, divided, addressed = found[0]
         fields = {
-            label: Field(label, shown, _KINDS.get(root, Kind.OTHER))
-            for label, shown, root in self.fetch(_FIELDS, oid)
+            label: Field(label, shown, _KINDS.get(root, Kind.OTHER), most)
+            for label, shown, root, most in self.fetch(_FIELDS, oid)
         }
         return Table((str(schema), name), fields, addressed, divided)
 

@@ -40,6 +40,8 @@ class Session(ABC):
     extra: ClassVar[tuple[str, str] | None] = None
     """That driver's module, and our extra that installs it."""
     has_pages: ClassVar[bool] = False
+    hashes_groups: ClassVar[bool] = False
+    """Grouping all rows into a few values costs about what drawing a sample does."""
     write_lock: ClassVar[tuple[str, ...]] = ()
     """Statements that make a history's writers take turns. The lock ends with the connection."""
     names: ClassVar[sa.Dialect]

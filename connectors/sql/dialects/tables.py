@@ -35,6 +35,8 @@ class Field:
     name: str
     type: str
     kind: Kind
+    most: int | None = None
+    """The most values that its type holds, where that is few."""
 
     def check_numbers(self) -> None:
         if self.kind not in (*NUMERIC, Kind.BOOLEAN, Kind.UNDECLARED):
@@ -65,3 +67,9 @@ def suggest(wanted: str | None, names: Sequence[Name]) -> str:
         return "the database has none that this user can see"
     rest = f" and {len(full) - _LISTED} more" if len(full) > _LISTED else ""
     return f"the tables are {', '.join(map(repr, list(full)[:_LISTED]))}{rest}"
+
+
+def enum_members(shown: str) -> int | None:
+    """No fewer than the members of a type written as ENUM('a', 'b'). None for any other type."""
+    listed = shown.upper().startswith("ENUM(") and shown.endswith(")")
+    return shown.count("',") + 1 if listed else None
