@@ -23,9 +23,10 @@ if TYPE_CHECKING:
         OptionError,
         SourceError,
     )
-    from .jobs.accessor import Estimator, estimate
+    from .jobs.accessor import Estimator, GroupedEstimator, estimate
     from .jobs.checks import CheckFailedError, CheckReport, CheckResult
     from .jobs.checks.job_report import JobReport, TableReport
+    from .jobs.groups import GroupEstimates
     from .jobs.profile_result import ColumnProfile, Profile
     from .jobs.runs.run import run_job
 
@@ -41,6 +42,8 @@ __all__ = [
     "DfEstimateError",
     "Estimate",
     "Estimator",
+    "GroupEstimates",
+    "GroupedEstimator",
     "JobReport",
     "MissingExtraError",
     "OptionError",

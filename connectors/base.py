@@ -10,10 +10,18 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ..estimators.errors import DataError, OptionError
-from ..estimators.samples import BlockSample, BlockSums, DrawSummary, NullSample
-from .requests import Count, Label, Request, Sum
+from ..estimators.samples import (
+    BlockSample,
+    BlockSums,
+    DrawSummary,
+    GroupSamples,
+    JoinSample,
+    NullSample,
+)
+from .predicates.tree import Family, Node, View
+from .requests import Count, Join, Label, Request, Sum
 
-Result = NullSample | DrawSummary
+Result = NullSample | DrawSummary | GroupSamples
 BlockResult = BlockSample | BlockSums
 T = TypeVar("T")
 
@@ -32,6 +40,10 @@ class Column:
     """Whether a profile should total it."""
     profiled: bool = True
     """Whether a profile of the whole table includes it."""
+    family: Family | None = None
+    """None if only its values can tell."""
+    members: "tuple[Column, ...] | None" = None
+    """The fields of a struct, where they are known."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,6 +56,8 @@ class Capabilities:
     """It answers Nulls. If not, it is sent a Count in its place."""
     blocks: bool = True
     """It may have blocks that can be read alone; `blocks` tells how many."""
+    decodes: bool = False
+    """A pass decodes every row of its columns, so hashing them all adds little."""
 
 
 class Connector(ABC):
@@ -55,6 +69,8 @@ class Connector(ABC):
     capabilities = Capabilities()
     notes: tuple[str, ...] = ()
     """What every result should say of the source."""
+    matches_nothing = False
+    """Pruning left no file, so a predicate needs no columns to be looked up in."""
 
     @abstractmethod
     def columns(self) -> list[Column]:
@@ -67,6 +83,22 @@ class Connector(ABC):
     def label_of(self, name: Label) -> Label:
         """The label of a column that some of the table's files spell as `name`."""
         return name
+
+    def prune(self, predicate: Node) -> "Connector":
+        """The table without the files that cannot match. The predicate's names are as written."""
+        return self
+
+    def pruned_column(self, label: Label) -> Column | None:
+        """A column that only the pruned files may hold."""
+        return None
+
+    def view(self, view: View) -> "Connector":
+        """The rows that a bound predicate keeps, with computed columns."""
+        raise OptionError(f"a {type(self).__name__} cannot filter rows or compute columns")
+
+    def join(self, request: Join, seed: int) -> JoinSample | None:
+        """The answer from inside the engine, if both tables are in it."""
+        return None
 
     def rows(self) -> int | None:
         """The number of rows, if it is known without a pass."""

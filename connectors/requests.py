@@ -4,9 +4,12 @@ import math
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from enum import IntEnum
-from typing import ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 from ..estimators.errors import DataError
+
+if TYPE_CHECKING:
+    from ..estimators.samples import KeySample
 
 Label = Hashable
 
@@ -130,7 +133,8 @@ def with_room(request: Request, values: int) -> Request:
 
 def is_bounded(request: Request) -> bool:
     """Whether its state stays small however many rows it sees."""
-    return not isinstance(request, Count) or request.limit is not None
+    request = request.each if isinstance(request, Grouped) else request
+    return not isinstance(request, Count | Keys | Join) or bool(getattr(request, "limit", None))
 
 
 @dataclass(frozen=True)
@@ -195,6 +199,71 @@ class Draws(Request):
             f"{clash} probabilities in {stated}; {rule}",
         )
         return DataError(messages[fault - 1])
+
+
+MOST_GROUPS = 20_000
+
+
+@dataclass(frozen=True)
+class Grouped(Request):
+    """A Count, Nulls or Sum of every row, for each value of `by`. Gives GroupSamples.
+
+    A count's limit is for each group, and is raised where the groups are few.
+    """
+
+    each: Request
+    by: tuple[Label, ...]
+
+    @property
+    def labels(self) -> tuple[Label, ...]:
+        return tuple(dict.fromkeys((*self.by, *self.each.labels)))
+
+    @property
+    def numbers(self) -> tuple[Label, ...]:
+        return self.each.numbers
+
+    @property
+    def uniform_rate(self) -> Rate:
+        return EVERY_ROW
+
+    def refusal(self) -> DataError:
+        named = ", ".join(map(repr, self.by))
+        return DataError(f"{named} has more than {MOST_GROUPS:,} groups; filter, or group by less")
+
+
+@dataclass(frozen=True, eq=False)
+class Keys(Request):
+    """Fetch the keys of sampled rows, and how many of those rows hold each. Gives a KeySample."""
+
+    columns: tuple[Label, ...]
+    rate: Rate
+    among: "KeySample | None" = None
+    """Only these keys are wanted. Others may come with them, and `rows` need not be counted."""
+
+    @property
+    def labels(self) -> tuple[Label, ...]:
+        return self.columns
+
+
+@dataclass(frozen=True, eq=False)
+class Join(Request):
+    """Find the keys of sampled rows in all of another table. Gives a JoinSample."""
+
+    columns: tuple[Label, ...]
+    rate: Rate
+    other: Any
+    """Its connector."""
+    other_columns: tuple[Label, ...]
+    counts: bool
+    """The number of matches is wanted, and not only whether there is one."""
+    routed: bool = False
+    """Every row may be used where that costs no more."""
+
+    work = 30.0
+
+    @property
+    def labels(self) -> tuple[Label, ...]:
+        return self.columns
 
 
 DrawFault = IntEnum("DrawFault", "NO_ID INFINITE IMPROBABLE TWO_VALUES TWO_PROBABILITIES")

@@ -24,17 +24,25 @@ def chance_of_clash(sample: Sample) -> float:
 
 
 def estimate_duplicates(sample: Sample, *, confidence: float) -> Estimate:
-    """The rows that have a value, less the distinct values. `low` is the number seen."""
+    """The rows that have a value, less the distinct values. A sample's `low` is the number seen."""
     seen = duplicates_seen(sample)
     if sample.exact:
         return exact_estimate(
-            seen, rows=sample.rows, confidence=confidence, null_share=sample.null_share
+            sample.counted_rows - sum(sample.counts.values()),
+            rows=sample.rows,
+            confidence=confidence,
+            null_share=sample.null_share,
         )
+    if sample.sampled_rows == sample.rows:
+        count, rows = estimate_distinct(sample, confidence=confidence), sample.counted_rows
+        bounds = max(rows - count.high, seen), max(rows - count.low, seen)
+        inner = rows - count.likely[1], rows - count.likely[0]
+        return _sampled(sample, rows - count.value, bounds, inner, confidence, count.method)
     value = seen
     if seen:
         distinct = estimate_distinct(sample, confidence=confidence).value
         value = round(sample.counted_rows * sample.rows / sample.sampled_rows - distinct)
-    high, likely = (_most_duplicates(sample, 1 - level) for level in (confidence, LIKELY))
+    high, likely = (most_duplicates(sample, 1 - level) for level in (confidence, LIKELY))
     return _sampled(sample, value, (seen, high), (seen, likely), confidence, "duplicates")
 
 
@@ -50,7 +58,7 @@ def estimate_distinct_ratio(sample: Sample, *, confidence: float) -> Estimate:
     distinct = estimate_distinct(sample, confidence=1 - risk)
     fewest, most = (rows * end for end in share_bounds(drawn, sample.sampled_rows, rows, 1 - risk))
     # Near a key the two counts err together, and bounding their difference is far tighter.
-    low = max(distinct.low / most, 1 - _most_duplicates(sample, risk) / fewest)
+    low = max(distinct.low / most, 1 - most_duplicates(sample, risk) / fewest)
     high = min(distinct.high / fewest, 1 - duplicates_seen(sample) / most)
     counted = rows * drawn / sample.sampled_rows
     likely = (distinct.likely[0] / counted, distinct.likely[1] / counted)
@@ -58,7 +66,7 @@ def estimate_distinct_ratio(sample: Sample, *, confidence: float) -> Estimate:
     return _sampled(sample, distinct.value / counted, bounds, likely, confidence, "distinct-ratio")
 
 
-def _most_duplicates(sample: Sample, risk: float) -> int:
+def most_duplicates(sample: Sample, risk: float) -> int:
     """An upper bound that fails with chance at most `risk`, for any data.
 
     Chain each value's rows together: there is one link per duplicate, and a sample shows at least

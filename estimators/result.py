@@ -1,9 +1,12 @@
 """The answer that every estimator gives."""
 
 import math
+import operator
+from collections.abc import Callable
 from dataclasses import dataclass, fields
 from decimal import Decimal
 from html import escape
+from numbers import Real
 from typing import Any
 
 
@@ -44,6 +47,36 @@ class Estimate:
 
     def __float__(self) -> float:
         return float(self.value)
+
+    def __int__(self) -> int:
+        return int(self.value)
+
+    def __round__(self, ndigits: int | None = None) -> float:
+        return round(self.value) if ndigits is None else round(self.value, ndigits)
+
+    def __format__(self, spec: str) -> str:
+        """With a specification the value alone, so ``f"{estimate:,.0f}"`` works."""
+        return format(self.value, spec) if spec else str(self)
+
+    def __lt__(self, other: object) -> Any:
+        return self._ordered(operator.lt, other)
+
+    def __le__(self, other: object) -> Any:
+        return self._ordered(operator.le, other)
+
+    def __gt__(self, other: object) -> Any:
+        return self._ordered(operator.gt, other)
+
+    def __ge__(self, other: object) -> Any:
+        return self._ordered(operator.ge, other)
+
+    def _ordered(self, holds: Callable[[Any, Any], Any], other: object) -> Any:
+        number = other.value if isinstance(other, Estimate) else other
+        return (
+            bool(holds(self.value, number))
+            if isinstance(number, Real | Decimal)
+            else NotImplemented
+        )
 
     def to_dict(self) -> dict[str, Any]:
         """The fields as plain Python values."""

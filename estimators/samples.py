@@ -1,6 +1,7 @@
 """What connectors hand to estimators: small summaries of a sample, never its rows."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal
 from enum import IntEnum
@@ -68,6 +69,43 @@ class Sample(NullSample):
     @property
     def exact(self) -> bool:
         return self.sampled_rows == self.rows and self.keep == 1
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class KeySample(NullSample):
+    """The distinct keys of a Bernoulli sample of rows, missing ones aside."""
+
+    pieces: Sequence[Sequence[Any]]
+    """Each holds one array of values for each column of the key."""
+    counts: Ints
+    """The drawn rows that hold each key, through all pieces."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class JoinSample(NullSample):
+    """The matches in another table of a Bernoulli sample of rows."""
+
+    matches: Mapping[int, int]
+    """m to the number of drawn rows with a key that m rows of the other table hold."""
+    certain: int = 0
+    """Pairs whose keys were counted in all of both tables. Their rows have 0 in `matches`."""
+    most_matches: float = math.inf
+    """About the most that any other key can have, or it would have been among those."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class GroupSamples:
+    """A summary of all rows of each group. A key of several columns is a tuple."""
+
+    groups: Mapping[Any, NullSample]
+
+    @property
+    def rows(self) -> int:
+        return sum(group.rows for group in self.groups.values())
+
+    @property
+    def sampled_rows(self) -> int:
+        return self.rows
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -2,22 +2,37 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, cast
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from copy import copy
+from typing import TYPE_CHECKING, Any, TypedDict, Unpack, cast
 
 from ..connectors.base import Connector
+from ..connectors.predicates.tree import Node
 from ..connectors.sources import connect
 from ..estimators.result import Estimate
 from .arguments import Cols
+from .expressions import filtered, parse_predicate
+from .groups import GroupEstimates
 from .profile import profile
 from .profile_result import Profile
 from .sampling.call import Default, measure
 from .statistics import STATISTICS
-from .statistics.base import Property
+from .statistics.base import Property, Statistic
 from .statistics.biased_sum import BiasedSum
+from .statistics.by_group import ByGroup, can_group
 from .statistics.collision_norm import CollisionNorm
 from .statistics.distinct import Distinct
+from .statistics.distinct_ratio import DistinctRatio
+from .statistics.duplicates import Duplicates
+from .statistics.join_size import JoinSize
+from .statistics.match_ratio import MatchRatio
+from .statistics.null_ratio import NullRatio
+from .statistics.orphan_ratio import OrphanRatio
+from .statistics.row_count import RowCount
+from .statistics.singleton_ratio import SingletonRatio
 from .statistics.sum import Total
+from .statistics.two_tables import TwoTables
 from .statistics.uniformity import UniformityTest
 
 if TYPE_CHECKING:
@@ -27,6 +42,16 @@ if TYPE_CHECKING:
 _DEFAULT_RTOL = Default(0.05)
 
 Checks = Sequence[Mapping[str, Any]] | Mapping[str, Any]
+
+
+class Options(TypedDict, total=False):
+    """As for `Estimator.distinct`."""
+
+    fraction: float | None
+    rtol: float | None
+    confidence: float
+    sampling: str
+    seed: int | None
 
 
 def estimate(source: Any, table: str | None = None, **options: Any) -> Estimator:
@@ -52,11 +77,29 @@ class Estimator:
 
     def __init__(self, source: Any, table: str | None = None, **options: Any) -> None:
         self._source, self._table, self._options = source, table, options
+        self._where: tuple[Node, ...] = ()
 
     @property
     def _connector(self) -> Connector:
         # Anew for each call, so that files written since the last one are seen.
         return connect(self._source, self._table, **self._options)
+
+    @contextmanager
+    def _open(self) -> Iterator[Connector]:
+        """The filtered table, in one snapshot."""
+        with (connector := self._connector).snapshot():
+            yield filtered(connector, self._where)
+
+    def _measure(self, statistic: Statistic, cols: Cols, *args: Any, **options: Any) -> Any:
+        with self._open() as connector:
+            return measure(connector, statistic, cols, *args, **options)
+
+    def _with(
+        self, kind: type[TwoTables], cols: Cols, other: Any, other_cols: Cols, **options: Any
+    ) -> Estimate:
+        with (other if isinstance(other, Estimator) else Estimator(other))._open() as connector:
+            statistic = kind(other=connector, other_columns=other_cols)
+            return cast("Estimate", self._measure(statistic, cols, **options))
 
     def __repr__(self) -> str:
         return f"<dfestimate.Estimator of a {type(self._source).__name__}>"
@@ -68,9 +111,25 @@ class Estimator:
 
         def method(cols: Cols = None, **options: Any) -> Any:
             own = {key: options.pop(key) for key in STATISTICS[name].options() if key in options}
-            return measure(self._connector, STATISTICS[name](**own), cols, **options)
+            return self._measure(STATISTICS[name](**own), cols, **options)
 
         return method
+
+    def where(self, predicate: Any) -> Estimator:
+        """The estimators of the rows for which a predicate, in a subset of SQL, is true.
+
+        >>> import pandas as pd
+        >>> sales = pd.DataFrame({"shop": ["a", "a", "b"], "amount": [5, None, 7]})
+        >>> sales.estimate.where("shop = 'a'").where("amount > 0").row_count().value
+        1
+        """
+        narrower = copy(self)
+        narrower._where = (*self._where, parse_predicate(predicate))
+        return narrower
+
+    def by(self, cols: Cols) -> GroupedEstimator:
+        """The counts, ratios, collision norm and sum for each value of `cols`."""
+        return GroupedEstimator(self, cols)
 
     def distinct(
         self,
@@ -103,7 +162,46 @@ class Estimator:
         """
         statistic = Distinct(method=method, dropna=dropna)
         options = confidence, seed, fraction, rtol, sampling
-        return cast("Estimate", measure(self._connector, statistic, cols, *options))
+        return cast("Estimate", self._measure(statistic, cols, *options))
+
+    def row_count(self, **options: Unpack[Options]) -> Estimate:
+        """The number of rows, which is always exact."""
+        return cast("Estimate", self._measure(RowCount(), None, **options))
+
+    def null_ratio(self, cols: Cols = None, **options: Unpack[Options]) -> Estimate:
+        """The share of rows whose value is missing."""
+        return cast("Estimate", self._measure(NullRatio(), cols, **options))
+
+    def match_ratio(self, predicate: Any, **options: Unpack[Options]) -> Estimate:
+        """The share of all rows for which a predicate is true."""
+        return cast("Estimate", self._measure(MatchRatio(), predicate, **options))
+
+    def distinct_ratio(self, cols: Cols = None, **options: Unpack[Options]) -> Estimate:
+        """Distinct values divided by the rows that have a value."""
+        return cast("Estimate", self._measure(DistinctRatio(), cols, **options))
+
+    def singleton_ratio(self, cols: Cols = None, **options: Unpack[Options]) -> Estimate:
+        """The share of the rows with a value whose value occurs once."""
+        return cast("Estimate", self._measure(SingletonRatio(), cols, **options))
+
+    def duplicates(self, cols: Cols = None, **options: Unpack[Options]) -> Estimate:
+        """The rows that have a value, less the distinct values."""
+        return cast("Estimate", self._measure(Duplicates(), cols, **options))
+
+    def orphan_ratio(
+        self, cols: Cols, other: Any, other_cols: Cols = None, **options: Unpack[Options]
+    ) -> Estimate:
+        """The share of the rows with a key whose key `other` lacks.
+
+        `other` is any source or an Estimator. Its key is `other_cols`, by default the same names.
+        """
+        return self._with(OrphanRatio, cols, other, other_cols, **options)
+
+    def join_size(
+        self, cols: Cols, other: Any, other_cols: Cols = None, **options: Unpack[Options]
+    ) -> Estimate:
+        """The rows of the inner join with `other`, by default to within 5%."""
+        return self._with(JoinSize, cols, other, other_cols, **{"rtol": _DEFAULT_RTOL, **options})
 
     def collision_norm(
         self,
@@ -125,7 +223,7 @@ class Estimator:
         """
         statistic = CollisionNorm(method=method, dropna=dropna)
         options = confidence, seed, fraction, rtol, sampling
-        return cast("CollisionEstimate", measure(self._connector, statistic, cols, *options))
+        return cast("CollisionEstimate", self._measure(statistic, cols, *options))
 
     def uniformity(
         self,
@@ -138,7 +236,7 @@ class Estimator:
     ) -> Uniformity:
         """Whether the rows spread evenly over `domain_size` values, by Skorski's tester."""
         statistic = UniformityTest(domain_size=domain_size, epsilon=epsilon)
-        return cast("Uniformity", measure(self._connector, statistic, cols, confidence, seed))
+        return cast("Uniformity", self._measure(statistic, cols, confidence, seed))
 
     def sum(
         self,
@@ -159,7 +257,7 @@ class Estimator:
         """
         statistic = Total(weights=weights, value_range=value_range)
         options = confidence, seed, fraction, rtol, sampling
-        return cast("Estimate", measure(self._connector, statistic, col, *options))
+        return cast("Estimate", self._measure(statistic, col, *options))
 
     def biased_sum(
         self,
@@ -179,7 +277,7 @@ class Estimator:
         gamma to gamma**k; None picks the order with the least error.
         """
         statistic = BiasedSum(id=id, probability=probability, gamma=gamma, order=order)
-        return cast("BiasedSumEstimate", measure(self._connector, statistic, col, confidence, seed))
+        return cast("BiasedSumEstimate", self._measure(statistic, col, confidence, seed))
 
     def profile(
         self,
@@ -191,7 +289,8 @@ class Estimator:
         seed: int | None = None,
     ) -> Profile:
         """Every statistic of each of `cols`, by default all columns, from one pass."""
-        return profile(self._connector, cols, fraction, confidence, seed, sampling)
+        with self._open() as connector:
+            return profile(connector, cols, fraction, confidence, seed, sampling)
 
     def check(
         self,
@@ -216,7 +315,8 @@ class Estimator:
         # Late, since its validation library is slow to import.
         from .checks.table import check
 
-        return check(self._connector, checks, confidence, max_fraction, previous, seed, sampling)
+        with self._open() as connector:
+            return check(connector, checks, confidence, max_fraction, previous, seed, sampling)
 
     def require(
         self,
@@ -237,3 +337,31 @@ class Estimator:
             sampling=sampling,
             seed=seed,
         ).require()
+
+
+class GroupedEstimator:
+    """What `by` gives. Its methods are the Estimator's, and give a GroupEstimates.
+
+    >>> import pandas as pd
+    >>> sales = pd.DataFrame({"shop": ["a", "a", None], "amount": [5, 1, 7]})
+    >>> {shop: total.value for shop, total in sales.estimate.by("shop").sum("amount").items()}
+    {'a': 6, None: 7}
+    """
+
+    def __init__(self, table: Estimator, by: Cols) -> None:
+        self._table, self._by = table, by
+
+    def where(self, predicate: Any) -> GroupedEstimator:
+        return GroupedEstimator(self._table.where(predicate), self._by)
+
+    def __getattr__(self, name: str) -> Callable[..., GroupEstimates]:
+        if name not in STATISTICS or not can_group(kind := STATISTICS[name]):
+            able = ", ".join(key for key, each in STATISTICS.items() if can_group(each))
+            raise AttributeError(f"by() has no {name!r}; it goes with {able}")
+
+        def method(cols: Cols = None, **options: Any) -> Any:
+            cols = options.pop("col", options.pop("predicate", cols))
+            own = {key: options.pop(key) for key in kind.options() if key in options}
+            return self._table._measure(ByGroup(each=kind(**own), by=self._by), cols, **options)
+
+        return method

@@ -3,13 +3,14 @@
 from collections import Counter
 from collections.abc import Hashable, Sequence
 from difflib import get_close_matches
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
+from ..connectors.predicates.tree import Computed, Family, Native, Ref, engine_of
 from ..connectors.requests import Label
 from ..estimators.errors import ColumnError, OptionError
 
 if TYPE_CHECKING:
-    from ..connectors.base import Connector
+    from ..connectors.base import Column, Connector
 
 Cols = Label | Sequence[Label]
 
@@ -25,16 +26,86 @@ def resolve_columns(connector: "Connector", cols: Cols) -> tuple[Label, ...]:
     if not wanted:
         raise OptionError("the list of columns is empty; name at least one")
     for label in wanted:
-        if not isinstance(label, Hashable):
+        if not isinstance(label, Hashable) and not engine_of(label):
             raise OptionError(f"a column label cannot be a {type(label).__name__}")
-    if any(connector.label_of(label) not in present for label in wanted):
+    return tuple(dict.fromkeys(_resolve(connector, label, present) for label in wanted))
+
+
+def find_column(connector: "Connector", ref: Ref) -> Ref:
+    """As SQL finds it: a column of the whole name wins, and case matters only if it must."""
+    columns = connector.columns()
+    for search in range(3):
+        for cut in range(len(ref.path), -1, -1):
+            name = ".".join([str(ref.label), *ref.path[:cut]])
+            found = (
+                _named(columns, connector.label_of(name))
+                if search < 2
+                else connector.pruned_column(name)
+            )
+            if found is not None and (
+                cut == len(ref.path) or found.family in (None, Family.NESTED)
+            ):
+                return _member(found, ref.path[cut:])
+        columns = connector.search_columns() if not search else columns
+    raise ColumnError(f"no column {str(ref)!r}; {_hint(str(ref), [c.label for c in columns])}")
+
+
+def family_of(connector: "Connector", label: Label) -> Family | None:
+    if isinstance(label, Computed):
+        return label.node.family
+    return next((c.family for c in connector.columns() if c.label == label), None)
+
+
+def _resolve(connector: "Connector", name: Any, present: Counter[Label]) -> Label:
+    if engine_of(name):
+        return Computed(str(name), Native(name))
+    if isinstance(name, Computed):
+        return name
+    if connector.label_of(name) not in present:
+        if isinstance(name, str) and (field := _field(name, connector.columns())):
+            return field
         present = Counter(column.label for column in connector.search_columns())
-    for label in (wanted := [connector.label_of(label) for label in wanted]):
-        if label not in present:
-            raise ColumnError(f"no column {label!r}; {_hint(label, list(present))}")
-        if present[label] > 1:
-            raise ColumnError(f"{present[label]} columns are named {label!r}; rename all but one")
-    return tuple(dict.fromkeys(wanted))
+    if present[label := connector.label_of(name)] > 1:
+        raise ColumnError(f"{present[label]} columns are named {label!r}; rename all but one")
+    if label in present:
+        return label
+    if connector.pruned_column(label):
+        # The files that are left may spell it in another case.
+        return next((each for each in present if str(each).lower() == str(label).lower()), label)
+    if isinstance(name, str) and (field := _field(name, connector.search_columns())):
+        return field
+    raise ColumnError(f"no column {label!r}; {_hint(label, list(present))}")
+
+
+def _field(name: str, columns: Sequence["Column"]) -> Computed | None:
+    """The field of a struct that a dotted name stands for."""
+    parts = name.split(".")
+    for cut in range(len(parts) - 1, 0, -1):
+        for column in columns:
+            if column.label == ".".join(parts[:cut]) and column.family in (None, Family.NESTED):
+                return Computed(name, _member(column, parts[cut:]))
+    return None
+
+
+def _named(columns: Sequence["Column"], name: Label) -> "Column | None":
+    found = [c for c in columns if str(c.label) == name]
+    found = found or [c for c in columns if str(c.label).lower() == str(name).lower()]
+    if found[1:]:
+        raise ColumnError(f"{len(found)} columns are named {name!r}; rename all but one")
+    return next(iter(found), None)
+
+
+def _member(column: "Column", path: Sequence[str]) -> Ref:
+    names: list[str] = []
+    inner = column
+    for name in path:
+        if inner.members is None and inner.family is None:
+            return Ref(column.label, (*names, *path[len(names) :]))
+        if (found := _named(inner.members or (), name)) is None:
+            hint = _hint(name, [each.label for each in inner.members or ()])
+            raise ColumnError(f"column {column.label!r} has no field {name!r}; {hint}")
+        names.append(str((inner := found).label))
+    return Ref(column.label, tuple(names), inner.family)
 
 
 def resolve_column(connector: "Connector", col: Cols, option: str = "col") -> Label:
@@ -45,9 +116,11 @@ def resolve_column(connector: "Connector", col: Cols, option: str = "col") -> La
 
 
 def _as_labels(cols: Cols, present: Counter[Label]) -> list[Label]:
+    if engine_of(cols):
+        return [cols]
     if isinstance(cols, tuple):
         # A tuple is one label of a MultiIndex, or else a composite key.
-        return [cols] if any(label == cols for label in present) else list(cols)
+        return [cols] if not any(map(engine_of, cols)) and cols in list(present) else list(cols)
     if isinstance(cols, list):
         return cols
     listed = cols.tolist() if getattr(cols, "ndim", 0) == 1 and hasattr(cols, "tolist") else [cols]

@@ -6,13 +6,15 @@ from dataclasses import replace
 from typing import Any
 
 from ..connectors.base import Column, Connector
+from ..connectors.predicates.tree import NUMBERS
 from ..connectors.requests import EVERY_ROW, Count, Nulls, Rate, Request
 from ..estimators.errors import DataError, OptionError
 from ..estimators.options import check_choice, check_confidence, resolve_seed
 from ..estimators.result import Estimate
 from ..estimators.samples import Sample
 from ..estimators.share import estimate_share
-from .arguments import Cols, resolve_columns
+from .arguments import Cols, family_of, resolve_columns
+from .expressions import with_computed
 from .profile_result import ColumnProfile, FrequentValue, Profile
 from .sampling.batching import Wanted, scan
 from .sampling.call import SAMPLINGS, rate_of
@@ -40,6 +42,7 @@ def profile(
     routed = check_choice("sampling", sampling, SAMPLINGS[:2]) == "auto" and fraction is None
     with connector.snapshot():
         columns = _chosen(connector, cols)
+        connector = with_computed(connector, (column.label for column in columns))
         copies = Counter(column.label for column in columns)
         entries = min(max(_ENTRIES // len(columns), _LEAST_ENTRIES), _MOST_ENTRIES)
         plans = {c.label: _requests(c, rate, entries) for c in columns if copies[c.label] == 1}
@@ -69,7 +72,7 @@ def _chosen(connector: Connector, cols: Cols) -> list[Column]:
     else:
         labels = resolve_columns(connector, cols)
         by_label = {column.label: column for column in connector.columns()}
-        columns = [by_label[label] for label in labels]
+        columns = [by_label.get(c) or Column(c, family_of(connector, c) in NUMBERS) for c in labels]
     if not columns:
         raise OptionError("the table has no columns to profile")
     if len(columns) > MOST_COLUMNS:

@@ -20,6 +20,8 @@ from ..local.blocks import Layout
 from ..local.pandas import PandasPart, arrays_of, describe, most_of_dtype
 from ..local.part import Part
 from ..local.plan import Plan
+from ..local.views import PlanConnector
+from ..predicates.tree import View
 from ..requests import STATE_LIMIT, Count, Label, Request, Sum
 from .graph import Graph, Key, Opener
 from .plain_scan import PlainScan
@@ -28,12 +30,13 @@ from .runner import failing_clearly
 _CODES = ("bool", "boolean", "category")
 
 
-class DaskConnector(Connector):
+class DaskConnector(PlanConnector):
     capabilities = Capabilities(nulls=True)
 
     def __init__(self, frame: Any) -> None:
         self.frame, self._plain = frame, PlainScan(frame)
         self._clustered: dict[PlainFiles, Connector] = {}
+        self._views: dict[tuple[Connector, View], Connector] = {}
 
     def columns(self) -> list[Column]:
         return describe(self.frame._meta)
@@ -47,6 +50,17 @@ class DaskConnector(Connector):
             # Counting codes costs nothing beside computing a partition.
             return self if self._meta(request.labels[0]).dtype.name in _CODES else None
         return None
+
+    def whole_view(self, request: Request, view: View) -> Connector | None:
+        labels = view.sources(request.labels)
+        with failing_clearly():
+            files = self._plain.files_of(labels)
+        if files is None:
+            return None
+        table = files if files.fits(labels) else self._on_workers(files)
+        if (table, view) not in self._views:
+            self._views[table, view] = table.view(view)
+        return self._views[table, view].whole(request)
 
     def most_values(self, label: Label) -> int | None:
         with failing_clearly():
@@ -66,7 +80,9 @@ class DaskConnector(Connector):
 
     def scan(self, requests: Sequence[Request], seed: int) -> list[Result | DataError]:
         # Rows are counted in our own tasks: len() is a second pass, and can be wrong.
-        plan = Plan.of_rows(requests, seed, None)
+        return self.execute(Plan.of_rows(requests, seed, None))
+
+    def execute(self, plan: Plan) -> list[Any]:
         with failing_clearly():
             expr = self._select(plan.labels).optimize().expr
             return _reduce(plan, expr, expr.__dask_keys__())

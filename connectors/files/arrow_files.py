@@ -17,6 +17,7 @@ from ..requests import Label
 from .columns import describe, match_by_name, range_indexes, range_values
 from .listing import Files
 from .paths import reading
+from .pruning import FileConnector
 
 # Small batches are joined, since each part has a fixed cost.
 _ROWS_PER_PART = 2**18
@@ -31,11 +32,19 @@ class Head(NamedTuple):
         return [*self.schema, *(pa.field(name, pa.int64()) for name in self.ranges)]
 
 
-class BatchFilesConnector(StreamConnector):
+class BatchFilesConnector(FileConnector, StreamConnector):
     """Files of Arrow batches. Columns are matched as in Parquet."""
 
     def __init__(self, files: Files) -> None:
         self.files, self.notes = files, files.notes
+
+    def with_files(self, files: Files) -> "BatchFilesConnector":
+        return type(self)(files)
+
+    def stores(self, key: str) -> bool:
+        return any(
+            name.lower() == key.lower() for head in self._heads for name in head.schema.names
+        )
 
     @abstractmethod
     def head(self, source: pa.NativeFile) -> Head: ...
@@ -54,15 +63,16 @@ class BatchFilesConnector(StreamConnector):
 
     @cached_property
     def _matched(self) -> tuple[dict[str, str], list[dict[str, pa.Scalar]]]:
-        return match_by_name([head.fields for head in self._heads], self.files.partitions)
+        return match_by_name([head.fields for head in self._heads], self.files)
 
     def columns(self) -> list[Column]:
         labels, keys = self._matched
-        return describe(
+        fields = (
             [field.with_name(labels[field.name]) for field in head.fields]
             + [pa.field(key, value.type) for key, value in constants.items()]
             for head, constants in zip(self._heads, keys, strict=True)
         )
+        return describe(fields, self.files.keys)
 
     def label_of(self, name: Label) -> Label:
         return self._matched[0].get(name, name) if isinstance(name, str) else name

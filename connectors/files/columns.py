@@ -3,7 +3,8 @@
 import json
 import re
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,8 +13,10 @@ import pyarrow.compute as pc
 from pyarrow import types
 
 from ..base import Column
-from ..local.numbers import is_number_type
+from ..local.families import column_of
 from ..local.part import Values
+from ..predicates.tree import Family
+from .listing import Files
 from .partitions import typed_keys
 
 FIELD_ID, _NAMES = b"PARQUET:field_id", b"names"
@@ -32,11 +35,13 @@ def spellings(files: Iterable[Iterable[str]]) -> dict[str, str]:
 
 
 def match_by_name(
-    stored: Sequence[Sequence[pa.Field]], partitions: Sequence[Mapping[str, str | None]]
+    stored: Sequence[Sequence[pa.Field]], files: Files
 ) -> tuple[dict[str, str], list[dict[str, pa.Scalar]]]:
     """The label of each name, and for each file the keys of its folders that it does not store."""
+    partitions = files.partitions
     labels = spellings([*([field.name for field in fields] for fields in stored), *partitions])
     kinds = {labels[f.name]: f.type for fields in stored for f in fields if f.type != pa.null()}
+    kinds = {**{labels[k]: t for k, t in files.key_types.items() if k in labels}, **kinds}
     keys = typed_keys([{labels[k]: v for k, v in each.items()} for each in partitions], kinds)
     for fields, values in zip(stored, keys, strict=True):
         for field in fields if values else ():
@@ -44,22 +49,25 @@ def match_by_name(
     return labels, keys
 
 
-def describe(files: Iterable[Sequence[pa.Field]]) -> list[Column]:
-    """The table's columns, from each file's fields under their labels."""
-    numeric: dict[str, set[bool]] = {}
+def describe(files: Iterable[Sequence[pa.Field]], keys: Iterable[str] = ()) -> list[Column]:
+    """The table's columns, from each file's fields under their labels, and its folders' keys."""
+    kinds: dict[str, list[pa.DataType]] = {}
     repeats: Counter[str] = Counter()
     last = None
     for fields in files:
         if fields != last:
             repeats |= Counter(field.name for field in fields)
             for field in (last := fields):
-                kinds = numeric.setdefault(field.name, set())
-                kinds.update(() if types.is_null(field.type) else [is_number_type(field.type)])
-    return [
-        Column(name, kinds == {True}, profiled=not _UNNAMED_INDEX.fullmatch(name))
-        for name, kinds in numeric.items()
-        for _ in range(repeats[name])
-    ]
+                kinds.setdefault(field.name, []).append(field.type)
+    named = {key.lower() for key in keys}
+
+    def column(name: str) -> Column:
+        found = column_of(name, kinds[name])
+        loose = name.lower() in named and found.family is Family.TEXT
+        family = Family.UNTYPED if loose else found.family
+        return replace(found, family=family, profiled=not _UNNAMED_INDEX.fullmatch(name))
+
+    return [column(name) for name in kinds for _ in range(repeats[name])]
 
 
 def range_indexes(schema: pa.Schema, rows: int) -> dict[str, range]:

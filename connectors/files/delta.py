@@ -3,14 +3,18 @@
 import json
 import os
 from collections.abc import Mapping
+from datetime import timedelta
+from functools import partial
 from typing import Any
 from urllib.parse import unquote
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 from pyarrow import fs
 
 from ...estimators.errors import SourceError
+from ...estimators.samples import Footer
 from ..extras import require
 from .columns import table_field
 from .listing import Files
@@ -28,6 +32,7 @@ _FEATURES = {
     "variantType",
     "variantType-preview",
 }
+_MILLISECOND = timedelta(milliseconds=1)
 _FROM_FSSPEC = {
     "key": "aws_access_key_id",
     "secret": "aws_secret_access_key",
@@ -63,7 +68,38 @@ def delta_files(source: Any, storage_options: Mapping[str, Any] | None = None) -
             "parquet",
             schema=_schema(table, settings.get("delta.columnMapping.mode", "none"), keys),
             deleted=_deleted(table, root) if protocol.min_reader_version == 3 else {},
+            partition_columns=frozenset(keys),
+            logged=partial(_logged, actions, paths),
         )
+
+
+def _logged(actions: pa.Table, paths: list[str], label: str) -> dict[str, Footer]:
+    """The log keeps times to the millisecond, and may round decimals and floats."""
+    try:
+        rows = actions["num_records"].to_pylist()
+        nulls, lows, highs = (
+            pc.struct_field(actions[n], [label]) for n in ("null_count", "min", "max")
+        )
+        if not pa.types.is_integer(nulls.type):
+            return {}
+        found = zip(
+            paths, rows, nulls.to_pylist(), lows.to_pylist(), highs.to_pylist(), strict=True
+        )
+        footers = {}
+        for path, count, missing, low, high in found:
+            if pa.types.is_decimal(lows.type) or pa.types.is_floating(lows.type):
+                low = high = None
+            elif pa.types.is_timestamp(lows.type) and None not in (low, high):
+                low, high = low - _MILLISECOND, high + _MILLISECOND
+            if count is not None:
+                # Beside a deletion vector the null count may be of the live rows alone.
+                missing = missing if missing == 0 else None
+                footers[path] = Footer(
+                    rows=count, missing=missing, minimum=low, maximum=high, read=False
+                )
+        return footers
+    except (KeyError, ValueError, OverflowError, pa.ArrowException):
+        return {}
 
 
 def _options(uri: str, options: Mapping[str, Any]) -> dict[str, str]:

@@ -3,6 +3,9 @@
 import os
 import uuid
 from collections.abc import Mapping
+from contextlib import suppress
+from functools import partial
+from struct import error as StructError
 from typing import Any
 
 import numpy as np
@@ -10,6 +13,7 @@ import pyarrow as pa
 from pyarrow import fs
 
 from ...estimators.errors import OptionError, SourceError
+from ...estimators.samples import Footer
 from ..extras import require
 from .columns import FIELD_ID, table_field
 from .listing import Files
@@ -55,12 +59,36 @@ def iceberg_files(source: Any, storage_options: Mapping[str, Any] | None = None)
             [_constants(table, schema, task.file) for task in tasks],
             "parquet",
             schema=schema,
+            logged=partial(_logged, table, schema, dict(zip(paths, tasks, strict=True))),
             deleted={
                 path: np.unique(np.concatenate([np.asarray(d, np.int64) for d in dead]))
                 for path, task in zip(paths, tasks, strict=True)
                 if (dead := deletes.get(task.file.file_path))
             },
         )
+
+
+def _logged(
+    table: Any, schema: pa.Schema, tasks: Mapping[str, Any], label: str
+) -> dict[str, Footer]:
+    """From the manifests, which hold each file's bounds by field id."""
+    decode = require("pyiceberg.conversions", "iceberg").from_bytes
+    column = next(each for each in table.schema().columns if each.name == label)
+    id, footers = column.field_id, {}
+    for path, task in tasks.items():
+        file = task.file
+        # A bound is absent, or was written before the type was widened.
+        with suppress(KeyError, TypeError, ValueError, OverflowError, StructError):
+            ends = (
+                decode(column.field_type, b[id]) for b in (file.lower_bounds, file.upper_bounds)
+            )
+            low, high = (_scalar(end, schema.field(label).type).as_py() for end in ends)
+            missing = (file.null_value_counts or {}).get(id)
+            if low <= high:
+                footers[path] = Footer(
+                    rows=file.record_count, missing=missing, minimum=low, maximum=high, read=False
+                )
+    return footers
 
 
 def _texts(properties: Mapping[str, Any] | None) -> dict[str, str]:

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import PurePosixPath
 from typing import Any
@@ -12,7 +12,7 @@ from pyarrow import fs
 
 from ...estimators.errors import OptionError, SourceError
 from ...estimators.options import check_choice
-from ...estimators.samples import Ints
+from ...estimators.samples import Footer, Ints
 from ..passwords import redact
 from .logged_folders import live_files
 from .partitions import hive_values
@@ -47,6 +47,16 @@ class Files:
     """The columns, where a table's log fixes them. See `columns.table_field`."""
     deleted: Mapping[str, Ints] = field(default_factory=dict)
     """By path, the positions of the rows that are dead: distinct and rising."""
+    partition_columns: frozenset[str] = frozenset()
+    """Under a `schema`, the columns whose values `partitions` gives for sure."""
+    key_types: Mapping[str, pa.DataType] = field(default_factory=dict)
+    """Of the folders' keys, as they were before some files were pruned."""
+    logged: Callable[[str], Mapping[str, Footer]] | None = None
+    """What a table's log says of a column, by path. It counts deleted rows."""
+
+    @property
+    def keys(self) -> set[str]:
+        return {key for values in self.partitions for key in values}
 
     def uri(self, path: str) -> str:
         """The path for an engine that has its own reader."""
@@ -107,8 +117,10 @@ def _origin(name: str, system: fs.FileSystem, path: str) -> tuple[str, str]:
 
 def _format_of(system: fs.FileSystem, paths: list[str]) -> str:
     examples: dict[str, str] = {}
+    by_suffix = {suffix: format for format, suffixes in FORMATS.items() for suffix in suffixes}
     for path in paths:
-        examples.setdefault(_format_of_one(system, path), path)
+        known = by_suffix.get(path[path.rfind(".") :])
+        examples.setdefault(known or _format_of_one(system, path), path)
     if len(examples) > 1:
         raise SourceError(
             f"the files are of different formats ({' and '.join(examples.values())}); "

@@ -5,6 +5,7 @@ import os
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from functools import cache
 from posixpath import basename, dirname
 from urllib.parse import unquote
 
@@ -41,7 +42,15 @@ def _real(walker: Walker, path: str) -> str:
 
 def _markers(walker: Walker, paths: Sequence[str]) -> Iterator[tuple[str, str]]:
     folders: set[str] = set()
-    for folder in {dirname(_real(walker, path)) for path in paths}:
+
+    @cache
+    def real(path: str) -> str:
+        """Many files share their folders, so each is resolved once."""
+        above, _, name = path.rpartition("/")
+        return _real(walker, path) if not above or os.path.islink(path) else f"{real(above)}/{name}"
+
+    local = isinstance(walker.system, fs.LocalFileSystem)
+    for folder in {dirname(real(path) if local else path) for path in paths}:
         while folder.strip("/") and folder not in folders and not folder.endswith(":"):
             folders.add(folder)
             folder = dirname(folder)

@@ -1,6 +1,7 @@
 """Parquet files, whose row groups are blocks."""
 
 from collections.abc import Callable, Iterator, Sequence
+from copy import copy
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any
@@ -13,6 +14,7 @@ from ..local.part import Part
 from ..local.plan import Plan
 from ..local.stream import run
 from ..local.value_sets import OutsideSpanError
+from ..predicates.tree import View
 from ..requests import (
     EVERY_ROW,
     SKETCH_LIMIT,
@@ -30,8 +32,11 @@ from .listing import Files
 from .pages.blocks import PagedConnector
 from .parquet_file import ParquetFile
 from .parquet_parts import ROWS_PER_PART, BatchPart, ChunksPart, GroupPart, cut_groups
+from .parquet_pruning import prune_groups
 from .parquet_routes import Piece, StoredColumn
 from .parquet_table import open_table
+from .partitions import typed_keys
+from .pruning import FileConnector
 
 # A row group beyond this is read in batches, so that memory stays bounded.
 _LARGEST_WHOLE_GROUP = 2**22
@@ -42,10 +47,10 @@ _SETS_PER_PASS = 4
 Opener = Callable[[ParquetFile, list[int]], Part]
 
 
-class ParquetConnector(Connector):
+class ParquetConnector(FileConnector):
     """Files may differ in their columns and types. A column that a file lacks is null there."""
 
-    capabilities = Capabilities(nulls=True)
+    capabilities = Capabilities(nulls=True, decodes=True)
     room = SKETCH_LIMIT
     """The values that a set keeps at the least."""
 
@@ -63,17 +68,58 @@ class ParquetConnector(Connector):
 
     @cached_property
     def _groups(self) -> list[tuple[ParquetFile, int]]:
-        return [(file, group) for file in self.opened for group in range(len(file.group_rows))]
+        return [(file, group) for file in self.opened for group in file.groups]
 
     def columns(self) -> list[Column]:
         schema = self.files.schema
-        return describe([file.fields for file in self.opened] if schema is None else [list(schema)])
+        if schema is not None:
+            return describe([list(schema)])
+        return describe([file.fields for file in self.opened], self.files.keys)
 
     def label_of(self, name: Label) -> Label:
         return self._table[1].get(name, name) if isinstance(name, str) else name
 
     def rows(self) -> int:
-        return sum(sum(file.group_rows) for file in self.opened)
+        return sum(file.group_rows[group] for file, group in self._groups)
+
+    def with_files(self, files: Files) -> "ParquetConnector":
+        other = self._with_table(None)
+        other.files = files
+        return other
+
+    def stores(self, key: str) -> bool:
+        """A stored copy of the folder's value does no harm."""
+        label, keys = str(self.label_of(key)), self.files.partitions
+        return any(
+            label in file.columns and not _repeats(file, label, values[key])
+            for file, values in zip(self.opened, keys, strict=True)
+        )
+
+    def view(self, view: View) -> Connector:
+        table, rest = self, view.where
+        if view.where is not None:
+            opened, rest = prune_groups(self.opened, view.where)
+            table = self._with_table((opened, self._table[1]))
+        if rest is None and not view.computed:
+            return table
+        return FileConnector.view(table, View(rest, view.computed))
+
+    def _with_table(
+        self, table: tuple[list[ParquetFile], dict[str, str]] | None
+    ) -> "ParquetConnector":
+        other = copy(self)
+        other._columns = {}
+        for cached in ("_table", "_groups"):
+            vars(other).pop(cached, None)
+        if table is not None:
+            other._table = table
+        return other
+
+    def execute(self, plan: Plan) -> list[Any]:
+        return self.reduce(plan, self._pieces())
+
+    def _pieces(self) -> list[Piece]:
+        return [(f, run) for f in self.opened for run in cut_groups(f.groups, f.stored_rows)]
 
     def stored(self, label: Label) -> StoredColumn:
         if label not in self._columns:
@@ -110,11 +156,7 @@ class ParquetConnector(Connector):
                 passes.append([])
             passes[-1].append(request)
         for batch in filter(None, passes):
-            pieces = [
-                (file, groups)
-                for file in self.opened
-                for groups in cut_groups(range(len(file.stored_rows)), file.stored_rows)
-            ]
+            pieces = self._pieces()
             answers.update(zip(batch, self._pass(batch, seed, pieces, GroupPart), strict=True))
         for request, result in answers.items():
             if isinstance(request, Sum) and isinstance(result, SumSample) and result.strata:
@@ -141,6 +183,8 @@ class ParquetConnector(Connector):
         return run(plan, (load for piece in pieces for load in _loaders(plan, opener, *piece)))
 
     def in_pages(self, labels: Sequence[Label]) -> Connector | None:
+        if any(len(file.groups) < len(file.stored_rows) for file in self.opened):
+            return None
         footers = self._footers(labels[0], set()) if len(labels) == 1 else ()
         return PagedConnector.of(self, self.opened, list(map(str, labels)), footers)
 
@@ -167,6 +211,20 @@ class ParquetConnector(Connector):
         if not footers or any(f.minimum is None or f.maximum is None for f in footers):
             return None
         return min(float(f.minimum) for f in footers), max(float(f.maximum) for f in footers)
+
+
+def _repeats(file: ParquetFile, label: str, text: str | None) -> bool:
+    """Whether the footers show that every row holds the folder's value."""
+    kind = {label: file.columns[label].type}
+    value = typed_keys([{label: text}], kind)[0][label].as_py()
+    footers = (file.footer(label, group, False) for group in file.groups)
+    return all(
+        each.missing == each.rows
+        if value is None
+        else each.missing == 0 and each.minimum == value == each.maximum
+        for each in footers
+        if each.rows
+    )
 
 
 def _is_set(request: Request) -> bool:

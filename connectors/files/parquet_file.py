@@ -71,6 +71,8 @@ class ParquetFile:
         groups = range(self.metadata.num_row_groups)
         self.stored_rows: list[int] = [self.metadata.row_group(group).num_rows for group in groups]
         self._starts = [0, *accumulate(self.stored_rows)]
+        self.groups = list(groups)
+        """Those that no predicate has pruned."""
         self.group_rows = self.stored_rows
         """Less the deleted ones."""
         if deleted is not None:
@@ -204,13 +206,17 @@ class ParquetFile:
             return _checked(reader.read_row_groups(groups, leaves, use_threads=False).column(0))
 
     def stream(
-        self, group: int, column: Stored, size: int, coded: bool = False
+        self, group: int, column: Stored, size: int, coded: bool, sparing: bool = False
     ) -> Iterator[Values]:
-        """A row group's stored values, `size` at a time. With `coded`, text stays in codes."""
+        """A row group's stored values, `size` at a time. With `coded`, text stays in codes.
+
+        An object store is asked for the whole chunk at once, unless `sparing`.
+        """
+        at_once = not (sparing or isinstance(self.system, fs.LocalFileSystem))
 
         def slices(source: pa.NativeFile, unit: str) -> Iterator[Values]:
             kept = column.leaves if coded and column.is_text else None
-            options = {"buffer_size": 2**20, "pre_buffer": False, "read_dictionary": kept}
+            options = {"buffer_size": 2**20, "pre_buffer": at_once, "read_dictionary": kept}
             reader, held = self._reader(source, unit, **options), list[Any]()
             for batch in reader.iter_batches(size, [group], column.leaves, use_threads=False):
                 # Arrow ends a batch early where a dictionary changes or text passes 2 GB.

@@ -26,7 +26,9 @@ class StoredColumn:
 
     def __init__(self, files: Sequence[ParquetFile], label: str) -> None:
         self.files, self.label = files, label
-        self.chunks = [(file, chunk) for file in files for chunk in file.chunks(label) or ()]
+        self.chunks = [
+            (f, chunks[group]) for f in files if (chunks := f.chunks(label)) for group in f.groups
+        ]
         held = (file for file in files if label in file.columns or label in file.ranges)
         self.opaque = {file for file in held if file.chunks(label) is None}
         """Files in which it is nested, or is a range index."""
@@ -77,7 +79,7 @@ class StoredColumn:
             if not (isinstance(request, Nulls) and counts_nulls(file, self.label, chunk)):
                 listing = chunk.dictionary_bytes / 2 + chunk.rows / 256
                 costs[file][chunk.group] = chunk.rows if route is Route.ROWS else listing
-        return [(f, run) for f, own in costs.items() for run in cut_groups(range(len(own)), own)]
+        return [(f, run) for f, own in costs.items() for run in cut_groups(f.groups, own)]
 
     def span(self) -> Span | None:
         """Its range, if that is narrow enough, and its rows many enough, for a DenseSet."""

@@ -39,7 +39,7 @@ def _by_name(opened: list[ParquetFile], files: Files) -> dict[str, str]:
         ]
         for file in opened
     ]
-    labels, keys = match_by_name(stored, files.partitions)
+    labels, keys = match_by_name(stored, files)
     for file, fields, constants in zip(opened, stored, keys, strict=True):
         file.columns = {labels[column.field.name]: column for column in file.stored}
         file.ranges = {labels[name]: index for name, index in file.ranges.items()}

@@ -1,6 +1,6 @@
 """The Parquet files behind a Dask or Spark frame, where they hold just what the frame does."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import pyarrow as pa
 
@@ -43,10 +43,12 @@ class PlainFiles(ParquetConnector):
         )
 
     def fits_the_client(self, request: Request) -> bool:
-        stored = [self.stored(label) for label in request.labels]
         if self.skips_rows(request):
-            return stored[0].dictionary_bytes <= MOST_BYTES
-        return sum(column.stored_bytes for column in stored) <= MOST_BYTES
+            return self.stored(request.labels[0]).dictionary_bytes <= MOST_BYTES
+        return self.fits(request.labels)
+
+    def fits(self, labels: Sequence[Label]) -> bool:
+        return sum(self.stored(label).stored_bytes for label in labels) <= MOST_BYTES
 
 
 def _by_spark(schema: pa.Schema) -> bool:

@@ -7,8 +7,8 @@ import pyarrow as pa
 from ..base import Column
 from ..requests import Label
 from .domains import most_of_type
+from .families import column_of
 from .memory import MemoryConnector
-from .numbers import is_number_type
 from .part import ArrowPart, Part
 
 
@@ -17,7 +17,7 @@ class ArrowConnector(MemoryConnector):
         self.table = table
 
     def columns(self) -> list[Column]:
-        return [Column(field.name, is_number_type(field.type)) for field in self.table.schema]
+        return [column_of(field.name, [field.type]) for field in self.table.schema]
 
     def rows(self) -> int:
         return int(self.table.num_rows)

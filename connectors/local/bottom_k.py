@@ -49,6 +49,13 @@ class BottomK:
         # Copies, so that the rest can be freed.
         return replace(self, hashes=self.hashes[span].copy(), counts=self.counts[span].copy())
 
+    def lowest(self, limit: int | None) -> "BottomK":
+        """Of sorted, distinct hashes. Copies, so that the rest can be freed."""
+        if limit is None or len(self.hashes) <= limit:
+            return self
+        counts = None if self.counts is None else self.counts[:limit].copy()
+        return BottomK(self.hashes[:limit].copy(), counts, int(self.hashes[limit]))
+
     def subsample(self, share: float, rng: np.random.Generator) -> "BottomK":
         """Keep each counted row with chance `share`."""
         kept = sample_positions(len(self.hashes), share, rng)
@@ -89,9 +96,7 @@ def lowest_hashes(sketches: Sequence[BottomK], limit: int | None) -> BottomK:
     first = np.ones(len(hashes), bool)
     np.not_equal(hashes[1:], hashes[:-1], out=first[1:])
     hashes = hashes if first.all() else hashes.compress(first)
-    if limit is None or len(hashes) <= limit:
-        return BottomK(hashes, threshold=threshold)
-    return BottomK(hashes[:limit].copy(), threshold=int(hashes[limit]))
+    return BottomK(hashes, threshold=threshold).lowest(limit)
 
 
 def of_counts(hashes: Hashes, counts: Ints) -> BottomK:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from itertools import chain
 
 import numpy as np
+import pyarrow.compute as pc
 
 from ...estimators.samples import Route, Sample
 from ..requests import DEFAULT_RATE, Count
@@ -16,7 +17,7 @@ from .missing import is_missing
 from .part import Coded, Entries, Hashes, Values
 from .reduction import Reduction, naming
 from .sampler import Sampler, sample_positions
-from .tally import tally_codes
+from .tally import has_few_texts, tally_codes
 from .value_sets import BATCH, DenseSet, HashSet, Span
 
 _PROBE_PER_LIMIT, _LARGEST_PROBE = 8, 2**20
@@ -148,6 +149,10 @@ class DistinctReduction(Reduction[SetState]):
 def _used(given: Entries) -> Iterator[Entries]:
     """Categorical rows as the entries that they use."""
     tallies = tally_codes(given.columns[0]) if len(given.columns) == 1 else None
+    if tallies is None and len(given.columns) == 1 and has_few_texts(texts := given.columns[0]):
+        # Arrow's hash table is quicker than hashing every text, as long as it stays small.
+        yield Entries([pc.unique(texts).drop_null()], given.nulls + texts.null_count, given.route)
+        return
     if tallies is None:
         yield given
         return

@@ -10,13 +10,14 @@ import pyarrow as pa
 
 from ...estimators.errors import DataError
 from ..base import Capabilities, Connector, Result
-from ..requests import Count, Label, Nulls, Request
+from ..requests import Count, Label, Nulls, Request, Sum
 from .part import Coded, Part, Values
 from .plan import Plan
 from .reduction import naming
 from .stream import run
-from .tally import tally_codes, whole_numbers
+from .tally import has_few_texts, tally_codes, whole_numbers
 from .value_sets import OutsideSpanError, Span
+from .views import PlanConnector
 
 # Samples of this size stay in the processor's cache while they are hashed.
 _SAMPLE_PER_SLICE = 2**17
@@ -26,7 +27,7 @@ _GLANCE = 1024
 _WIDEST_SPAN, _LEAST_ROOM = 2**25, 2**18
 
 
-class MemoryConnector(Connector):
+class MemoryConnector(PlanConnector):
     capabilities = Capabilities(in_memory=True, nulls=True, blocks=False)
 
     @abstractmethod
@@ -56,11 +57,17 @@ class MemoryConnector(Connector):
 
     def whole(self, request: Request) -> Connector | None:
         """Where a row costs a step or two of NumPy, all of them cost less than to draw some."""
-        if len(request.labels) != 1 or not self.rows():
+        if (
+            len(request.labels) != 1
+            or not self.rows()
+            or not isinstance(request, Count | Nulls | Sum)
+        ):
             return None
         values = self._glance(request.labels[0])
         if isinstance(request, Count):
-            quick = not request.frequencies and bool(tally_codes(values) or self._span(request))
+            quick = not request.frequencies and bool(
+                tally_codes(values) or has_few_texts(values) or self._span(request)
+            )
         elif isinstance(values, np.ndarray):
             quick = values.dtype != object
         else:
@@ -90,15 +97,22 @@ class MemoryConnector(Connector):
         room = max((high - low) // 8, _LEAST_ROOM)
         return Span(0 if 0 <= low <= room else low - room, high + room)
 
+    def execute(self, plan: Plan) -> list[Any]:
+        return self._run(plan, _LIGHT_SLICE)
+
     def _reduce(self, plan: Plan, requests: Sequence[Request]) -> list[Any]:
         rows = self.rows()
         rate = max(request.share(rows) for request in requests)
         longest = _MOST_ROWS_PER_SLICE if rate > 0.005 else max(rows, 1)
-        # A request that hashes no row gains nothing from short slices.
-        light = all(not getattr(r, "frequencies", r.work >= 1) for r in requests) and rate >= 1
-        size = _LIGHT_SLICE if light else int(min(_SAMPLE_PER_SLICE / rate, longest))
-        slices = max(1, -(-rows // size))
-        edges = [rows * i // slices for i in range(slices + 1)]
+        # Other full passes gain nothing from short slices.
+        light = rate >= 1 and not any(isinstance(r, Count) and r.frequencies for r in requests)
+        return self._run(
+            plan, _LIGHT_SLICE if light else int(min(_SAMPLE_PER_SLICE / rate, longest))
+        )
+
+    def _run(self, plan: Plan, size: int) -> list[Any]:
+        slices = max(1, -(-self.rows() // size))
+        edges = [self.rows() * i // slices for i in range(slices + 1)]
         return run(
             plan, (partial(self.slice, plan.labels, *edges[i : i + 2]) for i in range(slices))
         )

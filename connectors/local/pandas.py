@@ -1,7 +1,9 @@
 """pandas frames and series."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from decimal import Decimal
+from functools import partial
 from numbers import Real
 from typing import Any
 
@@ -13,6 +15,7 @@ from ...estimators.samples import Ints
 from ..base import Column
 from ..requests import Label
 from .domains import most_of_type
+from .families import column_of
 from .memory import MemoryConnector
 from .numbers import is_number_type
 from .part import Coded, Part, Values, take_arrow
@@ -63,13 +66,34 @@ def most_of_dtype(frame: Any, label: Label) -> int | None:
 
 def describe(frame: Any) -> list[Column]:
     if frame.ndim == 1:
-        return [Column(frame.name, _is_numeric(frame.dtype) or _holds_numbers(frame))]
+        return [_column(frame.name, frame.dtype, lambda: frame)]
     return [
-        Column(
-            label, _is_numeric(dtype) or (dtype == np.object_ and _holds_numbers(frame.iloc[:, i]))
-        )
+        _column(label, dtype, partial(lambda i: frame.iloc[:, i], i))
         for i, (label, dtype) in enumerate(frame.dtypes.items())
     ]
+
+
+def _column(label: Label, dtype: Any, series: Callable[[], Any]) -> Column:
+    numeric = _is_numeric(dtype) or (dtype == np.object_ and _holds_numbers(series()))
+    kind = _arrow_type(dtype)
+    return (
+        Column(label, numeric)
+        if kind is None
+        else replace(column_of(label, [kind]), numeric=numeric)
+    )
+
+
+def _arrow_type(dtype: Any) -> pa.DataType | None:
+    """None where only the values can tell."""
+    if isinstance(dtype, pd.ArrowDtype):
+        return dtype.pyarrow_dtype
+    if isinstance(dtype, pd.StringDtype):
+        return pa.string()
+    if isinstance(dtype, pd.DatetimeTZDtype):
+        return pa.timestamp("ns", "UTC")
+    plain = getattr(dtype, "numpy_dtype", dtype)
+    known = isinstance(plain, np.dtype) and plain.kind in "iufbM" and plain.itemsize <= 8
+    return pa.from_numpy_dtype(plain.newbyteorder("=")) if known else None
 
 
 def _is_numeric(dtype: Any) -> bool:

@@ -73,6 +73,13 @@ class ArrowPart(Part):
         return take_arrow(self.table.column(label), positions)
 
 
+def take_values(values: Values, positions: Ints) -> Values:
+    """Those at rising positions."""
+    if isinstance(values, Coded):
+        return Coded(values.codes[positions], values.dictionary)
+    return values[positions] if isinstance(values, np.ndarray) else take_arrow(values, positions)
+
+
 def take_arrow(column: Values, positions: Ints | None) -> Values:
     if positions is None:
         return column

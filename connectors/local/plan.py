@@ -6,17 +6,21 @@ from typing import Any
 
 from ...estimators.errors import DataError
 from ..base import derive_seed, handler
-from ..requests import Count, Draws, Label, Nulls, Request, Sum
+from ..predicates.tree import View
+from ..requests import Count, Draws, Grouped, Keys, Label, Nulls, Request, Sum
 from .blocks import BlockCountReduction, BlockSumReduction, Layout
 from .counts import CountReduction
 from .distinct import DistinctReduction
 from .draws import DrawReduction
+from .groups import GroupReduction
+from .keys import KeyReduction
 from .nulls import NullReduction
 from .part import Part
 from .reduction import Reduction
 from .sampler import Sampler, random_stream
 from .sums import SumReduction
 from .value_sets import Span
+from .view_part import ViewPart
 
 States = list[Any]
 """Per reduction: its state, its DataError, or None in a shard that it has no part in."""
@@ -36,6 +40,8 @@ _BY_ROWS: Handlers = {
     Nulls: NullReduction,
     Sum: SumReduction,
     Draws: DrawReduction,
+    Grouped: GroupReduction,
+    Keys: KeyReduction,
 }
 _BY_BLOCKS: Handlers = {Count: BlockCountReduction, Sum: BlockSumReduction}
 
@@ -48,6 +54,7 @@ class Plan:
     rows: int | None
     by_blocks: bool = False
     """Each part must be one whole block."""
+    view: View | None = None
 
     @classmethod
     def of_rows(cls, requests: Sequence[Request], seed: int, rows: int | None) -> "Plan":
@@ -65,6 +72,10 @@ class Plan:
     @property
     def wide(self) -> bool:
         return any(reduction.wide for reduction in self.reductions)
+
+    def through(self, view: View, any_label: Callable[[], Label]) -> "Plan":
+        """The plan on a view. A part that holds no column would not know its rows."""
+        return replace(self, view=view, labels=view.sources(self.labels) or [any_label()])
 
     def within(self, spans: Sequence[Span | None]) -> "Plan":
         """Each set of values that has a span is kept as a DenseSet, where memory is shared."""
@@ -97,6 +108,12 @@ class Plan:
     def chunk(self, part: Part, position: int, rows_before: int = 0) -> States:
         rng = random_stream(self.seed, _CHUNK, position)
         known = self.rows is not None
+        if self.view is not None:
+            part = _attempt(ViewPart, part, self.view)
+            if isinstance(part, DataError):
+                return [part] * len(self.reductions)
+            # The rows before this part were counted unfiltered.
+            rows_before *= self.view.where is None
         sampler = Sampler(part, position, rng, self.rows or rows_before, known)
         return [_attempt(reduction.chunk, sampler) for reduction in self.reductions]
 

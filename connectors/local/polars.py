@@ -4,18 +4,27 @@ import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
+from typing import Any, TypeVar
 
 import numpy as np
 import polars as pl
 
 from ...estimators.errors import SourceError
 from ...estimators.samples import Ints
-from ..base import Column
+from ..base import Column, Connector
+from ..predicates.tree import Computed, Family, Native, Node, Ref, View, all_of, conjuncts
 from ..requests import Label
 from .memory import MemoryConnector
 from .part import Part, Values, by_chunk
 from .stream import StreamConnector
 
+F = TypeVar("F", pl.DataFrame, pl.LazyFrame)
+
+_FAMILIES = (
+    *((kind, Family.TEXT) for kind in (pl.String, pl.Categorical, pl.Enum)),
+    *((pl.Float64, Family.FLOAT), (pl.Float32, Family.SINGLE), (pl.Decimal, Family.DECIMAL)),
+    *((pl.Boolean, Family.BOOLEAN), (pl.Date, Family.DATE), (pl.Binary, Family.BINARY)),
+)
 _CELLS_PER_BATCH = 2**22
 _PLAIN = (pl.Int16, pl.Int32, pl.Int64, pl.UInt32, pl.UInt64, pl.Float32, pl.Float64)
 
@@ -33,6 +42,11 @@ class PolarsConnector(MemoryConnector):
     def most_values(self, label: Label) -> int | None:
         return _most_of(self.frame.schema[str(label)])
 
+    def view(self, view: View) -> Connector:
+        if (applied := _with_natives(self.frame, view)) is None:
+            return super().view(view)
+        return PolarsConnector(applied[0]).view(applied[1])
+
     def slice(self, labels: Sequence[Label], start: int, stop: int) -> Part:
         return PolarsPart(self.frame.slice(start, stop - start))
 
@@ -48,6 +62,11 @@ class LazyPolarsConnector(StreamConnector):
     def most_values(self, label: Label) -> int | None:
         with _running():
             return _most_of(self.frame.collect_schema()[str(label)])
+
+    def view(self, view: View) -> Connector:
+        if (applied := _with_natives(self.frame, view)) is None:
+            return super().view(view)
+        return LazyPolarsConnector(applied[0]).view(applied[1])
 
     def parts(self, labels: Sequence[Label]) -> Iterator[Callable[[], Part]]:
         size = max(_CELLS_PER_BATCH // max(len(labels), 4), 1000)
@@ -89,7 +108,42 @@ def _most_of(dtype: pl.DataType) -> int | None:
 
 
 def _describe(schema: pl.Schema) -> list[Column]:
-    return [Column(name, dtype.is_numeric()) for name, dtype in schema.items()]
+    return [_column(name, dtype) for name, dtype in schema.items()]
+
+
+def _column(name: str, dtype: Any) -> Column:
+    family = next((family for kind, family in _FAMILIES if dtype == kind), None)
+    if isinstance(dtype, pl.Datetime):
+        family = Family.INSTANT if dtype.time_zone else Family.TIMESTAMP
+    members = tuple(_column(f.name, f.dtype) for f in dtype.fields) if dtype == pl.Struct else None
+    family = (
+        Family.INTEGER if dtype.is_integer() else Family.NESTED if dtype.is_nested() else family
+    )
+    return Column(name, dtype.is_numeric(), family=family, members=members)
+
+
+def _with_natives(frame: F, view: View) -> tuple[F, View] | None:
+    """The frame after Polars' own expressions, if any, and what is left of the view."""
+    added = [label for label in view.computed if _is_ours(label.node)]
+    filters = list(filter(_is_ours, conjuncts(view.where)))
+    if not (added or filters):
+        return None
+    with _running():
+        frame = frame.with_columns(_expression(label.node).alias(str(label)) for label in added)
+        frame = frame.filter(*map(_expression, filters)) if filters else frame
+    rest = all_of([node for node in conjuncts(view.where) if not _is_ours(node)])
+    # What Polars has added is a column like any other.
+    plain = (Computed(c, Ref(str(c))) if c in added else c for c in view.computed)
+    return frame, View(rest, tuple(plain))
+
+
+def _is_ours(node: Node) -> bool:
+    return isinstance(node, Native) and node.engine == "polars"
+
+
+def _expression(node: Any) -> pl.Expr:
+    expression: pl.Expr = node.expression
+    return expression
 
 
 def _escape(name: str) -> str:

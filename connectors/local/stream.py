@@ -15,6 +15,7 @@ from ..base import Capabilities, Connector, Result, progress
 from ..requests import STATE_LIMIT, Label, Request, is_bounded, with_room
 from .part import Part
 from .plan import Plan, States
+from .views import PlanConnector
 
 # Entries that may wait before they are merged into the running state.
 _BACKLOG = 2**21
@@ -22,10 +23,10 @@ _MOST_WAITING = 256
 _MOST_RUNNING = 32
 
 
-class StreamConnector(Connector):
+class StreamConnector(PlanConnector):
     """A source that can be cut into parts in this process."""
 
-    capabilities = Capabilities(nulls=True)
+    capabilities = Capabilities(nulls=True, decodes=True)
 
     @abstractmethod
     def parts(self, labels: Sequence[Label]) -> Iterator[Callable[[], Part]]:
@@ -38,6 +39,9 @@ class StreamConnector(Connector):
         # Beside parsing, a large set costs little time. All requests share its memory.
         room = min(STATE_LIMIT, 4 * STATE_LIMIT // max(len(requests), 1))
         plan = Plan.of_rows([with_room(r, room) for r in requests], seed, self.rows())
+        return self.execute(plan)
+
+    def execute(self, plan: Plan) -> list[Any]:
         return run(plan, self.parts(plan.labels))
 
     def whole(self, request: Request) -> Connector | None:

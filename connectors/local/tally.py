@@ -10,6 +10,8 @@ from pyarrow import types
 from ...estimators.samples import Ints
 from .part import Coded, Values, take_arrow
 
+_GLANCE = 512
+
 Tally = tuple[Values, Ints]
 """Values, and the rows that hold each. A value may be missing, or be listed twice."""
 
@@ -53,6 +55,44 @@ def tally(values: Values) -> list[Tally] | None:
     tallies = [(found.cast(pa.int32()).cast(kind) if kind == pa.date32() else found, counts[used])]
     nulls = len(values) - len(numbers)
     return [*tallies, (pa.nulls(1), np.array([nulls]))] if nulls else tallies
+
+
+def has_few_texts(values: Values) -> bool:
+    """A guess, from rows spread over the column."""
+    if (
+        getattr(values, "type", None) not in (pa.string(), pa.large_string())
+        or len(values) < _GLANCE
+    ):
+        return False
+    some = take_arrow(values, np.arange(_GLANCE) * (len(values) // _GLANCE))
+    return len(some.unique()) <= _GLANCE // 8
+
+
+def as_codes(values: Values) -> tuple[Values, Ints] | None:
+    """Categorical values as their entries, of which the last is missing, and each row's place."""
+    if isinstance(values, pa.ChunkedArray) and types.is_dictionary(values.type):
+        values = values.combine_chunks()
+    if isinstance(values, pa.DictionaryArray):
+        values = Coded(np.asarray(values.indices.cast(pa.int64()).fill_null(-1)), values.dictionary)
+    if not isinstance(values, Coded):
+        return None
+    size = len(values.dictionary)
+    entries = Coded(np.append(np.arange(size), -1), values.dictionary)
+    return entries, np.where(values.codes < 0, size, values.codes)
+
+
+def as_narrow_codes(values: Values) -> tuple[Values, Ints] | None:
+    """`as_codes`, and also integers without nulls whose range is narrow."""
+    if (coded := as_codes(values)) is not None:
+        return coded
+    plain = isinstance(values, np.ndarray) or (
+        types.is_integer(values.type) and not values.null_count
+    )
+    if not (plain and len(values) and (pieces := whole_numbers(values))):
+        return None
+    numbers = np.concatenate(pieces, dtype=np.int64)
+    low, high = int(numbers.min()), int(numbers.max())
+    return (np.arange(high - low + 1) + low, numbers - low) if high - low < len(numbers) else None
 
 
 def whole_numbers(values: Values) -> list[NDArray[Any]] | None:

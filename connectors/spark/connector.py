@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import Any
 
 from ...estimators.errors import DataError, SourceError
+from ...estimators.samples import JoinSample
 from ..base import (
     BlockResult,
     Capabilities,
@@ -19,25 +20,36 @@ from ..base import (
     progress,
 )
 from ..files.plain_scan import PlainFiles
-from ..requests import Count, Draws, Label, Nulls, Request, Sum
+from ..predicates.tree import View
+from ..requests import EVERY_ROW, Count, Draws, Grouped, Join, Keys, Label, Nulls, Request, Sum
 from .blocks import count_blocks, sum_blocks
 from .counts import THINNING_RATE, count
 from .draws import draws
 from .engine import Frame, aggregate, physical_plan, reporting
 from .file_scan import FileScan, by_position
+from .groups import groups
+from .joins import join, keys
 from .nulls import nulls
 from .plain_scan import PlainScan
 from .running import collect
 from .sample import Table, random_word
 from .sums import sums
 from .top_k import top_k
-from .values import NUMBERS, Field
+from .values import Field
+from .views import apply_view, column_of
 
 Handler = Callable[[Table, Any], Sequence[Any]]
 Query = tuple[Handler, list[Any]]
 """A function, and the requests that it answers together."""
 
-_BY_ROWS: dict[type[Request], Handler] = {Count: count, Nulls: nulls, Sum: sums, Draws: draws}
+_BY_ROWS: dict[type[Request], Handler] = {
+    Count: count,
+    Nulls: nulls,
+    Sum: sums,
+    Draws: draws,
+    Grouped: groups,
+    Keys: keys,
+}
 _BY_BLOCKS: dict[type[Request], Callable[..., BlockResult]] = {Count: count_blocks, Sum: sum_blocks}
 
 # Larger queries take long to plan, and their generated code is too long to be compiled.
@@ -59,7 +71,7 @@ class SparkConnector(Connector):
         self._counted: int | None = None
 
     def columns(self) -> list[Column]:
-        return [Column(field.label, field.kind in NUMBERS) for field in self._fields]
+        return [column_of(field.label, field.type) for field in self._fields]
 
     def rows(self) -> int | None:
         known = self._files.rows if self._files else None
@@ -96,12 +108,37 @@ class SparkConnector(Connector):
             progress.get()(len(queries), len(queries))
         return [answers[request] for request in requests]
 
+    def view(self, view: View) -> Connector:
+        with reporting("apply the expression"):
+            return SparkView(self, view)
+
+    def join(self, request: Join, seed: int) -> JoinSample | None:
+        other = request.other
+        if not (isinstance(other, SparkConnector) and self._shares_engine(request, other)):
+            return None
+        # Counting both sides by key costs little more than to sample one.
+        request = replace(request, rate=EVERY_ROW) if request.counts and request.routed else request
+        fields = {field.label: field for field in self._fields}
+        theirs = {field.label: field for field in other._fields}
+        with self.snapshot(), reporting(), self._table([(keys, [request])], fields, seed) as table:
+            return join(
+                table, request, by_position(other.frame), [theirs[c] for c in request.other_columns]
+            )
+
+    def _shares_engine(self, request: Join, other: "SparkConnector") -> bool:
+        """Spark would round a large whole number to match it with a float, or refuse the types."""
+        ours, theirs = ({f.label: f for f in each._fields} for each in (self, other))
+        pairs = zip(request.columns, request.other_columns, strict=True)
+        kinds = [{ours[a].kind, theirs[b].kind} for a, b in pairs]
+        alike = all(len(k) == 1 or k <= {"byte", "short", "integer", "long"} for k in kinds)
+        return alike and self.frame.sparkSession is other.frame.sparkSession
+
     def whole(self, request: Request) -> Connector | None:
         files = self._files_of(request.labels)
         if files is not None and files.whole(request) and files.fits_the_client(request):
             return files
         flags = (field.kind == "boolean" for field in self._fields if field.label in request.labels)
-        return self if all(flags) else None
+        return self if isinstance(request, Count) and all(flags) else None
 
     def most_values(self, label: Label) -> int | None:
         if (files := self._files_of([label])) is not None:
@@ -180,6 +217,32 @@ class SparkConnector(Connector):
                 sample.unpersist()
 
 
+class SparkView(SparkConnector):
+    """A filtered frame, which the files of a plain scan may still answer."""
+
+    def __init__(self, base: SparkConnector, view: View) -> None:
+        super().__init__(apply_view(base.frame, view))
+        self.base, self.own, self.notes = base, view, base.notes
+        self._on_files: Connector | None = None
+
+    def view(self, view: View) -> Connector:
+        return self.base.view(self.own.then(view))
+
+    def columns(self) -> list[Column]:
+        return self.base.columns()
+
+    def label_of(self, name: Label) -> Label:
+        return self.base.label_of(name)
+
+    def whole(self, request: Request) -> Connector | None:
+        labels = self.own.sources(request.labels)
+        files = None if self.own.natives else self.base._files_of(labels)
+        if files is None or not files.fits(labels):
+            return super().whole(request)
+        self._on_files = self._on_files or files.view(self.own)
+        return self._on_files.whole(request)
+
+
 def _refusal(request: Request, fields: dict[Label, Field]) -> DataError | None:
     try:
         for label in request.numbers:
@@ -194,7 +257,9 @@ def _queries(requests: list[Request], fields: dict[Label, Field]) -> list[Query]
     for request in requests:
         first = handler(_BY_ROWS, request, "Spark")
         # A collated key is grouped by its own type, and draws by their id: neither can share.
-        alone = first is draws or any(fields[label].collated for label in request.labels)
+        alone = first in (draws, groups, keys) or any(
+            fields[label].collated for label in request.labels
+        )
         for query in (first, top_k) if getattr(request, "top", 0) else (first,):
             batches.setdefault((query, request if alone else None), []).append(request)
     return [
@@ -207,6 +272,8 @@ def _queries(requests: list[Request], fields: dict[Label, Field]) -> list[Query]
 def _needs_rows(requests: list[Request], queries: int, columnar: bool) -> bool:
     """Whether to count the rows first. Otherwise the queries count them as they go."""
     rates = [rate for request in requests if (rate := request.uniform_rate)]
+    if any(isinstance(r, Keys | Join) and r.rate != EVERY_ROW for r in requests):
+        return True
     if not all(rate.fixed for rate in rates):
         return True
     if queries > 1 and all(rate.fraction < 1 for rate in rates):

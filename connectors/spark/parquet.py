@@ -14,13 +14,14 @@ import pyarrow as pa
 from pyarrow import types
 
 from ...estimators.errors import DataError, SourceError
-from ..base import BlockResult, Column, Result
+from ..base import BlockResult, Column, Connector, Result
 from ..files.listing import Files, find_files
 from ..files.parquet import ParquetConnector
 from ..files.parquet_file import ParquetFile
 from ..files.paths import PathLike
 from ..files.plain_scan import PlainFiles
-from ..requests import Count, Label, Request, Sum
+from ..predicates.tree import Family, View
+from ..requests import Count, Join, Label, Request, Sum
 from .connector import SparkConnector
 from .engine import OURS, Frame
 from .file_scan import FileScan, by_position
@@ -89,6 +90,21 @@ class SparkFilesConnector(SparkConnector):
         if self._is_local(request):
             return self.local.scan_blocks(request, min(read, self.local.blocks()), seed)
         return super().scan_blocks(request, read, seed)
+
+    def view(self, view: View) -> Connector:
+        # Spark holds such columns in another form, on which a predicate would mean something else.
+        return super().view(view) if self._is_native() else self.local.view(view)
+
+    def join(self, request: Join, seed: int) -> None:
+        return None
+
+    def _is_native(self) -> bool:
+        pairs = zip(self.local.columns(), super().columns(), strict=False)
+        loose = {Family.UNTYPED: Family.TEXT}
+        alike = all(
+            a.family is not None and loose.get(a.family, a.family) is b.family for a, b in pairs
+        )
+        return alike and not self._unfit
 
     def _files_of(self, labels: Sequence[Label]) -> PlainFiles:
         return self.local

@@ -41,12 +41,26 @@ _TOTALS = {
 def sums(table: Table, requests: Sequence[Sum]) -> list[SumSample | DataError]:
     chances = [table.chance(request) for request in requests]
     entries = [_entry(table, r, chance) for r, chance in zip(requests, chances, strict=True)]
-    names = {name for entry in entries for name in entry}
-    totals = {k: v for name, group in _TOTALS.items() if name in names for k, v in group.items()}
+    totals = _totals_of(entries)
     found: list[dict[int, Any]] = [{} for _ in requests]
     for row in collect(aggregate(expand(table.drawn(chances), entries), ["r", "kind"], **totals)):
         found[row.r][row.kind] = row
     return [_sample(table, *plan) for plan in zip(requests, chances, found, strict=True)]
+
+
+def certain_totals(table: Table, request: Sum) -> tuple[Entry, dict[str, str]]:
+    """For a sum of every row: its columns, and the aggregates over them."""
+    entry = _entry(table, request, 1.0)
+    return entry, _totals_of([entry])
+
+
+def certain_sample(table: Table, request: Sum, row: Any) -> SumSample | DataError:
+    return _sample(table, request, 1.0, {_CERTAIN: row})
+
+
+def _totals_of(entries: Sequence[Entry]) -> dict[str, str]:
+    names = {name for entry in entries for name in entry}
+    return {k: v for name, group in _TOTALS.items() if name in names for k, v in group.items()}
 
 
 def _entry(table: Table, request: Sum, chance: float) -> Entry:

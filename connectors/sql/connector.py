@@ -2,9 +2,12 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
+from copy import copy
+from dataclasses import replace
 from typing import TypeVar
 
 from ...estimators.errors import ColumnError, DataError, OptionError
+from ...estimators.samples import JoinSample
 from ..base import (
     BlockResult,
     Capabilities,
@@ -16,15 +19,19 @@ from ..base import (
     progress,
 )
 from ..local.reduction import naming
-from ..requests import Count, Draws, Label, Nulls, Request, Sum
+from ..predicates.tree import View
+from ..requests import EVERY_ROW, Count, Draws, Grouped, Join, Keys, Label, Nulls, Request, Sum
 from .blocks import BlockScan, Layout
 from .counts import count_query, has_few_values, null_query
 from .database import TIMEOUT, Database, Source
 from .dialects.session import Session
-from .dialects.tables import NUMERIC, Kind, Table
+from .dialects.tables import Kind, Table
 from .draws import summarise
+from .groups import group_query
+from .joins import join, key_query
 from .statement import Query, Statement
 from .sums import sum_query
+from .views import apply_view, column_of, family_of
 
 T = TypeVar("T")
 
@@ -44,6 +51,8 @@ _BY_ROWS: dict[type[Request], Callable[..., Query | Result]] = {
     Nulls: null_query,
     Sum: sum_query,
     Draws: summarise,
+    Grouped: group_query,
+    Keys: key_query,
 }
 _BY_BLOCKS: dict[type[Request], Callable[..., BlockResult]] = {
     Count: BlockScan.count,
@@ -73,7 +82,7 @@ class SqlConnector(Connector):
                 raise OptionError(f"{option} must be a name, not {name!r}")
         self.database = Database(source, timeout)
         self.capabilities = Capabilities(nulls=True, blocks=self.database.dialect.has_pages)
-        self._schema, self._name = schema, table
+        self._schema, self._name, self._view = schema, table, View()
         if table is None:
             self.database.find(schema, table)
 
@@ -84,15 +93,42 @@ class SqlConnector(Connector):
         return self.database.session()
 
     def columns(self) -> list[Column]:
-        with self._open() as (_, table):
-            return [Column(name, field.kind in NUMERIC) for name, field in table.fields.items()]
+        with self._open() as (session, table):
+            own = [field for field in table.fields.values() if field.sql is None]
+            return _once(session, "columns", lambda: [column_of(session, table, f) for f in own])
+
+    def view(self, view: View) -> Connector:
+        other = copy(self)
+        other._view = self._view.then(view)
+        other.capabilities = replace(self.capabilities, blocks=False)
+        return other
+
+    def join(self, request: Join, seed: int) -> JoinSample | None:
+        other = request.other
+        if not (isinstance(other, SqlConnector) and self.database.is_same(other.database)):
+            return None
+        # Through this connection, so that both tables are of one snapshot.
+        with self._open([request]) as (session, table), naming(*request.labels):
+            theirs = apply_view(
+                session, self.database.find(other._schema, other._name), other._view
+            )
+            for a, b in zip(request.columns, request.other_columns, strict=True):
+                if family_of(session, table.fields[str(a)]) is not family_of(
+                    session, theirs.fields[str(b)]
+                ):
+                    # The database would round, or refuse.
+                    return None
+            # All of the other table is counted by key, so all of this one costs about as much.
+            rate = EVERY_ROW if request.routed and request.counts else request.rate
+            rows = None if rate == EVERY_ROW else self._count(session, table)
+            return join(Statement(session, table, rate.at(rows or 0), seed, rows), request, theirs)
 
     def rows(self) -> int | None:
         with self._open() as (session, table):
             layout = self._layout(session, table)
             if layout is not None and layout.pages <= SMALL_PAGES:
                 return self._count(session, table)
-            counted: int | None = session.known.get("rows")
+            counted: int | None = session.known.get(f"rows {table.where}")
             return counted
 
     def whole(self, request: Request) -> Connector | None:
@@ -101,7 +137,9 @@ class SqlConnector(Connector):
         with self._open([request]) as (session, table):
             # A view may do all its work before it gives a first row.
             few = table.addressed and _once(
-                session, f"few {request.columns}", lambda: has_few_values(session, table, request)
+                session,
+                f"few {request.columns} {table.where}",
+                lambda: has_few_values(session, table, request),
             )
         return self if few else None
 
@@ -136,7 +174,7 @@ class SqlConnector(Connector):
         self, session: Session, table: Table, requests: list[Request]
     ) -> list[list[Request]]:
         """The requests that each statement answers."""
-        shared = [request for request in requests if request.uniform_rate]
+        shared = [r for r in requests if r.uniform_rate and not isinstance(r, Grouped | Keys)]
         groups = [shared]
         if len(shared) > 1 and (rows := self._count(session, table)) > LARGEST_COPY:
             nulls: list[Request] = [r for r in shared if r.share(rows) == 1 and type(r) is Nulls]
@@ -169,7 +207,7 @@ class SqlConnector(Connector):
             return [alone]
         whole = all(request.share(2**63) >= 1 for request in batch)
         rows = None if whole else self._count(session, table)
-        statement = Statement(session, table, max(r.share(rows or 0) for r in batch), seed)
+        statement = Statement(session, table, max(r.share(rows or 0) for r in batch), seed, rows)
         queries = [
             handler(_BY_ROWS, r, "a database")(statement, r, r.share(rows or 0)) for r in batch
         ]
@@ -180,7 +218,7 @@ class SqlConnector(Connector):
     ) -> Result | None:
         """Where a rough size settles the rate, the sample need not wait for the exact one."""
         layout = self._layout(session, table)
-        if layout is None or layout.pages <= SMALL_PAGES or "rows" in session.known:
+        if layout is None or layout.pages <= SMALL_PAGES or f"rows {table.where}" in session.known:
             return None
         if type(request) is not Count or request.top:
             return None
@@ -192,13 +230,14 @@ class SqlConnector(Connector):
         statement = Statement(session, table, rate, seed)
         query = count_query(statement, request, rate, sort=short and guess * rate <= LARGEST_COPY)
         result, rows = statement.answer_and_count(query)
-        session.known["rows"] = rows
+        session.known[f"rows {table.where}"] = rows
         return result if request.rate.at(rows) <= rate * RATE_SLACK else None
 
     @contextmanager
     def _open(self, requests: Sequence[Request] = ()) -> Iterator[tuple[Session, Table]]:
         with self.database.session() as session:
             table = _once(session, "table", lambda: self.database.find(self._schema, self._name))
+            table = apply_view(session, table, self._view)
             for request in requests:
                 for label in request.labels:
                     if label not in table.fields:
@@ -206,12 +245,12 @@ class SqlConnector(Connector):
             yield session, table
 
     def _count(self, session: Session, table: Table) -> int:
-        sql = f"SELECT count(*) FROM {session.quote(*table.name)}"
-        return _once(session, "rows", lambda: int(session.fetch(sql)[0][0]))
+        sql = f"SELECT count(*) FROM {session.source(table)}"
+        return _once(session, f"rows {table.where}", lambda: int(session.fetch(sql)[0][0]))
 
     def _layout(self, session: Session, table: Table) -> Layout | None:
         pages = _once(session, "pages", lambda: session.pages(table))
-        return None if pages is None else Layout(pages)
+        return None if pages is None or table.where else Layout(pages)
 
 
 def _once(session: Session, fact: str, find: Callable[[], T]) -> T:

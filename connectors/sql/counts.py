@@ -71,7 +71,7 @@ def has_few_values(session: Session, table: Table, request: Count) -> bool:
     """A guess from the first rows. It only chooses between a sample and an exact count."""
     values = (session.value(table.fields[str(label)]) for label in request.columns)
     key = ", ".join(f"{value} AS c{i}" for i, value in enumerate(values))
-    head = f"SELECT {key} FROM {session.quote(*table.name)} t LIMIT {_HEAD_ROWS}"
+    head = f"SELECT {key} FROM {session.source(table)} LIMIT {_HEAD_ROWS}"
     try:
         sql = f"SELECT count(*) FROM (SELECT DISTINCT * FROM ({head}) h) d"
         return bool(session.attempt(sql, Hints())[0][0] <= _FEW_VALUES)

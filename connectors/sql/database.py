@@ -52,6 +52,11 @@ class Database:
             self._thread.session = None
             session.close()
 
+    def is_same(self, other: "Database") -> bool:
+        """Two engines of one in-memory URL are two databases."""
+        stored = self.url.database and ":memory:" not in self.url.database
+        return self.engine is other.engine or bool(stored and self.url == other.url)
+
     def find(self, schema: str | None, name: str | None) -> Table:
         """Look a table up. Without a schema, `name` may also be ``schema.table``."""
         with self.session() as session:

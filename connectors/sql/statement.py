@@ -34,8 +34,12 @@ class Query:
 class Statement:
     """Queries add the columns that they need, and read them from SAMPLE."""
 
-    def __init__(self, session: Session, table: Table, rate: float, seed: int) -> None:
+    def __init__(
+        self, session: Session, table: Table, rate: float, seed: int, rows: int | None = None
+    ) -> None:
         self.session, self.table, self.rate, self.seed = session, table, rate, seed
+        self.rows = rows
+        """Of the table, if they were counted."""
         self._columns: dict[str, str] = {}
         self._needs_chance = False
 
@@ -82,7 +86,7 @@ class Statement:
 
     def answer_and_count(self, query: Query) -> tuple[Result, int]:
         """Count the table's rows in the same statement, so that one process can do each."""
-        count = Select(self.session.quote(*self.table.name), ("count(*)",))
+        count = Select(self.session.source(self.table), ("count(*)",))
         *found, [(rows, _)] = self.run([*query.selects, count], hints=Hints(side_by_side=True))
         return query.read(found, rows), rows
 
@@ -114,16 +118,24 @@ class Statement:
             tagged[tag].append((*wholes, *row[integers : integers + len(select.reals)], row[-1]))
         return tagged
 
-    def _rows(self, *more: str) -> str:
+    def fetch(self, body: str) -> list[Row]:
+        """The rows of any query that reads SAMPLE once."""
+        sample = self._sample(None) if self.rate < 1 else self._rows()
+        hints = Hints(ordered=self.rate < 1 and not self.table.addressed)
+        return self.session.attempt(f"WITH {SAMPLE} AS ({sample})\n{body}", hints)
+
+    def _rows(self, *more: str, sampling: str = "") -> str:
         values = [f"{value} AS {name}" for value, name in self._columns.items()]
-        return f"SELECT {', '.join([*values, *more])} FROM {self.session.quote(*self.table.name)} t"
+        return (
+            f"SELECT {', '.join([*values, *more])} FROM {self.session.source(self.table, sampling)}"
+        )
 
     def _sample(self, where: str | None) -> str:
         session, table = self.session, self.table
         clause = session.tablesample(table, self.rate, self.seed) if self.rate < 1 else ""
         if self.rate < 1 and not clause:
             where = f"{self.draw()} < {session.real(self.rate)}"
-        rows = f"{self._rows(f'{session.place(table)} AS place')} {clause} {session.fence}"
+        rows = f"{self._rows(f'{session.place(table)} AS place', sampling=clause)} {session.fence}"
         columns = list(self._columns.values())
         if self._needs_chance:
             columns.append(f"{session.uniform(self.seed, 0)} AS chance")

@@ -32,12 +32,12 @@ def sum_query(statement: Statement, request: Sum, rate: float) -> Query | SumSam
     if request.weights is not None:
         return _weighted_sum(statement, request)
     numbers, drawn = Numbers(statement, request.column), statement.drawn(rate)
-    selects = [_totals(statement.session, numbers, drawn, certain=None if rate < 1 else "1 = 1")]
+    selects = [totals_of(statement.session, numbers, drawn, certain=None if rate < 1 else "1 = 1")]
     if rate < 1:
         selects.append(_moments(statement.session, numbers.real, drawn))
 
     def read(found: Sequence[Sequence[Row]], rows: int | None) -> SumSample:
-        totals = _read_totals(found[0][0], numbers.field)
+        totals = read_totals(found[0][0], numbers.field)
         size = table_rows(rows, totals.sampled_rows, rate)
         strata = tuple(_read_moments(part[0], size) for part in found[1:])
         return replace(totals, rows=size, strata=strata)
@@ -62,11 +62,11 @@ def _weighted_sum(statement: Statement, request: Sum) -> SumSample:
         )
     ratio = f"{numbers.real} / NULLIF({weights.real}, 0)"
     [totals], [moments] = statement.run(
-        [_totals(session, numbers, "1 = 1", sure), _moments(session, ratio, f"NOT {sure}")],
+        [totals_of(session, numbers, "1 = 1", sure), _moments(session, ratio, f"NOT {sure}")],
         where=f"{weights.real} = 0 OR {statement.draw()} * {limit} < {weights.real}",
     )
     strata = (_read_moments(moments, size),) if size else ()
-    return replace(_read_totals(totals, numbers.field), rows=rows, strata=strata, weighted=True)
+    return replace(read_totals(totals, numbers.field), rows=rows, strata=strata, weighted=True)
 
 
 def check_numbers(field: Field, foreign: int) -> None:
@@ -77,7 +77,7 @@ def check_numbers(field: Field, foreign: int) -> None:
         )
 
 
-def _totals(session: Session, numbers: Numbers, drawn: str, certain: str | None) -> Select:
+def totals_of(session: Session, numbers: Numbers, drawn: str, certain: str | None) -> Select:
     counts = (
         "count(*)",
         f"count({numbers.value})",
@@ -94,7 +94,7 @@ def _totals(session: Session, numbers: Numbers, drawn: str, certain: str | None)
     return Select(source, counts, (real,), digits)
 
 
-def _read_totals(row: Row, field: Field) -> SumSample:
+def read_totals(row: Row, field: Field) -> SumSample:
     rows, present, positive, negative, foreign, real, digits = row
     check_numbers(field, foreign)
     terms: list[Number] = [

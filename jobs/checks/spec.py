@@ -146,7 +146,9 @@ class Check(_Limits):
 
 
 def _checkable() -> dict[str, type[Statistic]]:
-    return {name: kind for name, kind in STATISTICS.items() if kind.rated}
+    return {
+        name: kind for name, kind in STATISTICS.items() if kind.rated and kind.argument != "keys"
+    }
 
 
 def check_model() -> type[Section]:

@@ -7,7 +7,6 @@ from typing import Any
 from ...connectors.base import Connector
 from ...estimators.errors import ColumnError, OptionError
 from ...estimators.options import check_choice, check_confidence, check_fraction, resolve_seed
-from ..arguments import resolve_columns
 from ..sampling.call import SAMPLINGS
 from ..sampling.loop import Loop, Measurement
 from .baseline import Baseline
@@ -45,7 +44,7 @@ def check(
     if not isinstance(previous, CheckReport | None):
         raise OptionError(f"previous must be an earlier CheckReport, not {type(previous).__name__}")
     for each in parsed:
-        resolve_columns(connector, each.key)
+        each.kind(**each.options).on(connector, each.key)
     earlier = {
         result.check.identity: result.new_baseline or result.baseline
         for result in (() if previous is None else previous)

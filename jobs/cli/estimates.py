@@ -2,12 +2,15 @@
 
 import argparse
 from dataclasses import MISSING
+from functools import reduce
 from typing import Any
 
+from ..expressions import parse_predicate
 from ..statistics import STATISTICS
-from ..statistics.base import Property
+from ..statistics.base import Property, Statistic
+from ..statistics.by_group import can_group
 from ..text import printable, to_json
-from .source import add_source_arguments, open_source
+from .source import add_other_arguments, add_source_arguments, open_other, open_source
 
 FLAGS: dict[str, dict[str, Any]] = {
     "fraction": {"type": float, "help": "the share of the table to sample"},
@@ -29,39 +32,65 @@ def add_commands(commands: Any) -> None:
                 key: {**option.metadata["flag"], "required": option.default is MISSING}
                 for key, option in kind.options().items()
             }
-            several = {"nargs": "+", "help": "the column; several make one composite key"}
-            columns = several if kind.composite else {"nargs": 1}
-            _add(commands, name, kind.__doc__ or "", columns, flags)
+            _add(commands, name, kind.__doc__ or "", _columns(kind), flags, kind)
     chosen = {"nargs": "*", "help": "default: all"}
     flags = {key: FLAGS[key] for key in ("fraction", "sampling")}
     _add(commands, "profile", "Profile every column in one pass.", chosen, flags)
 
 
+def _columns(kind: type[Statistic]) -> dict[str, Any] | None:
+    if kind.argument == "predicate":
+        return {"nargs": 1, "metavar": "PREDICATE", "help": "a condition such as 'amount >= 0'"}
+    several = {"nargs": "+", "help": "the column; several make one composite key"}
+    return None if kind.argument == "nothing" else several if kind.composite else {"nargs": 1}
+
+
 def _add(
-    commands: Any, name: str, about: str, columns: dict[str, Any], flags: dict[str, Any]
+    commands: Any,
+    name: str,
+    about: str,
+    columns: dict[str, Any] | None,
+    flags: dict[str, Any],
+    kind: type[Statistic] | None = None,
 ) -> None:
     summary = (about[0].lower() + about[1:]).splitlines()[0].rstrip(".").replace("%", "%%")
     parser = commands.add_parser(name.replace("_", "-"), help=summary, description=about)
     add_source_arguments(parser)
-    parser.add_argument("columns", metavar="COLUMN", default=[], **columns)
+    if columns is not None:
+        parser.add_argument("columns", **{"metavar": "COLUMN", "default": [], **columns})
+    only = "only the rows for which this is true; may be repeated"
+    parser.add_argument("--where", action="append", default=[], metavar="PREDICATE", help=only)
+    if kind and can_group(kind):
+        each = "one result for each value of this column; may be repeated"
+        parser.add_argument("--by", action="append", metavar="COLUMN", help=each)
+    if kind and kind.argument == "keys":
+        add_other_arguments(parser)
     flags |= {key: FLAGS[key] for key in ("confidence", "seed")}
     for key, given in flags.items():
         settings = {**given, "dest": key, "default": argparse.SUPPRESS}
         parser.add_argument(settings.pop("flag", f"--{key.replace('_', '-')}"), **settings)
     parser.add_argument("--json", action="store_true", help="print JSON")
-    parser.set_defaults(handler=_run, statistic=name, options=list(flags))
+    parser.set_defaults(handler=_run, statistic=name, options=list(flags), columns=[], by=None)
 
 
 def _run(args: argparse.Namespace) -> int:
     from ..accessor import Estimator
 
     options = {name: value for name, value in vars(args).items() if name in args.options}
-    with open_source(args) as connector:
-        result = getattr(Estimator(connector), args.statistic)(args.columns or None, **options)
+    for predicate in args.where:
+        parse_predicate(predicate)
+    given = [args.columns or None] if args.columns or args.statistic == "profile" else []
+    with open_source(args) as connector, open_other(args) as other:
+        table: Any = reduce(Estimator.where, args.where, Estimator(connector))
+        given += [] if other is None else [other, args.other_column]
+        result = getattr(table.by(args.by) if args.by else table, args.statistic)(*given, **options)
     if args.statistic == "profile":
         print(result.to_json() if args.json else result)
     elif args.json:
         print(to_json({"statistic": args.statistic, "columns": args.columns, **result.to_dict()}))
+    elif args.by:
+        title = f"{args.statistic}({', '.join(args.columns)}) by {', '.join(args.by)}"
+        print(printable(f"{title} [seed {result.seed}]"), *result.lines(), sep="\n")
     else:
         line = f"{args.statistic}({', '.join(args.columns)}): {result} [seed {result.seed}]"
         print(printable(line))

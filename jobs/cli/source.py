@@ -7,6 +7,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
+from ...estimators.errors import OptionError
+
 if TYPE_CHECKING:
     from ...connectors.base import Connector
 
@@ -54,6 +56,32 @@ def add_source_arguments(parser: argparse.ArgumentParser) -> None:
     )
     for flag, settings in _READER_FLAGS.items():
         group.add_argument(flag, default=None, **settings)
+
+
+def add_other_arguments(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("the other table")
+    group.add_argument("--other", metavar="SOURCE", help="its source (default: the same database)")
+    group.add_argument("--other-table", metavar="TABLE", help="its name in a database or catalog")
+    key = "its key, once for each column (default: the same names)"
+    group.add_argument("--other-column", action="append", metavar="COLUMN", help=key)
+
+
+@contextmanager
+def open_other(args: argparse.Namespace) -> Iterator["Connector | None"]:
+    """The second table of a command that has one."""
+    if "other" not in args:
+        yield None
+        return
+    from ...connectors.sources import open_connector
+
+    if args.other is None and args.other_table is None:
+        raise OptionError("name the other table with --other, --other-table or both")
+    source, options = (
+        (args.source, source_options(args)) if args.other is None else (args.other, {})
+    )
+    where = {"engine": args.engine or "local", "address": args.address}
+    with open_connector(source, args.other_table, **where, **options) as connector:
+        yield connector
 
 
 def source_options(args: argparse.Namespace) -> dict[str, Any]:

@@ -5,7 +5,8 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from ...connectors.base import Connector
-from ...connectors.requests import EVERY_ROW, Count, Label, Nulls, Request
+from ...connectors.joins import answer_join
+from ...connectors.requests import EVERY_ROW, Count, Join, Label, Nulls, Request
 from ...estimators.errors import DataError
 from ...estimators.samples import BlockSample, Sample
 
@@ -21,10 +22,10 @@ def scan(wanted: Sequence[Wanted], seed: int) -> list[Any]:
     """The summary or DataError of each request."""
     answers: dict[int, Any] = {}
     for source in dict.fromkeys(each.source for each in wanted):
-        own = {i: w.request for i, w in enumerate(wanted) if w.source is source and not w.blocks}
+        own = {i: w.request for i, w in enumerate(wanted) if w.source is source and _is_plain(w)}
         answers.update(zip(own, _scan_rows(source, [*own.values()], seed), strict=True))
     return [
-        _with_cap(each, _scan_blocks(*each, seed) if each.blocks else answers[i])
+        _with_cap(each, answers[i] if i in answers else _scan_alone(each, seed))
         for i, each in enumerate(wanted)
     ]
 
@@ -70,8 +71,15 @@ def _place(groups: dict[tuple[Label, ...], list[Request]], request: Request) -> 
     return request.labels, len(group) - 1
 
 
-def _scan_blocks(connector: Connector, request: Any, read: int, seed: int) -> Any:
+def _is_plain(wanted: Wanted) -> bool:
+    return not (wanted.blocks or isinstance(wanted.request, Join))
+
+
+def _scan_alone(wanted: Wanted, seed: int) -> Any:
+    request: Any = wanted.request
     try:
-        return connector.scan_blocks(request, read, seed)
+        if isinstance(request, Join):
+            return answer_join(wanted.source, request, seed)
+        return wanted.source.scan_blocks(request, wanted.blocks, seed)
     except DataError as error:
         return error

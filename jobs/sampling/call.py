@@ -45,6 +45,8 @@ def measure(
     routed = sampling == "auto" and fraction is None and statistic.takes_routes
     statistic = statistic.for_call(fraction, rtol, sampling)
     rule = StoppingRule() if rtol is None or not statistic.rated else Tolerance(rtol)
+    if fraction is None:
+        rate = statistic.default_rate()
     if rtol == 0:
         rate = EVERY_ROW
     elif fraction is None and (rule.repeats or not statistic.rated):

@@ -6,8 +6,9 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from ...connectors.base import Connector, derive_seed
-from ...connectors.requests import DEFAULT_RATE, EVERY_ROW, Count, Rate, Request
+from ...connectors.requests import DEFAULT_RATE, EVERY_ROW, Count, Join, Rate, Request
 from ...estimators.errors import DataError
+from ..expressions import with_computed
 from ..statistics.base import Progress, Round, Stage, Statistic
 from .batching import Wanted, scan
 from .routes import name_route, whole_source
@@ -86,6 +87,13 @@ class Loop:
 
     def run(self, measurements: Sequence[Measurement]) -> None:
         for each in measurements:
+            if (summary := each.statistic.known(self.connector)) is not None:
+                each.round = Round(EVERY_ROW)
+                self._observe(each, summary, self.seed)
+        measured = [each for each in measurements if each.result is None]
+        labels = (label for each in measured for label in each.request().labels)
+        self.connector = with_computed(self.connector, labels)
+        for each in measured:
             self._start(each)
         while pending := [each for each in measurements if each.round is not None]:
             self._fit(pending)
@@ -125,8 +133,8 @@ class Loop:
         request = each.request()
         if each.blocks and each.paged:
             return Wanted(each.paged, request, each.blocks)
-        whole = each.routed and request.uniform_rate == EVERY_ROW and self.connector.whole(request)
-        return Wanted(whole or self.connector, request)
+        whole = each.routed and request.uniform_rate == EVERY_ROW and not isinstance(request, Join)
+        return Wanted((whole and self.connector.whole(request)) or self.connector, request)
 
     def _fit(self, pending: Sequence[Measurement]) -> None:
         """Fit the rounds that the caller left open to the budget, or make them a full pass."""

@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 from ...connectors.base import Connector
-from ...connectors.requests import DEFAULT_RATE, Count, Request
+from ...connectors.requests import DEFAULT_RATE, Count, Join, Request
 from ...estimators.result import Estimate
 from ...estimators.samples import Route
 from .schedule import full_pass_wins
@@ -17,6 +17,8 @@ _NAMES = {
 
 def whole_source(connector: Connector, request: Request) -> Connector | None:
     """Who answers this request for every row, if that costs about what a sample does."""
+    if isinstance(request, Join):
+        return None
     if source := connector.whole(request):
         return source
     # Only hashing weighs enough beside a read that the table's size matters.

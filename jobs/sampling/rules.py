@@ -1,6 +1,7 @@
 """Stopping rules: when a measurement has seen enough, and if not, what it wants next."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 from ...connectors.requests import EVERY_ROW
@@ -39,7 +40,9 @@ class Tolerance(StoppingRule):
     rtol: float
 
     def met(self, last: Progress) -> bool:
-        return within(last.estimate, self.rtol)
+        found = last.estimate
+        estimates = found.values() if isinstance(found, Mapping) else [found]
+        return all(within(each, self.rtol) for each in estimates)
 
     def next(
         self, statistic: Statistic, last: Progress, in_memory: bool, confidence: float

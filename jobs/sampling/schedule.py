@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from ...connectors.base import Connector
-from ...connectors.requests import STATE_LIMIT, Count, Rate, Request
+from ...connectors.requests import STATE_LIMIT, Count, Grouped, Rate, Request
 from ...estimators.intervals import quantile
 
 MIN_BLOCKS_READ = 10
@@ -68,6 +68,8 @@ def with_state_for(
     request: Request, rtol: float | None, confidence: float, by_blocks: bool
 ) -> Request:
     """A count keeps enough values that the noise of thinning takes at most half of `rtol`."""
+    if isinstance(request, Grouped):
+        return replace(request, each=with_state_for(request.each, rtol, confidence, by_blocks))
     if not (isinstance(request, Count) and request.limit):
         return request
     least = _BLOCK_STATE_LIMIT if by_blocks and request.limit == STATE_LIMIT else request.limit

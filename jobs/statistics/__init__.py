@@ -8,7 +8,13 @@ from .biased_sum import BiasedSum
 from .collision_norm import CollisionNorm
 from .distinct import Distinct
 from .distinct_ratio import DistinctRatio
+from .duplicates import Duplicates
+from .join_size import JoinSize
+from .match_ratio import MatchRatio
 from .null_ratio import NullRatio
+from .orphan_ratio import OrphanRatio
+from .row_count import RowCount
+from .singleton_ratio import SingletonRatio
 from .sum import Total
 from .uniformity import UniformityTest
 from .unique import Unique
@@ -19,7 +25,9 @@ STATISTICS: dict[str, type[Statistic]] = {}
 """Each Statistic class by its name."""
 
 # The other keys of a check, methods of the accessor and commands.
-_TAKEN = "min max max_change severity name profile check require run init history schema audit"
+_TAKEN = (
+    "min max max_change severity name profile check require run init history schema audit where by"
+)
 
 
 def register(statistic: S) -> S:
@@ -34,5 +42,6 @@ def register(statistic: S) -> S:
 
 
 _COUNTS = (Unique, Distinct, DistinctRatio, NullRatio, CollisionNorm, UniformityTest)
-for _statistic in (*_COUNTS, Total, BiasedSum):
+_OTHERS = (RowCount, MatchRatio, SingletonRatio, Duplicates, OrphanRatio, JoinSize)
+for _statistic in (*_COUNTS, Total, BiasedSum, *_OTHERS):
     register(_statistic)

@@ -73,11 +73,20 @@ class Statistic:
     """`estimate` also reads a sample of blocks."""
     guarantee: ClassVar[str | None] = None
     """If only guaranteed bounds may decide its checks, the option that gives them."""
+    argument: ClassVar[str] = "columns"
+    """What it is a statistic of: "columns", a "predicate", "nothing" or two tables' "keys"."""
 
     columns: tuple[Label, ...] = ()
 
     def request(self, rate: Rate) -> Request:
         raise NotImplementedError
+
+    def known(self, connector: Connector) -> Any:
+        """The summary, if the connector has it without a pass."""
+        return None
+
+    def default_rate(self) -> Rate:
+        return DEFAULT_RATE
 
     def request_every_row(self) -> Request:
         """What a route that sees every row must find, which may be less than a sample must."""

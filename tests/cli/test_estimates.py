@@ -104,3 +104,25 @@ def test_progress_bar_on_a_terminal(path):
     os.close(screen)
     assert json.loads(process.communicate()[0])["value"] == 3000
     assert b"100%" in shown
+
+
+def test_filters_groups_and_two_tables(tmp_path, capsys):
+    (tmp_path / "sales.csv").write_text("shop,product,amount\na,1,5\na,2,-1\nb,9,7\n")
+    pq.write_table(pa.table({"id": [1, 2, 2]}), tmp_path / "products.parquet")
+
+    def run(command, *arguments):
+        assert main([command, str(tmp_path / "sales.csv"), *arguments, "--json"]) == 0
+        return json.loads(capsys.readouterr().out)
+
+    other = ["--other", str(tmp_path / "products.parquet"), "--other-column", "id"]
+    assert run("row-count", "--where", "amount > 0", "--where", "shop = 'a'")["value"] == 1
+    assert run("match-ratio", "amount >= 0")["value"] == 2 / 3
+    assert run("orphan-ratio", "product", *other)["value"] == 1 / 3
+    assert run("join-size", "product", *other)["value"] == 3
+    assert run("profile", "--where", "shop = 'b'")["rows"] == 1
+    groups = run("sum", "amount", "--by", "shop")["groups"]
+    assert [(each["group"], each["value"]) for each in groups] == [("a", 4), ("b", 7)]
+    assert main(["row-count", str(tmp_path / "sales.csv"), "--by", "shop"]) == 0
+    assert "'a': 2 (exact" in capsys.readouterr().out
+    assert main(["row-count", str(tmp_path / "absent.csv"), "--where", "amount >"]) == 3
+    assert "bad predicate" in capsys.readouterr().err

@@ -46,11 +46,12 @@ def test_imports_point_down(layer):
 
 # Each may import those before it.
 INNER = {
-    "jobs": "text arguments statistics sampling profile_result profile checks accessor audit "
-    "jobfile history reports runs cli",
-    "connectors": "requests base extras passwords local files sql dask spark sources",
+    "jobs": "text arguments expressions groups statistics sampling profile_result profile checks "
+    "accessor audit jobfile history reports runs cli",
+    "connectors": "predicates requests base extras passwords groups local key_values joins files "
+    "sql dask spark sources",
     "estimators": "errors options result samples intervals share cardinality duplicates sums "
-    "collision",
+    "collision singletons joins anomaly",
 }
 
 

@@ -149,7 +149,9 @@ class _Proven:
             batches = (
                 batch
                 for chunk in chunks
-                for batch in self.file.stream(chunk.group, self.column, _ROWS_PER_LOOK, coded=True)
+                for batch in self.file.stream(
+                    chunk.group, self.column, _ROWS_PER_LOOK, True, sparing=True
+                )
             )
             while len(entries := entries.filter(pc.invert(pc.is_in(entries, self.values)))):
                 if (batch := next(batches, None)) is None:

@@ -13,9 +13,11 @@ from ....estimators.samples import Ints
 from ...base import Column
 from ...local.part import Part, Values, take_arrow
 from ...local.stream import StreamConnector
+from ...predicates.tree import Family
 from ...requests import Label
 from ..columns import spellings
 from ..listing import Files
+from ..pruning import FileConnector
 from .chunks import Chunk, open_reader
 from .layout import HEAD_ROWS, Layout, find_layout
 from .numbers import parse_numbers
@@ -23,13 +25,24 @@ from .options import CsvOptions
 from .rows import RowParser
 
 
-class CsvConnector(StreamConnector):
+class CsvConnector(FileConnector, StreamConnector):
     """Columns are matched by name. One that a file lacks is missing there."""
+
+    typed_folders = False
 
     def __init__(self, files: Files, **options: Any) -> None:
         self.files, self.options = files, CsvOptions(**options)
         self.notes = files.notes
+        self._given = options
         self._filled: set[str] | None = None
+
+    def with_files(self, files: Files) -> "CsvConnector":
+        return CsvConnector(files, **self._given)
+
+    def stores(self, key: str) -> bool:
+        return any(
+            name.lower() == key.lower() for each in self._layouts.values() for name in each.names
+        )
 
     @cached_property
     def _layouts(self) -> dict[str, Layout]:
@@ -81,7 +94,9 @@ class CsvConnector(StreamConnector):
         for values in self._keys:
             numeric |= {key: set() for key in values if key not in numeric}
         return [
-            Column(name, kinds == {True})
+            Column(
+                name, kinds == {True}, family=Family.NUMERAL if kinds == {True} else Family.UNTYPED
+            )
             for name, kinds in numeric.items()
             for _ in range(repeats[name] or 1)
         ]

@@ -16,6 +16,7 @@ from ...requests import Label
 from ..columns import spellings
 from ..listing import Files
 from ..partitions import typed_keys
+from ..pruning import FileConnector
 from .chunks import MAX_COLUMNS, Chunk, last_line_end, open_reader
 from .decoding import check_encoding
 from .json_layouts import refuse_table_in_one_object
@@ -38,13 +39,19 @@ Kinds = dict[str, set[type]]
 """Each key, with the types that its values were seen to have."""
 
 
-class JsonLinesConnector(StreamConnector):
+class JsonLinesConnector(FileConnector, StreamConnector):
     """Values keep their JSON types. An absent key is a missing value."""
 
     def __init__(self, files: Files, encoding: str | None = None) -> None:
         self.files, self.encoding = files, check_encoding(encoding)
         self.notes, self._searched = files.notes, False
         self._names: dict[str, set[str]] = {path: set() for path in files.paths}
+
+    def with_files(self, files: Files) -> "JsonLinesConnector":
+        return JsonLinesConnector(files, self.encoding)
+
+    def stores(self, key: str) -> bool:
+        return key.lower() in map(str.lower, self._kinds)
 
     @cached_property
     def _kinds(self) -> Kinds:
@@ -70,7 +77,7 @@ class JsonLinesConnector(StreamConnector):
     def _keys(self) -> list[dict[str, pa.Scalar]]:
         stored = {self._labels[name]: kind for name, kind in self._types(self._kinds).items()}
         keys = [{self._labels[k]: v for k, v in each.items()} for each in self.files.partitions]
-        return typed_keys(keys, stored)
+        return typed_keys(keys, {**self.files.key_types, **stored})
 
     def label_of(self, name: Label) -> Label:
         return self._labels.get(name, name) if isinstance(name, str) else name

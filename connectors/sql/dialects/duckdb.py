@@ -8,6 +8,8 @@ from sqlalchemy.engine.default import DefaultDialect
 
 from ....estimators.errors import DataError
 from ...base import derive_seed
+from ...predicates.sql import Spelling
+from ...predicates.tree import Family
 from .session import Connect, EmbeddedSession, Hints, Row
 from .tables import Field, Kind, Name, Table, enum_members
 
@@ -53,6 +55,22 @@ class DuckDBSession(EmbeddedSession):
     hashes_groups = True
     nan_kinds = (Kind.FLOAT,)
 
+    spelling = Spelling(
+        {
+            "regex": "regexp_matches({0}, {1})",
+            "trim": "trim({0}, ' ')",
+            "utc": "make_timestamp(epoch_us({0}))",
+            "wide": "CAST({0} AS HUGEINT)",
+            "binary literal": "unhex('{0}')",
+        }
+    )
+    families = (
+        (r"^(STRUCT|MAP|UNION)|\]$", Family.NESTED),
+        ("^VARCHAR", Family.TEXT),
+        ("^FLOAT$", Family.SINGLE),
+        ("^TIMESTAMP WITH TIME ZONE", Family.INSTANT),
+    )
+
     _own_transaction = False
 
     @classmethod
@@ -81,6 +99,20 @@ class DuckDBSession(EmbeddedSession):
             label: Field(label, shown, _kind(shown), _most(shown)) for label, shown, *_ in described
         }
         return Table(tuple(parts), fields, stored and "rowid" not in map(str.lower, fields))
+
+    def members(self, table: Table, field: Field) -> list[Field] | None:
+        if not (field.type.startswith("STRUCT(") and field.type.endswith(")")):
+            return None
+        whole = self.value(field)
+        described = self.fetch(f"DESCRIBE SELECT unnest({whole}) FROM {self.quote(*table.name)} t")
+        return [
+            Field(name, shown, _kind(shown), _most(shown), f"({whole}).{self.quote(name)}")
+            for name, shown, *_ in described
+        ]
+
+    def operand(self, field: Field, family: Family | None) -> str:
+        value = self.value(field)
+        return f"({value} COLLATE C)" if family is Family.TEXT else value
 
     def tables(self) -> list[Name]:
         return [(schema, name) for schema, name in self.fetch(_TABLES)]

@@ -5,11 +5,14 @@ import math
 from sqlalchemy.dialects.mysql.base import MySQLDialect
 
 from ...base import derive_seed
+from ...predicates.sql import Spelling
+from ...predicates.tree import Family
 from .session import LOCK_SECONDS, Session
 from .tables import Field, Kind, Name, Table
 
 WORK_MEMORY = 64 * 2**20
 
+_EXACT = "CONVERT({0} USING utf8mb4) COLLATE utf8mb4_bin"
 _KINDS = {
     **dict.fromkeys(("tinyint", "smallint", "mediumint", "int", "bigint"), Kind.INTEGER),
     **dict.fromkeys(("float", "double"), Kind.FLOAT),
@@ -42,6 +45,25 @@ class MySQLSession(Session):
     write_lock = (f"SELECT GET_LOCK('dfestimate_history', {LOCK_SECONDS})",)
     names = MySQLDialect(paramstyle="named")
     string = "CHAR"
+
+    spelling = Spelling(
+        {
+            "regex": f"({_EXACT} REGEXP {{1}})",
+            "like": f"({_EXACT} LIKE {{1}} ESCAPE '!')",
+            "length": "char_length({0})",
+            "text": "CAST({0} AS CHAR)",
+            "timestamp": "CAST({0} AS DATETIME(6))",
+            "wide": "CAST({0} AS DECIMAL(40, 0))",
+            "no NaN": "{0}",
+            # The default collations ignore case and trailing spaces.
+            **dict.fromkeys(("equal text", "ordered text"), f"CAST({_EXACT} AS BINARY)"),
+            **{name: f"EXTRACT({name} FROM {{0}})" for name in ("year", "month", "day")},
+        },
+        text=lambda text: f"_utf8mb4 X'{text.encode().hex()}'",
+        regex_end="\\z",
+        casts_offsets=False,
+    )
+    families = (("char$|text$|^enum|^set$", Family.TEXT), ("^float$", Family.SINGLE))
 
     _restore = ""
 

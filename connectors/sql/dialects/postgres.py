@@ -6,6 +6,8 @@ from sqlalchemy.dialects.postgresql.base import PGDialect
 
 from ....estimators.errors import DataError, SourceError
 from ...base import derive_seed
+from ...predicates.sql import Spelling
+from ...predicates.tree import Family
 from .session import LOCK_SECONDS, Hints, Row, Session
 from .tables import Field, Kind, Name, Table
 
@@ -91,6 +93,24 @@ class PostgresSession(Session):
     double = "DOUBLE PRECISION"
     infinity = "'Infinity'"
     nan_kinds = (Kind.FLOAT, Kind.DECIMAL)
+
+    spelling = Spelling(
+        {
+            "regex": "({0} ~ {1})",
+            "double": "CAST({0} AS DOUBLE PRECISION)",
+            "wide": "CAST({0} AS NUMERIC)",
+            "isnull": "({0} IS NOT DISTINCT FROM NULL)",
+            "ordered text": '({0} COLLATE "C")',
+            "binary literal": "decode('{0}', 'hex')",
+        },
+        # This form means the same whatever standard_conforming_strings says.
+        text=lambda text: "E'" + text.replace("\\", "\\\\").replace("'", "''") + "'",
+    )
+    families = (
+        (r"\]$", Family.NESTED),
+        ("^real$", Family.SINGLE),
+        ("^timestamp.* with time zone", Family.INSTANT),
+    )
 
     _doubted: frozenset[object] = frozenset()
 

@@ -10,6 +10,8 @@ import sqlalchemy as sa
 
 from ....estimators.errors import DataError, SourceError
 from ...passwords import scrub, show
+from ...predicates.sql import Spelling
+from ...predicates.tree import Family
 from .tables import Field, Kind, Name, Table
 
 Row = Sequence[Any]
@@ -52,6 +54,10 @@ class Session(ABC):
     nan_kinds: ClassVar[tuple[Kind, ...]] = ()
     fence: ClassVar[str] = ""
     """Ends a subquery, so that the planner neither moves nor repeats the draws made on it."""
+
+    spelling: ClassVar[Spelling]
+    families: ClassVar[tuple[tuple[str, Family], ...]] = ()
+    """Patterns of the types whose family their Kind does not tell."""
 
     def __init__(self, connection: sa.Connection, url: sa.URL, timeout: float | None) -> None:
         self.connection, self.url, self.timeout = connection, url, timeout
@@ -122,8 +128,20 @@ class Session(ABC):
 
     def value(self, field: Field) -> str:
         """A column of `t`, with NULL for every missing value."""
-        column = f"t.{self.quote(field.name)}"
+        column = field.sql or f"t.{self.quote(field.name)}"
         return f"NULLIF({column}, 'NaN')" if field.kind in self.nan_kinds else column
+
+    def operand(self, field: Field, family: Family | None) -> str:
+        """`value`, as a predicate compares it."""
+        return self.value(field)
+
+    def members(self, table: Table, field: Field) -> list[Field] | None:
+        """The fields of a struct, each with its `sql`."""
+        return None
+
+    def source(self, table: Table, sampling: str = "") -> str:
+        """What follows FROM."""
+        return f"{self.quote(*table.name)} t {sampling} {table.where}"
 
     def key(self, field: Field) -> str:
         """Stands for `value` in a sample, where it groups faster."""

@@ -5,11 +5,16 @@ import random
 import re
 import sqlite3
 import time
+from collections.abc import Callable
+from datetime import UTC, datetime
+from typing import Any
 
 import sqlalchemy as sa
 from sqlalchemy.dialects.sqlite.base import SQLiteDialect
 
 from ...base import derive_seed
+from ...predicates.sql import Spelling
+from ...predicates.tree import Family
 from .session import LOCK_SECONDS, Connect, EmbeddedSession, Row
 from .tables import Field, Kind, Name, Table
 
@@ -32,6 +37,35 @@ class SQLiteSession(EmbeddedSession):
     infinity = "9e999"
     fence = "LIMIT -1 OFFSET 0"
 
+    # Times are text here, so each is brought to one form that sorts.
+    spelling = Spelling(
+        {
+            **{name: f"dfestimate_{name}({{0}})" for name in ("lower", "upper", "timestamp")},
+            **dict.fromkeys(("equal text", "ordered text"), "({0} COLLATE BINARY)"),
+            "regex": "dfestimate_regex({0}, {1})",
+            "like": "({0} GLOB {1})",
+            "year": "CAST(substr({0}, 1, 4) AS INTEGER)",
+            "month": "CAST(substr({0}, 6, 2) AS INTEGER)",
+            "day": "CAST(substr({0}, 9, 2) AS INTEGER)",
+            "date": "(substr({0}, 1, 10) || ' 00:00:00.000000')",
+            "date literal": "'{0} 00:00:00.000000'",
+            "timestamp literal": "'{0}'",
+            "number": "CAST({0} AS NUMERIC)",
+            "boolean": "({0} <> 0)",
+            "double": "CAST({0} AS REAL)",
+            "exact decimal": "round({0}, 10)",
+            **dict.fromkeys(("no NaN", "wide"), "{0}"),
+        },
+        regex_end="\\Z",
+        globs=True,
+        casts_offsets=False,
+    )
+    families = (
+        ("^BOOL", Family.INTEGER),
+        ("CHAR|CLOB|TEXT|DATE|TIME", Family.TEXT),
+        ("BLOB", Family.BINARY),
+    )
+
     _query_only: int | None = None
     _deadline = math.inf
 
@@ -46,6 +80,10 @@ class SQLiteSession(EmbeddedSession):
         self.fetch("SAVEPOINT dfestimate")
         [[self._query_only]] = self.fetch("PRAGMA query_only")
         self.fetch("PRAGMA query_only = 1")
+        for name, (arguments, function) in _FUNCTIONS.items():
+            self.driver.create_function(
+                f"dfestimate_{name}", arguments, _or_null(function), deterministic=True
+            )
 
     def end(self) -> None:
         if self._query_only is not None:
@@ -121,6 +159,24 @@ class SQLiteSession(EmbeddedSession):
 
     def timed_out(self, error: BaseException) -> bool:
         return str(error) == "interrupted"
+
+
+def _timestamp(text: str) -> str:
+    moment = datetime.fromisoformat(text)
+    moment = moment.astimezone(UTC).replace(tzinfo=None) if moment.tzinfo else moment
+    return moment.isoformat(" ", "microseconds")
+
+
+_FUNCTIONS: dict[str, tuple[int, Callable[..., Any]]] = {
+    "lower": (1, str.lower),
+    "upper": (1, str.upper),
+    "timestamp": (1, _timestamp),
+    "regex": (2, lambda text, pattern: re.search(pattern, text) is not None),
+}
+
+
+def _or_null(function: Callable[..., Any]) -> Callable[..., Any]:
+    return lambda value, *rest: None if value is None else function(str(value), *rest)
 
 
 def _kind(declared: str) -> Kind:

@@ -37,6 +37,8 @@ class Field:
     kind: Kind
     most: int | None = None
     """The most values that its type holds, where that is few."""
+    sql: str | None = None
+    """For a computed column, its expression on the table `t`."""
 
     def check_numbers(self) -> None:
         if self.kind not in (*NUMERIC, Kind.BOOLEAN, Kind.UNDECLARED):
@@ -54,6 +56,8 @@ class Table:
     """Each row has an address that we may read, so a sample need not depend on the rows' order."""
     divided: bool = False
     """It has partitions or children, whose addresses repeat each other's."""
+    where: str = ""
+    """The clause that filters `t`, if there is one."""
 
 
 def suggest(wanted: str | None, names: Sequence[Name]) -> str:

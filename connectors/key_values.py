@@ -1,0 +1,73 @@
+"""Keys as Python values, for the engines that are sent them and send them back."""
+
+import datetime as dt
+import math
+from collections.abc import Sequence
+from decimal import Decimal
+from typing import Any
+
+import numpy as np
+
+from ..estimators.errors import DataError
+from ..estimators.samples import KeySample
+from .local.hashing import as_objects
+from .local.part import value_at
+from .predicates.literals import literal_of
+from .predicates.tree import FLOATS, NUMBERS, TEXTS, Family
+
+
+def key_sample(keys: Sequence[Sequence[Any]], width: int, rows: int | None) -> KeySample:
+    """From rows of a key's `width` values, with None for a missing one, and then its count."""
+    present = [key for key in keys if None not in key[:width]]
+    drawn, counts = (
+        sum(key[width] for key in keys),
+        np.array([key[width] for key in present], np.int64),
+    )
+    return KeySample(
+        pieces=[[as_objects(key[place] for key in present) for place in range(width)]]
+        if present
+        else [],
+        counts=counts,
+        rows=drawn if rows is None else max(rows, drawn),
+        sampled_rows=drawn,
+        missing=drawn - int(counts.sum()),
+    )
+
+
+def wanted_keys(sample: KeySample, families: Sequence[Family | None]) -> list[tuple[Any, ...]]:
+    """The keys in these families, less those that have no equal there."""
+    if Family.NESTED in families:
+        raise DataError("nested keys cannot be sent to another engine; use their fields as the key")
+    keys = []
+    for piece in sample.pieces:
+        columns = (
+            [_in_family(value, family) for value in _listed(values)]
+            for values, family in zip(piece, families, strict=True)
+        )
+        keys += [key for key in zip(*columns, strict=True) if None not in key]
+    return keys
+
+
+def _listed(values: Any) -> list[Any]:
+    if isinstance(values, np.ndarray) and values.dtype.kind in "iufb":
+        return list(values.tolist())
+    return [value_at(values, place) for place in range(len(values))]
+
+
+def _in_family(value: Any, family: Family | None) -> Any:
+    own = literal_of(value).family
+    if own in (*NUMBERS, Family.BOOLEAN) and family in (*NUMBERS, Family.BOOLEAN):
+        if not math.isfinite(value):
+            return value if family in FLOATS else None
+        kinds = {Family.INTEGER: int, Family.DECIMAL: Decimal, Family.BOOLEAN: bool}
+        converted = kinds.get(family, float)(value)
+        fits = family is not Family.DECIMAL or len(format(converted, "f")) <= 40
+        return converted if converted == value and fits else None
+    if own is Family.TIMESTAMP and family is Family.DATE:
+        return value.date() if value.time() == dt.time() else None
+    if own is Family.DATE and family is Family.TIMESTAMP:
+        return dt.datetime.combine(value, dt.time())
+    alike = own is family or (own is Family.TEXT and family in TEXTS)
+    return (
+        literal_of(value).value if alike or family in (None, Family.OTHER, Family.UNTYPED) else None
+    )

@@ -1,0 +1,238 @@
+"""Parses a predicate with sqlglot, and refuses all but the stated subset."""
+
+import datetime as dt
+import logging
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from decimal import Decimal
+from functools import lru_cache
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.compute as pc
+from sqlglot import exp
+from sqlglot.dialects.dialect import Dialect
+from sqlglot.errors import ParseError, SqlglotError
+from sqlglot.tokens import Tokenizer as BaseTokenizer
+
+from ...estimators.errors import OptionError
+from .literals import literal_of, parse_text
+from .patterns import respell_regex, standard_like
+from .tree import NULL, Call, Family, Literal, Node, Ref
+
+DEEPEST = 40
+LONGEST = 1_000_000
+
+_BINARY: dict[type, str] = {
+    **{exp.EQ: "=", exp.NEQ: "<>", exp.LT: "<", exp.LTE: "<=", exp.GT: ">", exp.GTE: ">="},
+    **{exp.Add: "+", exp.Sub: "-", exp.Mul: "*", exp.Div: "/", exp.Mod: "%"},
+}
+_UNARY: dict[type, str] = {
+    **{exp.Not: "not", exp.Abs: "abs", exp.Date: "date"},
+    **{exp.Lower: "lower", exp.Upper: "upper", exp.Length: "length", exp.Trim: "trim"},
+    **{exp.Year: "year", exp.Month: "month", exp.Day: "day"},
+}
+_TYPES = {"DATE": Family.DATE, "TIMESTAMP": Family.TIMESTAMP, "TIMESTAMPTZ": Family.INSTANT}
+_FUNCTIONS = "abs, lower, upper, length, trim, substr, date, year, month, day and regexp_matches"
+_QUOTED = re.compile(r"'[^']*'|\"[^\"]*\"|`[^`]*`")
+
+
+class _Sql(Dialect):
+    class Tokenizer(BaseTokenizer):
+        IDENTIFIERS = ['"', "`"]  # noqa: RUF012
+
+
+class _UnsupportedError(Exception):
+    """Holds the node, and why."""
+
+
+@lru_cache(256)
+def parse(text: str) -> Node:
+    """Columns are not yet looked up, nor types checked."""
+    _check_size(text)
+    try:
+        with _quiet():
+            [tree, *more] = _Sql().parse(text)
+        if tree is None or any(more):
+            raise OptionError(
+                f'a predicate is one condition, such as "amount > 0", not {text[:60]!r}'
+            )
+        return _convert(tree, 0)
+    except ParseError as error:
+        [first, *_] = error.errors or [{}]
+        at = _offset(text, first.get("line", 1), first.get("col", 1)) - len(
+            first.get("highlight") or ""
+        )
+        hint = "; for a regular expression use regexp_matches(column, 'pattern')" * ("~" in text)
+        raise _refusal(text, at + 1, f"it does not parse{hint}") from None
+    except SqlglotError:
+        opened = re.search("['\"`]", _QUOTED.sub(lambda match: " " * len(match[0]), text))
+        why = "a quote is not closed" if opened else "it does not parse"
+        raise _refusal(text, opened.start() if opened else 0, why) from None
+    except RecursionError:
+        raise _refusal(text, 0, f"it is nested more than {DEEPEST} deep") from None
+    except _UnsupportedError as error:
+        node, why = error.args
+        at = next((each.meta["start"] for each in node.dfs() if "start" in each.meta), 0)
+        raise _refusal(text, at, why) from None
+
+
+def _check_size(text: str) -> None:
+    if len(text) > LONGEST or "\0" in text or re.search("[\ud800-\udfff]", text):
+        raise OptionError(
+            f"a predicate is valid text of at most {LONGEST:,} characters, without NUL"
+        )
+    depth = 0
+    for match in re.finditer(f"{_QUOTED.pattern}|[()]", text):
+        if (depth := depth + (match[0] == "(") - (match[0] == ")")) > DEEPEST:
+            raise _refusal(text, match.start(), f"it is nested more than {DEEPEST} deep")
+
+
+@contextmanager
+def _quiet() -> Iterator[None]:
+    logger = logging.getLogger("sqlglot")
+    disabled, logger.disabled = logger.disabled, True
+    try:
+        yield
+    finally:
+        logger.disabled = disabled
+
+
+def _offset(text: str, line: int, column: int) -> int:
+    return sum(map(len, text.splitlines(True)[: line - 1])) + column - 1
+
+
+def _refusal(text: str, at: int, why: str) -> OptionError:
+    at = min(max(at, 0), len(text) - 1)
+    return OptionError(f"bad predicate at character {at + 1} ({text[at : at + 30]!r}): {why}")
+
+
+def _convert(node: Any, depth: int) -> Node:
+    def inner(child: Any) -> Node:
+        return _convert(child, depth + 1)
+
+    if depth > DEEPEST:
+        raise _UnsupportedError(node, f"it is nested more than {DEEPEST} deep")
+    if node.args.get("negate"):
+        node.set("negate", None)
+        return Call("not", (inner(node),))
+    kind = type(node)
+    if kind is exp.Paren:
+        return _convert(node.this, depth)
+    if kind in (exp.And, exp.Or):
+        return Call(node.key, tuple(map(inner, node.flatten())))
+    if kind in _BINARY:
+        return Call(_BINARY[kind], tuple(map(inner, _only(node, "this", "expression"))))
+    if kind in _UNARY:
+        return Call(_UNARY[kind], tuple(map(inner, _only(node, "this"))))
+    if kind in (exp.Column, exp.Dot):
+        return _ref(node)
+    if kind is exp.Neg:
+        value = inner(node.this)
+        if isinstance(value, Literal) and type(value.value) in (int, Decimal, float):
+            return literal_of(
+                value.value.copy_negate() if value.family is Family.DECIMAL else -value.value
+            )
+        return Call("-", (literal_of(0), value))
+    if kind is exp.Between:
+        value, low, high = map(inner, _only(node, "this", "low", "high"))
+        return Call("and", (Call(">=", (value, low)), Call("<=", (value, high))))
+    if kind is exp.Is and type(node.expression) in (exp.Null, exp.Boolean):
+        if type(node.expression) is exp.Null:
+            return Call("isnull", (inner(node.this),))
+        value = inner(node.this) if node.expression.this else Call("not", (inner(node.this),))
+        return Call("not", (Call("isnull", (Call("when", (value,)),)),))
+    if kind is exp.In:
+        value, items = _only(node, "this", "expressions")
+        return Call("in", (inner(value), *(_constant(item, depth) for item in items)))
+    if kind is exp.Extract and node.name.lower() in ("year", "month", "day"):
+        return Call(node.name.lower(), (inner(node.expression),))
+    return _text_call(node, depth) or _literal(node, depth)
+
+
+def _text_call(node: Any, depth: int) -> Node | None:
+    kind, escape = type(node), None
+    if kind is exp.Escape and type(node.this) in (exp.Like, exp.ILike):
+        node, escape = node.this, _text(node.expression, depth)
+        if len(escape) != 1:
+            raise _UnsupportedError(node, "ESCAPE takes one character")
+    try:
+        if type(node) in (exp.Like, exp.ILike):
+            value = _convert(node.this, depth + 1)
+            pattern = standard_like(_text(node.expression, depth), escape)
+            if type(node) is exp.ILike:
+                value, pattern = Call("lower", (value,)), pattern.lower()
+            like = Call("like", (value, literal_of(pattern)))
+            return Call("not", (like,)) if node.args.get("negate") else like
+        named = kind is exp.Anonymous and node.name.lower() == "regexp_matches"
+        if kind is exp.RegexpLike or (named and len(node.expressions) == 2):
+            text, written = node.expressions if named else _only(node, "this", "expression")
+            pattern = _text(written, depth)
+            pc.match_substring_regex(pa.array([""]), respell_regex(pattern, "$"))
+            return Call("regex", (_convert(text, depth + 1), literal_of(pattern)))
+    except ValueError as error:
+        raise _UnsupportedError(node, f"in the pattern, {error}") from None
+    if kind is not exp.Substring:
+        return None
+    given = [node.args.get("start"), node.args.get("length") or exp.Literal.number(2**30)]
+    start, length = (_constant(each or exp.Null(), depth) for each in given)
+    if not (
+        start.family is length.family is Family.INTEGER
+        and 1 <= start.value <= 2**29
+        and 0 <= length.value <= 2**30
+    ):
+        raise _UnsupportedError(node, "substr takes a start of 1 or more, and a length")
+    return Call("substr", (_convert(node.this, depth + 1), start, length))
+
+
+def _literal(node: Any, depth: int) -> Node:
+    kind = type(node)
+    if kind is exp.Null:
+        return NULL
+    try:
+        if kind is exp.Boolean or (kind is exp.Literal and node.is_string):
+            return literal_of(node.this)
+        if kind is exp.Literal:
+            return parse_text(node.this, Family.DECIMAL)
+        if kind is exp.Cast and (family := _TYPES.get(node.to.this.name)):
+            value = _convert(_only(node, "this", "to")[0], depth + 1)
+            if isinstance(value, Literal) and value.family is Family.TEXT:
+                found = parse_text(value.value, family)
+                if family is Family.DATE and isinstance(found.value, dt.datetime):
+                    raise ValueError("a date has no time of day")
+                return found
+            if family is Family.DATE:
+                return Call("date", (value,))
+    except ValueError as error:
+        raise _UnsupportedError(node, str(error)) from None
+    function = isinstance(node, exp.Func) and kind is not exp.Cast
+    hint = f"; the functions are {_FUNCTIONS}" if function else ""
+    raise _UnsupportedError(node, f"{node.sql()[:40]} is not supported{hint}")
+
+
+def _only(node: Any, *names: str) -> list[Any]:
+    """These arguments, if it has no other. One that was ignored would change the meaning."""
+    given = {name for name, value in node.args.items() if value not in (None, False, [])}
+    if given != set(names):
+        raise _UnsupportedError(node, f"this form of {node.key.upper()} is not supported")
+    return [node.args[name] for name in names]
+
+
+def _ref(node: Any) -> Ref:
+    parts = node.parts
+    if not all(type(part) is exp.Identifier for part in parts):
+        raise _UnsupportedError(node, "name a column")
+    return Ref(parts[0].name, tuple(part.name for part in parts[1:]))
+
+
+def _constant(node: Any, depth: int) -> Literal:
+    if not isinstance(value := _convert(node, depth + 1), Literal):
+        raise _UnsupportedError(node, "only a literal may stand here")
+    return value
+
+
+def _text(node: Any, depth: int) -> str:
+    if not isinstance(value := _constant(node, depth).value, str):
+        raise _UnsupportedError(node, "a pattern is text in single quotes")
+    return value

@@ -1,0 +1,163 @@
+"""The nodes of an expression, and the families of types that it is checked against."""
+
+from collections.abc import Hashable, Iterable, Iterator
+from dataclasses import dataclass, field
+from enum import StrEnum
+from itertools import chain
+from typing import Any
+
+
+class Family(StrEnum):
+    """Types whose values compare alike. Each is named as messages call it."""
+
+    INTEGER = "integer"
+    DECIMAL = "decimal"
+    FLOAT = "float"
+    SINGLE = "32-bit float"
+    BOOLEAN = "boolean"
+    TEXT = "text"
+    UNTYPED = "untyped text"
+    """From a CSV or a folder's name, so it is parsed as whatever it is compared with."""
+    NUMERAL = "number as text"
+    """The same, where the first rows hold numbers."""
+    DATE = "date"
+    TIMESTAMP = "timestamp"
+    INSTANT = "timestamp with time zone"
+    BINARY = "binary"
+    NESTED = "nested"
+    OTHER = "other"
+    NULL = "null"
+
+
+FLOATS = (Family.FLOAT, Family.SINGLE)
+NUMBERS = (Family.INTEGER, Family.DECIMAL, *FLOATS)
+LOOSE = (Family.UNTYPED, Family.NUMERAL)
+TEXTS = (Family.TEXT, *LOOSE)
+TIMES = (Family.DATE, Family.TIMESTAMP, Family.INSTANT)
+
+COMPARISONS = {"=": "=", "<>": "<>", "<": ">", "<=": ">=", ">": "<", ">=": "<="}
+"""Each with the one that holds when its sides are swapped."""
+
+
+@dataclass(frozen=True)
+class Ref:
+    """A column, or a field of its structs. Before it is looked up, `label` is the first name."""
+
+    label: Hashable
+    path: tuple[str, ...] = ()
+    family: Family | None = None
+    """None if only the values can tell."""
+
+    def __str__(self) -> str:
+        return ".".join([str(self.label), *self.path])
+
+
+@dataclass(frozen=True)
+class Literal:
+    value: Any
+    family: Family | None
+
+    def __str__(self) -> str:
+        return repr(self.value) if self.family is Family.TEXT else str(self.value)
+
+
+@dataclass(frozen=True)
+class Call:
+    op: str
+    args: tuple["Node", ...]
+    family: Family | None = None
+
+    def __str__(self) -> str:
+        return f"{self.op}({', '.join(map(str, self.args[:3]))})"
+
+
+@dataclass(frozen=True, eq=False)
+class Native:
+    """A Spark Column or Polars expression, which only its own engine can run."""
+
+    expression: Any
+    family: Family | None = field(default=None, init=False)
+
+    @property
+    def engine(self) -> str:
+        return engine_of(self.expression) or ""
+
+
+Node = Ref | Literal | Call | Native
+
+NULL = Literal(None, Family.NULL)
+
+
+class Computed(str):
+    """The label of a column that an expression adds to a table."""
+
+    node: Node
+
+    def __new__(cls, name: str, node: Node) -> "Computed":
+        label = super().__new__(cls, name)
+        label.node = node
+        return label
+
+    def __getnewargs__(self) -> tuple[str, Node]:  # type: ignore[override]
+        return str(self), self.node
+
+
+@dataclass(frozen=True)
+class View:
+    """The rows of a table that a predicate keeps, with columns added."""
+
+    where: Node | None = None
+    computed: tuple[Computed, ...] = ()
+
+    def sources(self, labels: Iterable[Hashable]) -> list[Hashable]:
+        """The table's own columns that these and the predicate read."""
+        nodes: dict[Hashable, Node] = {label: label.node for label in self.computed}
+        read = (labels_of(nodes[each]) if isinstance(each, Computed) else [each] for each in labels)
+        return list(dict.fromkeys(chain(labels_of(self.where), *read)))
+
+    @property
+    def natives(self) -> list[Native]:
+        nodes = (*conjuncts(self.where), *(label.node for label in self.computed))
+        return [node for node in nodes if isinstance(node, Native)]
+
+    def then(self, other: "View") -> "View":
+        computed = tuple(dict.fromkeys((*self.computed, *other.computed)))
+        return View(all_of([self.where, other.where]), computed)
+
+
+def can_match(a: Family | None, b: Family | None) -> bool:
+    """Whether a key of one family can equal a key of the other."""
+    unknown = (None, Family.NULL, Family.OTHER)
+    kindred = ((*NUMBERS, Family.BOOLEAN), TEXTS, (Family.DATE, Family.TIMESTAMP))
+    return a is b or a in unknown or b in unknown or any(a in k and b in k for k in kindred)
+
+
+def engine_of(expression: object) -> str | None:
+    """The package whose expression this is, if it is one."""
+    for cls in type(expression).__mro__:
+        package = cls.__module__.partition(".")[0]
+        if (package, cls.__name__) in (("pyspark", "Column"), ("polars", "Expr")):
+            return package
+    return None
+
+
+def conjuncts(node: Node | None) -> list[Node]:
+    if isinstance(node, Call) and node.op == "and":
+        return [each for arg in node.args for each in conjuncts(arg)]
+    return [] if node is None else [node]
+
+
+def all_of(nodes: list[Node | None] | list[Node]) -> Node | None:
+    flat = [each for node in nodes for each in conjuncts(node)]
+    return Call("and", tuple(flat), Family.BOOLEAN) if flat[1:] else next(iter(flat), None)
+
+
+def refs(node: Node | None) -> Iterator[Ref]:
+    if isinstance(node, Ref):
+        yield node
+    for arg in node.args if isinstance(node, Call) else ():
+        yield from refs(arg)
+
+
+def labels_of(node: Node | None) -> list[Hashable]:
+    return list(dict.fromkeys(ref.label for ref in refs(node)))

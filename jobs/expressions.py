@@ -1,0 +1,67 @@
+"""Predicates, fields of structs and engines' own expressions, looked up in a table."""
+
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING, Any
+
+from ..connectors.predicates.binding import bind_condition
+from ..connectors.predicates.tree import Call, Computed, Native, Node, Ref, View, all_of, engine_of
+from ..connectors.requests import Label
+from ..estimators.errors import OptionError
+from .arguments import find_column
+
+if TYPE_CHECKING:
+    from ..connectors.base import Connector
+
+
+def parse_predicate(predicate: Any) -> Node:
+    if engine_of(predicate):
+        return Native(predicate)
+    if not isinstance(predicate, str):
+        raise OptionError(
+            'a predicate is text such as "amount > 0", a Spark Column or a Polars expression, '
+            f"not a {type(predicate).__name__}"
+        )
+    # Late, since sqlglot is slow to import.
+    from ..connectors.predicates.parsing import parse
+
+    return parse(predicate)
+
+
+def filtered(connector: "Connector", predicates: Sequence[Node]) -> "Connector":
+    """Files are pruned first, so that none of those is opened for its columns."""
+    if (where := all_of(list(predicates))) is None:
+        return connector
+    connector = connector.prune(where)
+    if connector.matches_nothing:
+        return connector
+    return connector.view(View(bound(connector, where)))
+
+
+def bound(connector: "Connector", condition: Node) -> Node:
+    found: dict[Ref, Ref] = {}
+
+    def look_up(ref: Ref) -> Ref:
+        if ref not in found:
+            found[ref] = find_column(connector, ref)
+        return found[ref]
+
+    return bind_condition(condition, look_up)
+
+
+def matching(connector: "Connector", predicate: Any) -> Computed:
+    """A column that is missing wherever the predicate is not true."""
+    node = parse_predicate(predicate)
+    name = f"matches({predicate})"
+    if isinstance(node, Native):
+        return Computed(name, Native(_only_if(predicate)))
+    return Computed(name, bound(connector, Call("when", (node,))))
+
+
+def _only_if(condition: Any) -> Any:
+    # In three-valued logic, false OR null is null.
+    return condition | None
+
+
+def with_computed(connector: "Connector", labels: Iterable[Label]) -> "Connector":
+    computed = tuple(dict.fromkeys(label for label in labels if isinstance(label, Computed)))
+    return connector.view(View(computed=computed)) if computed else connector

@@ -1,0 +1,83 @@
+"""What the statistics of two tables share: the other table, and keys that can match."""
+
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, Self
+
+from ...connectors.predicates.tree import (
+    FLOATS,
+    LOOSE,
+    NUMBERS,
+    TIMES,
+    Call,
+    Computed,
+    Family,
+    Literal,
+    Node,
+    Ref,
+    can_match,
+)
+from ...connectors.requests import Join, Label, Rate
+from ...estimators.errors import OptionError
+from ..arguments import Cols, family_of, resolve_columns
+from ..expressions import with_computed
+from .base import Round, Statistic
+
+SAMPLE_ROWS = 200_000
+
+
+@dataclass(frozen=True, kw_only=True)
+class TwoTables(Statistic):
+    argument = "keys"
+    counts: ClassVar[bool]
+
+    other: Any = None
+    """Its connector."""
+    other_columns: Cols = None
+    routed: bool = True
+
+    def for_call(self, fraction: float | None, rtol: float | None, sampling: str) -> Self:
+        return replace(self, routed=fraction is None and sampling == "auto")
+
+    def on(self, connector: Any, cols: Cols) -> Self:
+        ours = resolve_columns(connector, cols)
+        theirs = resolve_columns(
+            self.other, cols if self.other_columns is None else self.other_columns
+        )
+        if len(ours) != len(theirs):
+            raise OptionError(f"the keys have {len(ours)} and {len(theirs)} columns; give as many")
+        pairs = [_matched(connector, a, self.other, b) for a, b in zip(ours, theirs, strict=True)]
+        ours, theirs = zip(*pairs, strict=True)
+        return replace(
+            self, columns=ours, other=with_computed(self.other, theirs), other_columns=theirs
+        )
+
+    def request(self, rate: Rate) -> Join:
+        theirs: Any = self.other_columns
+        return Join(self.columns, rate, self.other, theirs, self.counts, self.routed)
+
+    def first_round(self, rows: int | None, in_memory: bool, confidence: float) -> Round:
+        return Round(self.default_rate())
+
+    def default_rate(self) -> Rate:
+        return Rate(rows=SAMPLE_ROWS)
+
+
+def _matched(table: Any, a: Label, other: Any, b: Label) -> tuple[Label, Label]:
+    """A text file's key is read as whatever the other key is."""
+    here, there = family_of(table, a), family_of(other, b)
+    (a_typed, x), (b_typed, y) = _typed(a, here, there), _typed(b, there, here)
+    if not can_match(x, y):
+        raise OptionError(f"{a!r} ({here}) can never match {b!r} ({there}); cast one of them")
+    return a_typed, b_typed
+
+
+def _typed(label: Label, own: Family | None, beside: Family | None) -> tuple[Label, Family | None]:
+    steps = {**dict.fromkeys(NUMBERS, "number"), **dict.fromkeys(TIMES[:2], "timestamp")}
+    if own not in LOOSE or beside is None or beside not in steps:
+        return label, own
+    column: Node = label.node if isinstance(label, Computed) else Ref(label, (), own)
+    node = Call(steps[beside], (column,), beside)
+    if beside in FLOATS:
+        # 0.1 as written is not the float 0.1.
+        node = Call("/", (node, Literal(1, Family.INTEGER)), beside)
+    return Computed(f"{label} as {beside}", node), beside
