@@ -9,7 +9,7 @@ its mean lies in a Poisson band. A linear program picks the weights that make th
 import math
 from bisect import bisect_left
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import betainc, betaincc, gammainc, gammaincc, gammainccinv, gammaincinv
@@ -22,24 +22,50 @@ from .simplex import shadow_prices
 _LENGTH = 8
 _GRID_RATIO = 1.03
 
-# Shares of the risk, which add up to 1. The first counts weigh most in the bounds, so get most.
-_BAND_SHARES = np.arange(1.0, _LENGTH + 1) ** -1.5
-_BAND_SHARES *= 0.35 / _BAND_SHARES.sum()  # on each side
-_UNSEEN_SHARE = 0.13  # on each side
 REPEATS_SHARE = 0.03
-_SEEN_SHARE = 0.01
+SEEN_SHARE = 0.01
+# A Poisson tail covers that of a sum of indicators only up to this size, and past a count of 1
+# (Hoeffding, "On the distribution of the number of successes in independent trials").
+_MOST_TAIL = 0.25
+
+
+class Split(NamedTuple):
+    """How the risk is spent. Any split is valid if it is fixed before the sample is seen."""
+
+    first_upper: float
+    first_lower: float
+    """Of what the bands get, the parts for the ends of f_1's. The other bands share the rest."""
+    unseen: float
+    """The part for the unseen count's own noise at a rate of 1. It falls with the rate's root."""
+
+    def shares(self, draw: Draw) -> tuple[Floats, Floats, float, float]:
+        """For the bands' lower ends, their upper ends, and too few or too many unseen values."""
+        unseen = self.unseen * math.sqrt(draw.share)
+        others = np.arange(2.0, _LENGTH + 1) ** -2.5
+        others *= (1 - self.first_upper - self.first_lower) / 2 / others.sum()
+        bands = 1 - REPEATS_SHARE - SEEN_SHARE - unseen
+        lower, upper = (bands * np.r_[end, others] for end in (self.first_lower, self.first_upper))
+        return lower, upper, 0.2 * unseen, 0.8 * unseen
+
+
+# The narrowest on real columns, by benchmarks/distinct_split.py.
+SPLIT = Split(first_upper=0.85, first_lower=0.05, unseen=0.5)
 
 
 def count_bounds(f: Fingerprint, draw: Draw, risk: float) -> tuple[float, float]:
     """Bounds on the number of values that fail with chance `risk` at most."""
-    head, tails = f.head(_LENGTH), risk * _BAND_SHARES
-    lower = np.where(head > 0, gammaincinv(head, tails), 0)
-    upper = gammainccinv(head + 1, tails)
-    most_seen = float(gammainccinv(f.seen + 1, risk * _SEEN_SHARE))
+    below, above, too_few, too_many = (
+        np.minimum(risk * share, _MOST_TAIL) for share in SPLIT.shares(draw)
+    )
+    head = f.head(_LENGTH)
+    # A count of 1 takes Markov's inequality, here and for the unseen values.
+    lower = np.where(head == 1, below, np.where(head > 0, gammaincinv(head, below), 0))
+    upper = gammainccinv(head + 1, above)
+    most_seen = float(gammainccinv(f.seen + 1, risk * SEEN_SHARE))
     least, most = _expected_unseen(draw, lower, upper, most_seen)
-    tail = risk * _UNSEEN_SHARE
-    fewest = _first(lambda k: gammaincc(k + 1, least) > tail, least + 1)
-    return f.seen + fewest, f.seen + _first(lambda k: gammainc(k + 1, most) <= tail, 2 * most + 200)
+    low = _first(lambda k: gammaincc(k + 1, least) > too_few, least + 1)
+    high = _first(lambda k: (gammainc(k + 1, most) if k else most) <= too_many, 2 * most + 200)
+    return f.seen + low, f.seen + high
 
 
 def is_plausible(f: Fingerprint, draw: RowDraw) -> bool:

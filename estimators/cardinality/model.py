@@ -9,6 +9,9 @@ from scipy.special import gammaln
 
 from ..samples import Floats
 
+FEW = 0.05
+"""Added to an unseen count before its logarithm is taken: any fewer round to none alike."""
+
 
 class Fits(NamedTuple):
     """What several explanations of a sample say of the values that it missed."""
@@ -17,7 +20,7 @@ class Fits(NamedTuple):
     variance: Floats
     """Of the logarithm of `unseen`."""
     evidence: Floats
-    """The logarithm of prior weight times likelihood, up to a constant."""
+    """The logarithm of the likelihood, up to a constant."""
 
 
 class Draw(Protocol):
@@ -26,6 +29,14 @@ class Draw(Protocol):
     @property
     def rate(self) -> float:
         """The mean number of times that a unit is drawn."""
+
+    @property
+    def share(self) -> float:
+        """The chance that a unit is drawn at all."""
+
+    @property
+    def odds(self) -> float:
+        """The chance that a unit is drawn once, over the chance that it is missed."""
 
     def reach(self, length: int) -> float:
         """A size past which a value is nearly always seen more than `length` times."""
@@ -42,8 +53,11 @@ class RowDraw:
     replacement: bool = False
 
     @property
+    def share(self) -> float:
+        return -math.expm1(-self.rate) if self.replacement else self.rate
+
+    @property
     def odds(self) -> float:
-        """The chance that a row is drawn once, over the chance that it is missed."""
         return self.rate if self.replacement else self.rate / (1 - self.rate)
 
     @property
@@ -74,6 +88,14 @@ class BlockDraw:
     @property
     def rate(self) -> float:
         return self.read / self.blocks
+
+    @property
+    def share(self) -> float:
+        return self.rate
+
+    @property
+    def odds(self) -> float:
+        return self.read / (self.blocks - self.read)
 
     def reach(self, length: int) -> float:
         return min(RowDraw(self.rate).reach(length), self.blocks - self.read + length)

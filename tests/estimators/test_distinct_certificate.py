@@ -4,7 +4,14 @@ import numpy as np
 import pytest
 from scipy import optimize, stats
 
-from dfestimate.estimators.cardinality.bounds import _excess, before_thinning, count_bounds
+from dfestimate.estimators.cardinality.bounds import (
+    REPEATS_SHARE,
+    SEEN_SHARE,
+    SPLIT,
+    _excess,
+    before_thinning,
+    count_bounds,
+)
 from dfestimate.estimators.cardinality.fingerprint import Fingerprint
 from dfestimate.estimators.cardinality.model import BlockDraw, RowDraw
 from dfestimate.estimators.cardinality.simplex import shadow_prices
@@ -56,6 +63,27 @@ def test_sizes_between_grid_points_are_covered(size):
     expected = values * draw.chances(np.array([float(size)]), 60)[1:, 0]
     low, high = count_bounds(Fingerprint(dict(enumerate(expected.round(), 1))), draw, 0.05)
     assert low <= values <= high
+
+
+@pytest.mark.parametrize(
+    "draw", [RowDraw(1e-6), RowDraw(0.999), RowDraw(9, replacement=True), BlockDraw(20, 200)]
+)
+def test_shares_of_the_risk_add_up(draw):
+    shares = np.hstack([*SPLIT.shares(draw), REPEATS_SHARE, SEEN_SHARE])
+    assert shares.min() > 0
+    assert shares.sum() == pytest.approx(1)
+
+
+@pytest.mark.parametrize("rate", [0.01, 0.1, 0.6])
+@pytest.mark.parametrize("risk", [0.05, 0.5])
+def test_high_spends_its_risk_on_hidden_singletons_and_no_more(rate, risk):
+    # Beside one heavy value, f_1 is binomial, so the chance of failure is known exactly.
+    drawn = np.arange(40)
+    highs = [count_bounds(Fingerprint({1: k, 10**4: 1}), RowDraw(rate), risk)[1] for k in drawn]
+    singles = np.arange(1, highs[-1])[:, None]
+    failures = (stats.binom.pmf(drawn, singles, rate) * (highs < 1 + singles)).sum(axis=1)
+    assert failures.max() <= risk
+    assert rate > 0.01 or failures.max() >= risk / 3
 
 
 def test_thinning_bounds_are_binomial_quantiles():
