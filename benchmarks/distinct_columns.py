@@ -109,6 +109,3 @@ def real():
 def generated():
     """TPC-H's columns and the synthetic ones."""
     return [column for column in column_profiles() if not column["real"]] + synthetic()
-
-
-COLLECTIONS = {"stored": column_profiles, "packaged": packaged, "synthetic": synthetic}

@@ -3,8 +3,8 @@
 from functools import partial
 
 import numpy as np
-from common import column_profiles, print_table, timed
-from distinct_columns import RATES, draw
+from common import print_table, timed
+from distinct_columns import RATES, draw, real
 from estndv import ndvEstimator
 
 from dfestimate.estimators.cardinality import distinct
@@ -12,8 +12,8 @@ from dfestimate.estimators.cardinality import distinct
 
 def main():
     rng, learned, times = np.random.default_rng(0), ndvEstimator(), []
-    for column in column_profiles():
-        for rate in RATES.values():
+    for column in real():
+        for rate in (RATES["1%"], RATES["1 / ln N"]):
             counts, rows = draw(column, rate(column["rows"]), rng).counts, column["rows"]
             pairs = [np.array(sorted(counts.items()))]
             calls = (

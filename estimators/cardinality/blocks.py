@@ -72,6 +72,6 @@ def _interval(
     surely = int(seen_missing and not sample.dropna)
     maybe = int(not sample.dropna)  # footers do not count NaN
     if ranges.ordered:
-        value, deviation, low, high = ordered_interval(ranges, confidence, is_even(sample))
+        value, deviation, low, high, _ = ordered_interval(ranges, confidence, is_even(sample))
         return LogInterval(value + surely, deviation, low + surely, high + maybe)
     return cluster_interval(sample, f, confidence).within(ranges.ends + surely, ranges.most + maybe)

@@ -8,7 +8,7 @@ from ..intervals import quantile
 from ..samples import BlockSample, Ints
 from .bounds import before_thinning, count_bounds
 from .fingerprint import Fingerprint
-from .fit import LENGTH, fit
+from .fit import LENGTH, fit, log_deviation
 from .log_interval import LogInterval
 from .model import BlockDraw
 
@@ -80,7 +80,8 @@ def _unseen(
     """The values missed if the other blocks are as large as those read, and the fit's deviation."""
     # A cluster mostly moves all f_j the same way, which leaves much of their shape.
     scale = math.sqrt(cluster)
-    value, deviation = fit(_divided(f, scale), draw, min(max(sample.read // 2, 1), LENGTH))
+    forecast = fit(_divided(f, scale), draw, min(max(sample.read // 2, 1), LENGTH))
+    value, deviation = forecast.geometric_mean(), log_deviation(forecast)
     unseen = max(value * scale - f.seen, 0)
     counted = sample.block_rows - (sample.block_missing if sample.dropna else 0)
     filled = np.count_nonzero(sample.values)

@@ -10,7 +10,7 @@ from ..share import share_bounds
 from .bounds import REPEATS_SHARE, before_thinning, count_bounds, is_plausible, most_repeats
 from .classic import FORMULAS
 from .fingerprint import Fingerprint
-from .fit import fit
+from .fit import fit, likely, log_deviation
 from .log_interval import LIKELY_DEVIATIONS, LogInterval
 from .model import RowDraw
 from .wu_yang import wu_yang
@@ -118,7 +118,8 @@ def by_name(
 
 def sampled_interval(sample: Sample, f: Fingerprint, draw: RowDraw, risk: float) -> LogInterval:
     """The default answer from a sample that leaves some rows out."""
-    value, deviation = fit(f, draw)
+    forecast = fit(f, draw, most=sample.rows)
+    value, deviation = forecast.best(), log_deviation(forecast)
     if not f.repeats and not draw.replacement and sample.keep == 1:
         # Keys are common, and nothing in the sample says that this is not one.
         value = sample.counted_rows / draw.rate
@@ -132,4 +133,8 @@ def sampled_interval(sample: Sample, f: Fingerprint, draw: RowDraw, risk: float)
         present, _ = share_bounds(sample.counted_rows, sample.sampled_rows, sample.rows, level)
     low, high = count_bounds(f, draw, risk)
     low = max(low, present * sample.rows - most_repeats(f, draw, risk))
-    return LogInterval(value, deviation, min(low, high), high)
+    fewest, most = likely(forecast)
+    if draw.share < LIKELY:
+        # Few columns have a lone straggler, but on those a range without it would fail every time.
+        most = max(most, f.seen + 1)
+    return LogInterval(value, deviation, min(low, high), high, (fewest, most))

@@ -5,13 +5,13 @@ the curve into the small sizes that the sample mostly misses. The f_j are taken 
 """
 
 import math
-from functools import cache
-from typing import NamedTuple
+from functools import lru_cache
 
 import numpy as np
 
 from ..samples import Floats
 from .model import Draw, Fits, size_grid
+from .priors import Shape
 
 _GRID_RATIO = 1.25
 _MOST_STEPS = 14
@@ -19,28 +19,10 @@ _TOLERANCE = 0.2
 _TINY = 1e-300
 
 
-class _Shape(NamedTuple):
-    """A prior on the slope. Each pair holds for size 1 and for large sizes."""
-
-    mean: tuple[float, float]
-    deviation: tuple[float, float]
-    memory: float
-    """Over this distance in ln a, the slope's correlation falls to 1/e."""
-    log_weight: float
-
-
-_SHAPES = (
-    _Shape((-1.25, -0.5), (0.3, 1), 2, 0),  # a long tail: words, products, delays
-    _Shape((0, -1), (1, 2), 2, 0),  # a hump: foreign keys, measurements
-    _Shape((-5, -3), (3, 1), 10, -1),  # nearly a key: names, timestamps
-    _Shape((2, -1), (4, 6), 3, -4.5),  # anything else, such as two humps
-)
-
-
-def smooth_fits(head: Floats, draw: Draw) -> Fits:
+def smooth_fits(head: Floats, draw: Draw, shapes: tuple[Shape, ...]) -> Fits:
     """One fit to f_1, f_2, ... per shape, with its evidence by Laplace's approximation."""
     sizes = size_grid(draw.reach(len(head)), _GRID_RATIO)
-    widths, precision, mean, log_norm = _priors(len(sizes))
+    widths, precision, mean, log_norm = _priors(len(sizes), shapes)
     chances = draw.chances(sizes, len(head)) * widths
     missed, shown = chances[0], chances[1:]
     # Start from a 1/a law, bent once towards the sample as the EM algorithm would.
@@ -87,8 +69,8 @@ def _maximise(
     return theta, curvature
 
 
-@cache
-def _priors(points: int) -> tuple[Floats, Floats, Floats, Floats]:
+@lru_cache(maxsize=512)
+def _priors(points: int, shapes: tuple[Shape, ...]) -> tuple[Floats, Floats, Floats, Floats]:
     """The grid's cell widths and, per shape, theta's precision, mean and log normaliser."""
     sizes = size_grid(_GRID_RATIO ** (points + 10), _GRID_RATIO)[:points]
     steps = np.diff(np.log(sizes))
@@ -96,7 +78,7 @@ def _priors(points: int) -> tuple[Floats, Floats, Floats, Floats]:
     slopes = np.diff(np.eye(points), axis=0) / steps[:, None]
     blend = np.array([np.exp(-middles / 2), 1 - np.exp(-middles / 2)])
     precisions, means, log_norms = [], [], []
-    for shape in _SHAPES:
+    for shape in shapes:
         deviation = np.array(shape.deviation) @ blend
         correlation = np.exp(-np.abs(middles[:, None] - middles) / shape.memory)
         covariance = np.outer(deviation, deviation) * correlation
@@ -104,7 +86,7 @@ def _priors(points: int) -> tuple[Floats, Floats, Floats, Floats]:
         means.append(np.r_[0, np.cumsum(np.array(shape.mean) @ blend * steps)])
         # The curve's level has a flat prior, which leaves one factor of sqrt(2 pi).
         spread = np.linalg.slogdet(covariance)[1] / 2 + np.log(steps).sum()
-        log_norms.append(shape.log_weight - spread + math.log(2 * math.pi) / 2)
+        log_norms.append(math.log(2 * math.pi) / 2 - spread)
     return np.gradient(sizes), np.array(precisions), np.array(means), np.array(log_norms)
 
 
