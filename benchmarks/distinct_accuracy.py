@@ -28,8 +28,8 @@ def samples(columns, draws):
         name = f"{column['dataset']} {column['column']} {column['rows']}"
         rng = np.random.default_rng(zlib.crc32(name.encode()))
         for label, rate in RATES.items():
-            # The default rate reads a small table in full, which leaves nothing to estimate.
-            for _ in range(draws if rate(column["rows"]) < 1 else 0):
+            # The default rate reads most of a small table, which leaves little to estimate.
+            for _ in range(draws if rate(column["rows"]) < 0.5 else 0):
                 yield column, label, draw(column, rate(column["rows"]), rng)
 
 
