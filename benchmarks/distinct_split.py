@@ -1,4 +1,8 @@
-"""Choose how the distinct count's bounds split their risk: as is narrowest on real columns."""
+"""Choose how the distinct count's bounds split their risk, by their width on real columns.
+
+Few values want the risk spent on `high`, and many want some for `low`. The first line is the split
+that is least behind the best for either kind.
+"""
 
 import itertools
 from unittest.mock import patch
@@ -12,26 +16,30 @@ from dfestimate.estimators.cardinality.fingerprint import Fingerprint
 from dfestimate.estimators.cardinality.model import RowDraw
 
 
-def mean_width(samples, split):
+def log_widths(samples, split):
     logs = []
     with patch.object(bounds, "SPLIT", split):
         for sample in samples:
             f, rows = Fingerprint(sample.counts), RowDraw(sample.sampled_rows / sample.rows)
             low, high = bounds.count_bounds(f, rows, 0.05)
             logs.append(np.log(min(high, sample.rows) / low))
-    return np.exp(np.mean(logs))
+    return np.array(logs)
 
 
 def main():
     rng, rates = np.random.default_rng(0), itertools.cycle((RATES["1%"], RATES["1 / ln N"]))
-    samples = [draw(column, next(rates)(column["rows"]), rng) for column in real()]
-    firsts = ((0.5, 0.2), (0.7, 0.1), (0.8, 0.1), (0.85, 0.05), (0.9, 0.05), (0.96, 0.02))
+    columns = real()
+    samples = [draw(column, next(rates)(column["rows"]), rng) for column in columns]
+    many = np.array([column["distinct"] > 1000 for column in columns])
+    firsts = ((0.4, 0.25), (0.5, 0.2), (0.6, 0.15), (0.7, 0.1), (0.8, 0.1), (0.85, 0.05))
     splits = [bounds.Split(*first, unseen) for first in firsts for unseen in (0.25, 0.5, 0.75)]
-    widths = sorted((mean_width(samples, split), split) for split in splits)
+    logs = np.array([log_widths(samples, split) for split in splits])
+    widths = np.exp([logs[:, kind].mean(axis=1) for kind in (~many, many)]).T
     lines = [
-        (*split, f"{width:.3f}", "in use" * (split == bounds.SPLIT)) for width, split in widths
+        (*splits[i], *widths[i].round(2), "in use" * (splits[i] == bounds.SPLIT))
+        for i in (widths / widths.min(axis=0)).max(axis=1).argsort()
     ]
-    print_table((*bounds.Split._fields, "Geometric mean of high/low", ""), lines)
+    print_table((*bounds.Split._fields, "High/low, up to 1,000 values", "More values", ""), lines)
 
 
 if __name__ == "__main__":

@@ -48,8 +48,8 @@ class Split(NamedTuple):
         return lower, upper, 0.2 * unseen, 0.8 * unseen
 
 
-# The narrowest on real columns, by benchmarks/distinct_split.py.
-SPLIT = Split(first_upper=0.85, first_lower=0.05, unseen=0.5)
+# Chosen on real columns by benchmarks/distinct_split.py.
+SPLIT = Split(first_upper=0.7, first_lower=0.1, unseen=0.5)
 
 
 def count_bounds(f: Fingerprint, draw: Draw, risk: float) -> tuple[float, float]:
