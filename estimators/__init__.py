@@ -5,7 +5,7 @@ from importlib.util import find_spec
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from . import duplicates, intervals, samples, share  # noqa: F401
+    from . import anomaly, duplicates, intervals, joins, samples, share, singletons  # noqa: F401
     from .cardinality import distinct, distinct_sample_size
     from .collision import (
         CollisionEstimate,

@@ -1,0 +1,170 @@
+"""The usual range of a statistic, learned from its own past.
+
+Values are taken on a scale where their noise is even. Each is predicted from the median of the last
+few usual ones, a weekday's effect and a trend. The errors of those predictions set the width.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from statistics import median
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.ndimage import median_filter
+
+from .intervals import quantile
+from .samples import Floats
+
+LEAST_PAST = 10
+NEW_NORMAL = 28
+"""So many unusual values in a row, none of them reported, are the new level."""
+
+_LEVEL = 5
+_FREEDOM = 12
+# However steady the past, noise of 7%, or a first 2% of nulls, is expected.
+_LEAST_NOISE, _LEAST_ANGLE = 0.07, math.asin(math.sqrt(0.02))
+# However wild, a share does not move by more, nor a total outgrow its largest by this factor.
+_MOST_SHIFT, _MOST_GROWTH = 0.25, 4
+_ERRATIC = 0.3
+# A value this much further out than the furthest usual one is still usual.
+_BEYOND = 1.3
+
+
+class Past(NamedTuple):
+    """One earlier value."""
+
+    time: float
+    """In days, from any start."""
+    value: float
+    low: float
+    high: float
+    failed: bool = False
+    accepted: bool = False
+    """Its owner has said that this is the new level."""
+
+
+class Usual(NamedTuple):
+    low: float
+    high: float
+    taught: tuple[bool, ...]
+    """Which of the earlier values it was learned from."""
+
+
+class _Scale(NamedTuple):
+    to: Callable[[Any], Any]
+    back: Callable[[float], float]
+    least: float
+
+
+def usual_range(
+    past: Sequence[Past], time: float, *, risk: float, share: bool, whole: bool
+) -> Usual | None:
+    """The range that a usual value at `time` leaves with about this chance, or None if too new.
+
+    `share` says that values lie between 0 and 1, and `whole` that they are counts.
+    """
+    sound = np.array([not each.failed and math.isfinite(each.value) for each in past], bool)
+    if sound.sum() < LEAST_PAST:
+        return None
+    kept = [each for each, use in zip(past, sound, strict=True) if use]
+    times, values, lows, highs = np.array([each[:4] for each in kept], float).T
+    times = np.append(times, time)
+    daily = 0.9 <= np.median(np.diff(times)) <= 1.1
+    if not daily and np.median(np.diff(times)) < 0.9:
+        times = np.arange(len(times), dtype=float)
+    z = quantile(1 - risk, min(len(values) - 4, _FREEDOM))
+    scale = _scale(values, share, whole, z)
+    y = scale.to(values)
+    week = _weekday_effects(times, y) if daily else np.zeros(len(times))
+    level = y - week[:-1]
+    slope, restarts = _slope(times[:-1], level), [each.accepted for each in kept]
+    z *= math.sqrt(1 + 7 * daily / len(y))
+    # An estimate's own error must not pass for a change.
+    vague = float(np.median(np.minimum(scale.to(highs) - scale.to(lows), 2))) / 2
+    least = scale.least + vague
+    widths = (max(z * np.median(np.abs(np.diff(level))) / 0.95, least),) * 2
+    for _ in range(4):
+        errors, usual, expected = _follow(times, level, slope, widths, restarts)
+        widths = _widths(errors[usual], z, least)
+    centre = expected + week[-1]
+    low, high = scale.back(centre - widths[0]), scale.back(centre + widths[1])
+    seen = [*values[usual].tolist(), scale.back(centre)]
+    if share:
+        low, high = (
+            max(low, min(*seen, seen[-1] - _MOST_SHIFT)),
+            min(high, max(*seen, seen[-1] + _MOST_SHIFT)),
+        )
+    else:
+        most = _MOST_GROWTH * max(*map(abs, seen), 1 * whole)
+        low, high = max(low, -most), min(high, most)
+    if whole:
+        # One value more or less is no news, unless it leaves a single one.
+        middle, single = round(scale.back(centre)), values[usual].min() < 2
+        low = max(min(math.floor(low + 0.5), middle - 1), 0 if single else min(2, middle))
+        low, high = max(low, int(values[usual].min() >= 1)), max(math.ceil(high), middle + 1)
+    sound[sound] = usual
+    return Usual(low, high, tuple(sound.tolist()))
+
+
+def _scale(values: Floats, share: bool, whole: bool, z: float) -> _Scale:
+    if share:
+        return _Scale(
+            lambda p: np.arcsin(np.sqrt(np.clip(p, 0, 1))),
+            lambda y: math.sin(min(max(y, 0), math.pi / 2)) ** 2,
+            # Tiny shares, such as a collision norm, move by factors.
+            min(_LEAST_ANGLE, math.sqrt(values.min()) / 2) if values.min() > 0 else _LEAST_ANGLE,
+        )
+    # Like a logarithm, but straight near 0 for totals that may come near it.
+    size = float(np.median(np.abs(values))) or float(np.abs(values).mean()) or 1.0
+    erratic = np.median(np.abs(values - np.median(values))) > _ERRATIC * size
+    unit = 1.0 if whole else size if erratic or not np.median(values) else size / 1000
+    return _Scale(
+        lambda x: np.arcsinh(x / unit),
+        lambda y: unit * math.sinh(min(max(y, -700), 700)),
+        _LEAST_NOISE * min(z, 6),
+    )
+
+
+def _weekday_effects(times: Floats, y: Floats) -> Floats:
+    days = np.round(times).astype(int) % 7
+    away = y - median_filter(y, 7, mode="mirror")
+    effects = [np.median(own) if len(own := away[days[:-1] == day]) else 0.0 for day in range(7)]
+    return np.array(effects).take(days)
+
+
+def _slope(times: Floats, level: Floats) -> float:
+    """From the rises over a week's worth of values, if they agree. A single step moves few."""
+    lag = min(7, len(level) // 3)
+    rises = ((level[lag:] - level[:-lag]) / np.maximum(times[lag:] - times[:-lag], 1e-9))[-21:]
+    middle = float(np.median(rises))
+    return middle if abs(middle) > np.median(np.abs(rises - middle)) else 0.0
+
+
+def _follow(
+    times: Floats,
+    level: Floats,
+    slope: float,
+    widths: tuple[float, float],
+    restarts: Sequence[bool],
+) -> tuple[Floats, Any, float]:
+    """Each value's error and whether it is usual, in order, and the level expected next."""
+    flat = (level - slope * times[:-1]).tolist()
+    recent, errors, usual, streak = [median(flat[:7])] * 3, [], [], 0
+    for place, (value, restart) in enumerate(zip(flat, restarts, strict=True)):
+        error = value - median(recent[-_LEVEL:])
+        inside = bool(-widths[0] <= error <= widths[1])
+        streak = 0 if inside else streak + 1
+        if not inside and (restart or streak == NEW_NORMAL):
+            start = place if restart else place - _LEVEL
+            recent, error, inside, streak = [median(flat[start : place + 1])] * 3, 0.0, True, 0
+        recent += [value] * inside
+        errors.append(error)
+        usual.append(inside)
+    return np.array(errors), np.array(usual), median(recent[-_LEVEL:]) + slope * float(times[-1])
+
+
+def _widths(errors: Floats, z: float, least: float) -> tuple[float, float]:
+    """Below and above. Real tails are long, often on one side alone."""
+    spread = z * math.sqrt(np.mean(np.minimum(errors**2, np.quantile(errors**2, 0.95))))
+    below, above = (max(spread, _BEYOND * float(side.max()), least) for side in (-errors, errors))
+    return below, above
