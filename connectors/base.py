@@ -1,7 +1,7 @@
 """The protocol that every engine and source implements."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from contextvars import ContextVar
 from dataclasses import dataclass
@@ -58,6 +58,8 @@ class Capabilities:
     """It may have blocks that can be read alone; `blocks` tells how many."""
     decodes: bool = False
     """A pass decodes every row of its columns, so hashing them all adds little."""
+    remembers: bool = False
+    """It keeps what it found in each file, and finds it again if the request is the same."""
 
 
 class Connector(ABC):
@@ -95,6 +97,18 @@ class Connector(ABC):
     def view(self, view: View) -> "Connector":
         """The rows that a bound predicate keeps, with computed columns."""
         raise OptionError(f"a {type(self).__name__} cannot filter rows or compute columns")
+
+    def holding(self, by: tuple[Label, ...], keys: Collection[Any]) -> "Connector":
+        """The table, perhaps without the files that hold none of these partitions."""
+        return self
+
+    def folder_keys(self) -> Collection[str]:
+        """The columns that the table is partitioned by in storage."""
+        return ()
+
+    def newest(self) -> "dict[str, Connector]":
+        """By name, the newest files as tables of their own, where each has its own columns."""
+        return {}
 
     def join(self, request: Join, seed: int) -> JoinSample | None:
         """The answer from inside the engine, if both tables are in it."""

@@ -44,7 +44,7 @@ def _against_all(table: Connector, request: Join, theirs: KeySample, seed: int) 
     if not held.any():
         _check_families(request, _some_keys(table, request.columns, seed), theirs)
     sizes = table.measure(Nulls(request.columns, EVERY_ROW), seed)
-    matches = _histogram(theirs.counts, held)
+    matches = histogram(theirs.counts, held)
     matches[0] = sizes.rows - sizes.missing - int(held.sum())
     return JoinSample(
         rows=sizes.rows, sampled_rows=sizes.rows, missing=sizes.missing, matches=matches
@@ -78,7 +78,7 @@ def _against_sample(
         rows=ours.rows,
         sampled_rows=ours.sampled_rows,
         missing=ours.missing,
-        matches=_histogram(matches, ours.counts),
+        matches=histogram(matches, ours.counts),
         certain=certain,
         most_matches=_most_matches(theirs),
     )
@@ -101,7 +101,7 @@ def _look_up(table: Connector, columns: tuple[Label, ...], keys: KeySample, seed
     return counts[places_in(hashes, hash_keys(keys, seed))]
 
 
-def _histogram(matches: Ints, rows: Ints) -> dict[int, int]:
+def histogram(matches: Ints, rows: Ints) -> dict[int, int]:
     values, codes = np.unique(matches, return_inverse=True)
     return dict(zip(values.tolist(), map(int, np.bincount(codes, rows)), strict=True))
 

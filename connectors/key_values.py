@@ -41,14 +41,14 @@ def wanted_keys(sample: KeySample, families: Sequence[Family | None]) -> list[tu
     keys = []
     for piece in sample.pieces:
         columns = (
-            [_in_family(value, family) for value in _listed(values)]
+            [_in_family(value, family) for value in listed(values)]
             for values, family in zip(piece, families, strict=True)
         )
         keys += [key for key in zip(*columns, strict=True) if None not in key]
     return keys
 
 
-def _listed(values: Any) -> list[Any]:
+def listed(values: Any) -> list[Any]:
     if isinstance(values, np.ndarray) and values.dtype.kind in "iufb":
         return list(values.tolist())
     return [value_at(values, place) for place in range(len(values))]

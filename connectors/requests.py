@@ -201,6 +201,22 @@ class Draws(Request):
         return DataError(messages[fault - 1])
 
 
+@dataclass(frozen=True)
+class Extremes(Request):
+    """Find the least and greatest value of a column. Gives Ends."""
+
+    column: Label
+    work = 0.1
+
+    @property
+    def labels(self) -> tuple[Label, ...]:
+        return (self.column,)
+
+    @property
+    def uniform_rate(self) -> Rate:
+        return EVERY_ROW
+
+
 MOST_GROUPS = 20_000
 
 
@@ -213,6 +229,8 @@ class Grouped(Request):
 
     each: Request
     by: tuple[Label, ...]
+    partitions: int = 0
+    """So many of `by` name a partition. The limit then stays, so a partition's count repeats."""
 
     @property
     def labels(self) -> tuple[Label, ...]:

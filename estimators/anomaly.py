@@ -46,8 +46,8 @@ class Past(NamedTuple):
 class Usual(NamedTuple):
     low: float
     high: float
-    taught: tuple[bool, ...]
-    """Which of the earlier values it was learned from."""
+    earlier: tuple[tuple[float, float] | None, ...]
+    """The same range at the time of each earlier value, or None where that had failed."""
 
 
 class _Scale(NamedTuple):
@@ -86,24 +86,27 @@ def usual_range(
     for _ in range(4):
         errors, usual, expected = _follow(times, level, slope, widths, restarts)
         widths = _widths(errors[usual], z, least)
-    centre = expected + week[-1]
-    low, high = scale.back(centre - widths[0]), scale.back(centre + widths[1])
-    seen = [*values[usual].tolist(), scale.back(centre)]
-    if share:
-        low, high = (
-            max(low, min(*seen, seen[-1] - _MOST_SHIFT)),
-            min(high, max(*seen, seen[-1] + _MOST_SHIFT)),
-        )
-    else:
-        most = _MOST_GROWTH * max(*map(abs, seen), 1 * whole)
-        low, high = max(low, -most), min(high, most)
-    if whole:
-        # One value more or less is no news, unless it leaves a single one.
-        middle, single = round(scale.back(centre)), values[usual].min() < 2
-        low = max(min(math.floor(low + 0.5), middle - 1), 0 if single else min(2, middle))
-        low, high = max(low, int(values[usual].min() >= 1)), max(math.ceil(high), middle + 1)
-    sound[sound] = usual
-    return Usual(low, high, tuple(sound.tolist()))
+    lowest, highest = float(values[usual].min()), float(values[usual].max())
+
+    def around(centre: float) -> tuple[float, float]:
+        low, middle, high = (scale.back(centre + step) for step in (-widths[0], 0, widths[1]))
+        if share:
+            low = max(low, min(lowest, middle - _MOST_SHIFT))
+            high = min(high, max(highest, middle + _MOST_SHIFT))
+        else:
+            most = _MOST_GROWTH * max(abs(lowest), abs(highest), abs(middle), 1 * whole)
+            low, high = max(low, -most), min(high, most)
+        return _whole_range(low, round(middle), high, lowest) if whole else (low, high)
+
+    ranges = map(around, (y - errors).tolist())
+    earlier = tuple(next(ranges) if use else None for use in sound)
+    return Usual(*around(expected + week[-1]), earlier)
+
+
+def _whole_range(low: float, middle: int, high: float, lowest: float) -> tuple[int, int]:
+    """One value more or less is no news, unless it leaves a single one."""
+    least = max(min(math.floor(low + 0.5), middle - 1), 0 if lowest < 2 else min(2, middle))
+    return max(least, int(lowest >= 1)), max(math.ceil(high), middle + 1)
 
 
 def _scale(values: Floats, share: bool, whole: bool, z: float) -> _Scale:
@@ -129,7 +132,7 @@ def _weekday_effects(times: Floats, y: Floats) -> Floats:
     days = np.round(times).astype(int) % 7
     away = y - median_filter(y, 7, mode="mirror")
     effects = [np.median(own) if len(own := away[days[:-1] == day]) else 0.0 for day in range(7)]
-    return np.array(effects).take(days)
+    return np.asarray(np.take(effects, days), float)
 
 
 def _slope(times: Floats, level: Floats) -> float:

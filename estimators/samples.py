@@ -94,6 +94,14 @@ class JoinSample(NullSample):
 
 
 @dataclass(frozen=True, kw_only=True)
+class Ends(NullSample):
+    """The least and greatest value of all rows, as Python objects. None if no row has one."""
+
+    least: Any = None
+    greatest: Any = None
+
+
+@dataclass(frozen=True, kw_only=True)
 class GroupSamples:
     """A summary of all rows of each group. A key of several columns is a tuple."""
 

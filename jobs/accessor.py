@@ -5,11 +5,12 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from copy import copy
+from datetime import date
 from typing import TYPE_CHECKING, Any, TypedDict, Unpack, cast
 
 from ..connectors.base import Connector
 from ..connectors.predicates.tree import Node
-from ..connectors.sources import connect
+from ..connectors.sources import connect, is_database
 from ..estimators.result import Estimate
 from .arguments import Cols
 from .expressions import filtered, parse_predicate
@@ -94,10 +95,15 @@ class Estimator:
         with self._open() as connector:
             return measure(connector, statistic, cols, *args, **options)
 
+    def _other(self, other: Any) -> Estimator:
+        if is_database(self._source) and isinstance(other, str) and other.isidentifier():
+            return Estimator(self._source, other, **self._options)
+        return other if isinstance(other, Estimator) else Estimator(other)
+
     def _with(
         self, kind: type[TwoTables], cols: Cols, other: Any, other_cols: Cols, **options: Any
     ) -> Estimate:
-        with (other if isinstance(other, Estimator) else Estimator(other))._open() as connector:
+        with self._other(other)._open() as connector:
             statistic = kind(other=connector, other_columns=other_cols)
             return cast("Estimate", self._measure(statistic, cols, **options))
 
@@ -193,7 +199,8 @@ class Estimator:
     ) -> Estimate:
         """The share of the rows with a key whose key `other` lacks.
 
-        `other` is any source or an Estimator. Its key is `other_cols`, by default the same names.
+        `other` is any source, an Estimator, or the name of a table in the same database. Its key
+        is `other_cols`, by default the same names.
         """
         return self._with(OrphanRatio, cols, other, other_cols, **options)
 
@@ -298,13 +305,23 @@ class Estimator:
         *,
         confidence: float = 0.95,
         max_fraction: float | None = None,
-        previous: CheckReport | None = None,
+        previous: CheckReport | Mapping[str, Any] | None = None,
         sampling: str = "auto",
         seed: int | None = None,
+        as_of: date | str | None = None,
+        time_zone: str = "UTC",
+        false_alarms: float = 0.01,
+        rebaseline: bool = False,
     ) -> CheckReport:
         """Verdicts on checks written as in a job file, each from as few rows as it needs.
 
-        `max_change` compares with `previous`, the report of an earlier call.
+        Args:
+            previous: The report of the last call, or its saved `to_dict()`. `max_change` and
+                `anomaly` go on from it.
+            as_of: The clock for freshness, by default now. Without an offset it is in UTC.
+            time_zone: Of dates, and of times that name none.
+            false_alarms: The share of calls on usual data that all `anomaly` checks may fail.
+            rebaseline: Accept the table as it is.
 
         >>> import pandas as pd
         >>> users = pd.DataFrame({"email": ["a", None]})
@@ -313,10 +330,23 @@ class Estimator:
         failed    null_ratio(email): 0.5 is above the maximum of 0.01
         """
         # Late, since its validation library is slow to import.
-        from .checks.table import check
+        from .checks.call import check
 
         with self._open() as connector:
-            return check(connector, checks, confidence, max_fraction, previous, seed, sampling)
+            return check(
+                connector,
+                checks,
+                lambda other: self._other(other)._open(),
+                confidence=confidence,
+                max_fraction=max_fraction,
+                previous=previous,
+                sampling=sampling,
+                seed=seed,
+                as_of=as_of,
+                time_zone=time_zone,
+                false_alarms=false_alarms,
+                rebaseline=rebaseline,
+            )
 
     def require(
         self,
@@ -324,11 +354,12 @@ class Estimator:
         *,
         confidence: float = 0.95,
         max_fraction: float | None = None,
-        previous: CheckReport | None = None,
+        previous: CheckReport | Mapping[str, Any] | None = None,
         sampling: str = "auto",
         seed: int | None = None,
+        **options: Any,
     ) -> CheckReport:
-        """`check`, raising CheckFailedError unless the checks pass."""
+        """`check`, with the same arguments, raising CheckFailedError unless the checks pass."""
         return self.check(
             checks,
             confidence=confidence,
@@ -336,6 +367,7 @@ class Estimator:
             previous=previous,
             sampling=sampling,
             seed=seed,
+            **options,
         ).require()
 
 

@@ -1,17 +1,18 @@
 """Dask frames, and Parquet files read by Dask's workers, on any scheduler."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import Any
 
 from dask.dataframe.utils import has_known_categories
+from dask.delayed import delayed
 from dask.optimization import cull
 
 from ...estimators.errors import DataError
 from ..base import BlockResult, Capabilities, Column, Connector, Result, choose_blocks, only
 from ..files.listing import Files
 from ..files.parquet import Opener as FileOpener
-from ..files.parquet import ParquetConnector
+from ..files.parquet import ParquetConnector, file_parts
 from ..files.parquet_file import ParquetFile
 from ..files.parquet_parts import GroupPart
 from ..files.parquet_routes import Piece
@@ -19,15 +20,17 @@ from ..files.plain_scan import PlainFiles
 from ..local.blocks import Layout
 from ..local.pandas import PandasPart, arrays_of, describe, most_of_dtype
 from ..local.part import Part
-from ..local.plan import Plan
+from ..local.plan import Plan, States
+from ..local.stream import Fold
 from ..local.views import PlanConnector
 from ..predicates.tree import View
 from ..requests import STATE_LIMIT, Count, Label, Request, Sum
 from .graph import Graph, Key, Opener
 from .plain_scan import PlainScan
-from .runner import failing_clearly
+from .runner import compute, failing_clearly
 
 _CODES = ("bool", "boolean", "category")
+_FILES_AT_ONCE = 64
 
 
 class DaskConnector(PlanConnector):
@@ -116,6 +119,14 @@ class DaskParquetConnector(ParquetConnector):
     def in_pages(self, labels: Sequence[Label]) -> None:
         return None
 
+    def states(self, plan: Plan, places: Sequence[int]) -> Iterator[States]:
+        for first in range(0, len(places), _FILES_AT_ONCE):
+            files = (self.opened[place] for place in places[first : first + _FILES_AT_ONCE])
+            tasks = [delayed(partial(_file_states, plan, file))() for file in files]
+            with failing_clearly():
+                found = compute(delayed(tasks), self.scheduler)
+            yield from found
+
     def reduce(self, plan: Plan, pieces: list[Piece], opener: FileOpener = GroupPart) -> list[Any]:
         if not pieces:
             return super().reduce(plan, pieces, opener)
@@ -132,6 +143,13 @@ class DaskParquetConnector(ParquetConnector):
 def _reduce(plan: Plan, expr: Any, partitions: list[Key]) -> list[Any]:
     tasks, _ = cull(dict(expr.__dask_graph__()), partitions)
     return Graph(plan, tasks).run([(_open_frame, key) for key in partitions], None)
+
+
+def _file_states(plan: Plan, file: ParquetFile) -> States:
+    fold = Fold(plan)
+    for position, load in enumerate(file_parts(file, plan.labels)):
+        fold.add(plan.chunk(load(), position))
+    return fold.result()
 
 
 def _open_frame(plan: Plan, frame: Any) -> Part:

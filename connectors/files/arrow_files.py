@@ -77,18 +77,21 @@ class BatchFilesConnector(FileConnector, StreamConnector):
     def label_of(self, name: Label) -> Label:
         return self._matched[0].get(name, name) if isinstance(name, str) else name
 
-    def parts(self, labels: Sequence[Label]) -> Iterator[Callable[[], Part]]:
+    def parts_of(self, place: int, labels: Sequence[Label]) -> Iterator[Callable[[], Part]]:
+        (spelt, keys), path, head = self._matched, self.files.paths[place], self._heads[place]
+        names = {i: name for i, name in enumerate(head.schema.names) if spelt[name] in labels}
+        with self._open(path) as source:
+            start = 0
+            for table in _joined(self.batches(source, list(names) or [0])):
+                columns = {spelt[name]: table.column(name) for name in names.values()}
+                for name, index in head.ranges.items():
+                    columns[spelt[name]] = range_values(index[start : start + len(table)])
+                yield partial(_BatchPart, path, len(table), columns, keys[place])
+                start += len(table)
+
+    def reading_of(self, place: int) -> object:
         spelt, keys = self._matched
-        for path, head, constants in zip(self.files.paths, self._heads, keys, strict=True):
-            names = {i: name for i, name in enumerate(head.schema.names) if spelt[name] in labels}
-            with self._open(path) as source:
-                start = 0
-                for table in _joined(self.batches(source, list(names) or [0])):
-                    columns = {spelt[name]: table.column(name) for name in names.values()}
-                    for name, index in head.ranges.items():
-                        columns[spelt[name]] = range_values(index[start : start + len(table)])
-                    yield partial(_BatchPart, path, len(table), columns, constants)
-                    start += len(table)
+        return [spelt[field.name] for field in self._heads[place].fields], keys[place]
 
     @contextmanager
     def _open(self, path: str) -> Iterator[pa.NativeFile]:

@@ -3,23 +3,28 @@
 from collections.abc import Callable, Iterator, Sequence
 from copy import copy
 from dataclasses import replace
+from datetime import date
 from functools import cached_property, partial
+from itertools import chain
 from typing import Any
 
+import pyarrow as pa
+
 from ...estimators.errors import DataError
-from ...estimators.samples import Footer, SumSample
+from ...estimators.samples import Ends, Footer, Route, SumSample
 from ..base import BlockResult, Capabilities, Column, Connector, Result, choose_blocks, only
 from ..local.blocks import Layout
 from ..local.part import Part
 from ..local.plan import Plan
 from ..local.stream import run
 from ..local.value_sets import OutsideSpanError
-from ..predicates.tree import View
+from ..predicates.tree import TIMES, View
 from ..requests import (
     EVERY_ROW,
     SKETCH_LIMIT,
     STATE_LIMIT,
     Count,
+    Extremes,
     Label,
     Nulls,
     Request,
@@ -30,6 +35,7 @@ from ..requests import (
 from .columns import describe
 from .listing import Files
 from .pages.blocks import PagedConnector
+from .pages.writers import is_known
 from .parquet_file import ParquetFile
 from .parquet_parts import ROWS_PER_PART, BatchPart, ChunksPart, GroupPart, cut_groups
 from .parquet_pruning import prune_groups
@@ -71,6 +77,10 @@ class ParquetConnector(FileConnector):
         return [(file, group) for file in self.opened for group in file.groups]
 
     def columns(self) -> list[Column]:
+        return list(self._described)
+
+    @cached_property
+    def _described(self) -> list[Column]:
         schema = self.files.schema
         if schema is not None:
             return describe([list(schema)])
@@ -109,7 +119,7 @@ class ParquetConnector(FileConnector):
     ) -> "ParquetConnector":
         other = copy(self)
         other._columns = {}
-        for cached in ("_table", "_groups"):
+        for cached in ("_table", "_groups", "_described"):
             vars(other).pop(cached, None)
         if table is not None:
             other._table = table
@@ -117,6 +127,18 @@ class ParquetConnector(FileConnector):
 
     def execute(self, plan: Plan) -> list[Any]:
         return self.reduce(plan, self._pieces())
+
+    def parts_of(self, place: int, labels: Sequence[Label]) -> Iterator[Callable[[], Part]]:
+        return file_parts(self.opened[place], labels)
+
+    def reading_of(self, place: int) -> object:
+        file = self.opened[place]
+        columns = [(label, c.leaves, str(c.type)) for label, c in file.columns.items()]
+        keys = [(key, str(value.type), str(value)) for key, value in file.constants.items()]
+        # The members of a struct may be matched by ids, which its type does not show.
+        nested = [c.wanted for c in file.columns.values() if c.wanted is not None and not c.flat]
+        ids = [pa.schema([("c", kind)]).serialize().to_pybytes() for kind in nested]
+        return columns, keys, list(file.ranges), ids
 
     def _pieces(self) -> list[Piece]:
         return [(f, run) for f in self.opened for run in cut_groups(f.groups, f.stored_rows)]
@@ -146,6 +168,9 @@ class ParquetConnector(FileConnector):
         answers: dict[Request, Any] = {}
         passes: list[list[Request]] = [[]]
         for request in requests:
+            if isinstance(request, Extremes) and (ends := self._ends(request.column)):
+                answers[request] = ends
+                continue
             if self.skips_rows(request) or (
                 _is_light(request) and request.labels[0] not in decoded
             ):
@@ -180,7 +205,9 @@ class ParquetConnector(FileConnector):
 
     def reduce(self, plan: Plan, pieces: list[Piece], opener: Opener = GroupPart) -> list[Any]:
         """Run the plan on these row groups. A subclass may do so elsewhere."""
-        return run(plan, (load for piece in pieces for load in _loaders(plan, opener, *piece)))
+        whole = plan.by_blocks or opener is ChunksPart
+        loaders = ([partial(opener, *p)] if whole else _loaders(plan.labels, *p) for p in pieces)
+        return run(plan, chain.from_iterable(loaders))
 
     def in_pages(self, labels: Sequence[Label]) -> Connector | None:
         if any(len(file.groups) < len(file.stored_rows) for file in self.opened):
@@ -205,6 +232,23 @@ class ParquetConnector(FileConnector):
             file.footer(str(label), group, block in chosen)
             for block, (file, group) in enumerate(self._groups)
         )
+
+    def _ends(self, label: Label) -> Ends | None:
+        """From the footers, for types whose bounds no writer cuts short."""
+        family = next((column.family for column in self.columns() if column.label == label), None)
+        if family not in TIMES or not all(is_known(file.metadata) for file in self.opened):
+            return None
+        footers = [footer for footer in self._footers(label, set()) if footer.rows]
+        held = [footer for footer in footers if footer.missing != footer.rows]
+        ends = [end for footer in held for end in (footer.minimum, footer.maximum)]
+        kinds = {(type(end), getattr(end, "tzinfo", None) is None) for end in ends}
+        if len(kinds) != 1 or not isinstance(ends[0], date) or self.files.deleted:
+            return None
+        if any(footer.missing is None for footer in footers):
+            return None
+        rows, missing = self.rows(), sum(footer.missing or 0 for footer in footers)
+        sizes = {"rows": rows, "sampled_rows": rows, "missing": missing}
+        return Ends(**sizes, least=min(ends), greatest=max(ends), route=Route.METADATA)
 
     def _value_range(self, label: Label) -> tuple[float, float] | None:
         footers = [f for f in self._footers(label, set()) if f.rows and f.missing != f.rows]
@@ -237,13 +281,17 @@ def _is_light(request: Request) -> bool:
     return counts and len(request.labels) == 1 and request.uniform_rate == EVERY_ROW
 
 
+def file_parts(file: ParquetFile, labels: Sequence[Label]) -> Iterator[Callable[[], Part]]:
+    for groups in cut_groups(file.groups, file.stored_rows):
+        yield from _loaders(labels, file, groups)
+
+
 def _loaders(
-    plan: Plan, opener: Opener, file: ParquetFile, groups: list[int]
+    labels: Sequence[Label], file: ParquetFile, groups: list[int]
 ) -> Iterator[Callable[[], Part]]:
-    small = all(file.stored_rows[group] <= _LARGEST_WHOLE_GROUP for group in groups)
-    if small or plan.by_blocks or opener is ChunksPart:
-        yield partial(opener, file, groups)
+    if all(file.stored_rows[group] <= _LARGEST_WHOLE_GROUP for group in groups):
+        yield partial(GroupPart, file, groups)
         return
     for group in groups:
-        for batch in file.batches(group, list(map(str, plan.labels)), ROWS_PER_PART):
+        for batch in file.batches(group, list(map(str, labels)), ROWS_PER_PART):
             yield partial(BatchPart, file, *batch)

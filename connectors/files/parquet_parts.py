@@ -27,9 +27,16 @@ class GroupPart(Part):
         self._last: dict[Label, Values] = {}
 
     def take(self, label: Label, positions: Ints | None) -> Values:
+        if self.is_constant(label):
+            return self.file.constant(
+                str(label), self.rows if positions is None else len(positions)
+            )
         if label not in self._last:
             self._last = {label: self.file.read(self.groups, str(label))}
         return take_arrow(self._last[label], positions)
+
+    def is_constant(self, label: Label) -> bool:
+        return label not in self.file.columns and label not in self.file.ranges
 
 
 class BatchPart(Part):

@@ -1,10 +1,11 @@
 """Leaves out the files that a predicate cannot match, by their folders and their table's log."""
 
 from abc import abstractmethod
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import cache
+from posixpath import commonpath
 from typing import Any
 
 import numpy as np
@@ -16,13 +17,15 @@ from ..base import Column, Connector
 from ..local.evaluating import Evaluator
 from ..local.families import column_of
 from ..local.part import Part
-from ..local.stream import StreamConnector
+from ..local.plan import Plan, States
+from ..local.stream import Fold, StreamConnector, chunks
 from ..local.views import PlanConnector
 from ..predicates.binding import bind_condition
 from ..predicates.pruning import outcomes
 from ..predicates.tree import Call, Node, Ref, refs
 from ..requests import Label
 from .listing import Files
+from .newest import newest_files
 from .partitions import typed_keys
 
 
@@ -37,6 +40,53 @@ class FileConnector(PlanConnector):
     @abstractmethod
     def with_files(self, files: Files) -> "FileConnector":
         """The same reader of other files."""
+
+    @abstractmethod
+    def parts_of(self, place: int, labels: Sequence[Label]) -> Iterator[Callable[[], Part]]:
+        """Loaders of the parts of one file."""
+
+    @abstractmethod
+    def reading_of(self, place: int) -> object:
+        """All that decides what one file's bytes mean: options, labels, types and folders' keys."""
+
+    def parts(self, labels: Sequence[Label]) -> Iterator[Callable[[], Part]]:
+        for place in range(len(self.files.paths)):
+            yield from self.parts_of(place, labels)
+
+    def states(self, plan: Plan, places: Sequence[int]) -> Iterator[States]:
+        """The plan's states of each of these files."""
+        owners: list[int] = []
+
+        def loaders() -> Iterator[Callable[[], Part]]:
+            for position, place in enumerate(places):
+                for load in self.parts_of(place, plan.labels):
+                    owners.append(position)
+                    yield load
+
+        fold, done = Fold(plan), 0
+        for part, states in enumerate(chunks(plan, loaders())):
+            while done < owners[part]:
+                yield fold.result()
+                fold, done = Fold(plan), done + 1
+            fold.add(states)
+        for _ in places[done:]:
+            yield fold.result()
+            fold = Fold(plan)
+
+    def folder_keys(self) -> Collection[str]:
+        files = self.files
+        return files.keys if files.schema is None else files.partition_columns
+
+    def newest(self) -> dict[str, Connector]:
+        files = self.files
+        if files.schema is not None or len(files.paths) < 2:
+            return {}
+        keys = _typed(files, self.typed_folders)
+        root = len(commonpath(files.paths).rstrip("/")) + 1
+        return {
+            files.paths[place][root:]: self.with_files(_some(files, np.array([place]), keys))
+            for place in newest_files(files)
+        }
 
     def stores(self, key: str) -> bool:
         """Whether some file may hold other values of this key than its folder names."""

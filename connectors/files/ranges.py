@@ -16,7 +16,7 @@ _REQUESTS_AT_ONCE = 16
 
 def open_unbuffered(system: fs.FileSystem, path: str) -> pa.NativeFile:
     """fsspec would read megabytes ahead of every small read."""
-    if (inner := _fsspec(system)) is None:
+    if (inner := fsspec_of(system)) is None:
         return system.open_input_file(path)
     try:
         return pa.PythonFile(inner.open(path, "rb", cache_type="none"), "r")
@@ -48,7 +48,7 @@ class RangeReader:
         return [found[span][start:stop] for span, start, stop in places]
 
     def _fetch(self, starts: list[int], stops: list[int]) -> list[bytes]:
-        inner = _fsspec(self.system)
+        inner = fsspec_of(self.system)
         if len(starts) < 2:
             return list(map(self.read, starts, stops))
         if not getattr(inner, "async_impl", False):
@@ -62,6 +62,6 @@ class RangeReader:
         return list(found)
 
 
-def _fsspec(system: fs.FileSystem) -> Any:
+def fsspec_of(system: fs.FileSystem) -> Any:
     handler: Any = getattr(system, "handler", None)
     return handler.fs if type(handler) is fs.FSSpecHandler else None

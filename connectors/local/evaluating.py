@@ -107,6 +107,8 @@ class Evaluator:
             return _SIMPLE[op](values)
         if op == "timestamp":
             return _timestamps(values)
+        if op == "local":
+            return pc.local_timestamp(values.cast(pa.timestamp(values.type.unit, literals[0])))
         if op == "substr":
             return pc.utf8_slice_codeunits(values, literals[0] - 1, sum(literals) - 1)
         if op == "like":

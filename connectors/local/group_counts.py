@@ -42,8 +42,9 @@ class GroupSketches:
 
 
 class GroupCounts:
-    def __init__(self, request: Count, salt: int) -> None:
+    def __init__(self, request: Count, salt: int, roomy: bool) -> None:
         self.request, self.salt = request, salt
+        self.most = request.limit and max(request.limit, 8 * SKETCH_LIMIT * roomy)
 
     def of(self, columns: list[Values], groups: Ints) -> tuple[GroupSketches, Mask | None]:
         """One part's entries, and its missing rows."""
@@ -81,14 +82,12 @@ class GroupCounts:
             for place, sketch in _by_group(raw, highest, self.request.frequencies):
                 own[place].append(sketch)
         unite = merge if self.request.frequencies else lowest_hashes
-        most = self.request.limit and max(self.request.limit, 8 * SKETCH_LIMIT)
+        runs = [
+            own[first : first + _GROUPS_PER_TASK] for first in range(0, groups, _GROUPS_PER_TASK)
+        ]
         with ThreadPoolExecutor(_THREADS) as pool:
-            runs = (
-                own[start : start + _GROUPS_PER_TASK]
-                for start in range(0, groups, _GROUPS_PER_TASK)
-            )
-            done = pool.map(
-                lambda run: [unite(each or [BottomK(_NONE)], most) for each in run], runs
+            done = (pool.map if runs[1:] else map)(
+                lambda run: [unite(each or [BottomK(_NONE)], self.most) for each in run], runs
             )
             merged = list(chain.from_iterable(done))
         if (limit := self._limit(merged)) is not None:
@@ -97,10 +96,9 @@ class GroupCounts:
 
     def _limit(self, merged: Sequence[BottomK]) -> int | None:
         """It only falls as rows are added, so the order of the merges does not matter."""
-        if self.request.limit is None:
+        if self.request.limit is None or (limit := self.most) is None:
             return None
         sizes = np.array([len(each.hashes) if each.keep == 1 else BUDGET for each in merged])
-        limit = max(self.request.limit, 8 * SKETCH_LIMIT)
         while limit // 2 >= self.request.limit and np.minimum(sizes, limit).sum() > BUDGET:
             limit //= 2
         return limit
@@ -132,6 +130,8 @@ def _by_group(
     if not pieces:
         return []
     codes, hashes, counts = map(np.concatenate, zip(*pieces, strict=True))
+    if len(highest) == 1 and not len(counts):
+        return [(0, BottomK(hashes))]
     order = np.argsort(codes, kind="stable")
     ends = np.cumsum(np.bincount(codes))[:-1]
     split = np.split(hashes.take(order), ends)

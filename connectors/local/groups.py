@@ -17,7 +17,7 @@ from .group_sums import GroupTotals
 from .hash_scalars import hasher
 from .hashing import hash_key
 from .missing import is_missing
-from .part import Hashes, Mask, Values, take_values, value_at
+from .part import Hashes, Mask, Part, Values, take_values, value_at
 from .reduction import Reduction, naming
 from .sampler import Sampler
 from .tally import as_narrow_codes
@@ -39,12 +39,15 @@ class GroupState:
 class GroupReduction(Reduction[GroupState]):
     def __init__(self, request: Grouped, salt: int) -> None:
         self.request, self.salt = request, salt
-        self.counts = GroupCounts(request.each, salt) if isinstance(request.each, Count) else None
+        each, roomy = request.each, not request.partitions
+        self.counts = GroupCounts(each, salt, roomy) if isinstance(each, Count) else None
 
     def chunk(self, sampler: Sampler) -> GroupState:
         part, each = sampler.part, self.request.each
-        with naming(*self.request.by):
-            ids, codes, keys = self._groups([part.take(label, None) for label in self.request.by])
+        if (by := self.request.by) not in sampler.groups:
+            with naming(*by):
+                sampler.groups[by] = self._groups(part)
+        ids, codes, keys = sampler.groups[by]
         measured: GroupSketches | GroupTotals | None = None
         absent: Mask | None
         with naming(*each.labels):
@@ -57,13 +60,18 @@ class GroupReduction(Reduction[GroupState]):
         return GroupState(
             ids=ids,
             names=[(keys, place) for place in range(len(ids))],
-            rows=np.bincount(codes, minlength=len(ids)),
+            rows=np.array([part.rows]) if len(ids) == 1 else np.bincount(codes, minlength=len(ids)),
             missing=np.bincount(codes[:0] if absent is None else codes[absent], minlength=len(ids)),
             measured=measured,
         )
 
-    def _groups(self, columns: list[Values]) -> tuple[Hashes, Ints, list[Values]]:
+    def _groups(self, part: Part) -> tuple[Hashes, Ints, list[Values]]:
         """The hash of each group, each row's group, and the groups' keys."""
+        if part.rows and all(map(part.is_constant, self.request.by)):
+            first = np.zeros(1, np.int64)
+            ids, _, keys = self._hashed([part.take(label, first) for label in self.request.by])
+            return ids, np.zeros(part.rows, np.int64), keys
+        columns = [part.take(label, None) for label in self.request.by]
         if len(columns) == 1 and (narrow := as_narrow_codes(columns[0])) is not None:
             # Only the few values that occur are hashed. Equal ones may still share a group.
             entries, places = narrow
@@ -114,19 +122,21 @@ class GroupReduction(Reduction[GroupState]):
         return 16 * len(state.ids) + (state.measured.size if state.measured else 0)
 
     def finalize(self, state: GroupState) -> GroupSamples:
-        def summary(group: int) -> NullSample:
-            rows, missing = int(state.rows[group]), int(state.missing[group])
-            sizes = NullSample(rows=rows, sampled_rows=rows, missing=missing)
-            if self.counts and isinstance(state.measured, GroupSketches):
-                return self.counts.sample(state.measured, group, sizes)
-            return (
-                state.measured.sample(group, sizes)
-                if isinstance(state.measured, GroupTotals)
-                else sizes
-            )
+        summaries = (self.summary(state, group) for group in range(len(state.ids)))
+        return by_key(self.request, zip(keys_of(state), summaries, strict=True))
 
-        keys = ([_key(column, place) for column in columns] for columns, place in state.names)
-        return by_key(self.request, zip(keys, map(summary, range(len(state.ids))), strict=True))
+    def summary(self, state: GroupState, group: int) -> NullSample:
+        rows, missing = int(state.rows[group]), int(state.missing[group])
+        sizes = NullSample(rows=rows, sampled_rows=rows, missing=missing)
+        if self.counts and isinstance(state.measured, GroupSketches):
+            return self.counts.sample(state.measured, group, sizes)
+        totals = state.measured
+        return totals.sample(group, sizes) if isinstance(totals, GroupTotals) else sizes
+
+
+def keys_of(state: GroupState) -> list[list[Any]]:
+    """Each group's values as Python objects."""
+    return [[_key(column, place) for column in columns] for columns, place in state.names]
 
 
 def _key(values: Values, place: int) -> Any:

@@ -57,6 +57,10 @@ class Part(ABC):
         """The values of a key in all rows, by the cheapest route."""
         yield Entries([self.take(label, None) for label in labels])
 
+    def is_constant(self, label: Label) -> bool:
+        """Whether all rows are known to hold one value, as in a partition's column."""
+        return False
+
     def missing(self, label: Label) -> tuple[int, Route] | None:
         """How many rows are missing, if there is a better way than to take them all."""
         return None

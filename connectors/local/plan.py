@@ -7,11 +7,12 @@ from typing import Any
 from ...estimators.errors import DataError
 from ..base import derive_seed, handler
 from ..predicates.tree import View
-from ..requests import Count, Draws, Grouped, Keys, Label, Nulls, Request, Sum
+from ..requests import Count, Draws, Extremes, Grouped, Keys, Label, Nulls, Request, Sum
 from .blocks import BlockCountReduction, BlockSumReduction, Layout
 from .counts import CountReduction
 from .distinct import DistinctReduction
 from .draws import DrawReduction
+from .extremes import ExtremesReduction
 from .groups import GroupReduction
 from .keys import KeyReduction
 from .nulls import NullReduction
@@ -42,6 +43,7 @@ _BY_ROWS: Handlers = {
     Draws: DrawReduction,
     Grouped: GroupReduction,
     Keys: KeyReduction,
+    Extremes: ExtremesReduction,
 }
 _BY_BLOCKS: Handlers = {Count: BlockCountReduction, Sum: BlockSumReduction}
 

@@ -52,6 +52,8 @@ class Sampler:
     _positions: dict[float, Ints] = field(default_factory=dict)
     memo: dict[Any, Any] = field(default_factory=dict)
     """Work that the next request on the same columns can use again."""
+    groups: dict[Any, Any] = field(default_factory=dict)
+    """The rows' groups, by the columns that make them."""
 
     def rate(self, rate: Rate) -> float:
         """No lower than the whole table's rate, since rates fall as tables grow."""

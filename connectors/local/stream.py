@@ -54,22 +54,36 @@ def cores() -> int:
 
 def run(plan: Plan, loaders: Iterable[Callable[[], Part]]) -> list[Any]:
     """Reduce the parts in order, so that the result depends on the seed and not on timing."""
-    plan = plan.in_one_process()
-    waiting: list[States] = []
-    merged = backlog = merges = 0
-    for states in _chunks(plan, loaders):
-        waiting.append(states)
-        backlog += plan.size(states)
+    fold = Fold(plan.in_one_process())
+    for states in chunks(fold.plan, loaders):
+        fold.add(states)
+    return fold.plan.finalize(fold.result())
+
+
+class Fold:
+    """Combines states as they come."""
+
+    def __init__(self, plan: Plan) -> None:
+        self.plan = plan
+        self._waiting: list[States] = []
+        self._merged = self._backlog = self._merges = 0
+
+    def add(self, states: States) -> None:
+        self._waiting.append(states)
+        self._backlog += self.plan.size(states)
         # Waiting for as many entries as are merged keeps an exact count's cost near n log n.
-        if backlog > max(_BACKLOG, merged) or len(waiting) > _MOST_WAITING:
-            waiting = [plan.combine(waiting, merges)]
-            merged, backlog, merges = plan.size(waiting[0]), 0, merges + 1
-    if not waiting:
-        waiting = [plan.chunk(_NoRows(), 0)]
-    return plan.finalize(plan.combine(waiting, merges))
+        if self._backlog > max(_BACKLOG, self._merged) or len(self._waiting) > _MOST_WAITING:
+            self._waiting = [self.result()]
+            self._merged, self._backlog = self.plan.size(self._waiting[0]), 0
+            self._merges += 1
+
+    def result(self) -> States:
+        return self.plan.combine(self._waiting or [self.plan.chunk(_NoRows(), 0)], self._merges)
 
 
-def _chunks(plan: Plan, loaders: Iterable[Callable[[], Part]]) -> Iterator[States]:
+def chunks(plan: Plan, loaders: Iterable[Callable[[], Part]]) -> Iterator[States]:
+    """The states of each part, in order."""
+
     def work(load: Callable[[], Part], position: int, before: int) -> tuple[int, States]:
         part = load()
         return part.rows, plan.chunk(part, position, before)

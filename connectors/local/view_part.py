@@ -32,6 +32,9 @@ class ViewPart(Part):
         drawn = _Chosen(self.part, self._places(positions))
         return Evaluator(drawn).values(self.computed[label])
 
+    def is_constant(self, label: Label) -> bool:
+        return not isinstance(label, Computed) and self.part.is_constant(label)
+
     def numbers(self, label: Label, positions: Ints | None) -> Values:
         if isinstance(label, Computed) or not self.rows:
             return self.take(label, positions)

@@ -59,6 +59,10 @@ def bind(node: Node, look_up: Callable[[Ref], Ref]) -> Node:
         return Call(op, comparable(*args), Family.BOOLEAN)
     if op in _ON_TEXT:
         return Call(op, (_text(args[0], op), *args[1:]), _ON_TEXT[op])
+    if op == "instant":
+        return _timestamp(args[0])
+    if op == "local":
+        return Call(op, (_timestamp(args[0]), args[1]), Family.TIMESTAMP)
     if op in ("date", "year", "month", "day"):
         time = args[0] if args[0].family is Family.DATE else _timestamp(args[0])
         if op == "date":

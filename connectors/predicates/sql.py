@@ -23,6 +23,7 @@ _STANDARD = {
     "date": "CAST({0} AS DATE)",
     "text": "CAST({0} AS TEXT)",
     "timestamp": "CAST({0} AS TIMESTAMP)",
+    "local": "(({0} AT TIME ZONE 'UTC') AT TIME ZONE {1})",
     # Steps that no node names.
     "zoned": "CAST({0} AS TIMESTAMPTZ)",
     "utc": "({0} AT TIME ZONE 'UTC')",
@@ -87,7 +88,10 @@ class Spelling:
         return self.step("utc" if op == "timestamp" and first is Family.INSTANT else op, *args)
 
     def step(self, name: str, *args: str) -> str:
-        return (self.templates.get(name) or _STANDARD[name]).format(*args)
+        template = self.templates.get(name, _STANDARD.get(name))
+        if not template:
+            raise OptionError("this database cannot find the days of times in another time zone")
+        return template.format(*args)
 
     def literal(self, literal: Literal) -> str:
         value = literal.value

@@ -21,11 +21,24 @@ from ..base import (
 )
 from ..files.plain_scan import PlainFiles
 from ..predicates.tree import View
-from ..requests import EVERY_ROW, Count, Draws, Grouped, Join, Keys, Label, Nulls, Request, Sum
+from ..requests import (
+    EVERY_ROW,
+    Count,
+    Draws,
+    Extremes,
+    Grouped,
+    Join,
+    Keys,
+    Label,
+    Nulls,
+    Request,
+    Sum,
+)
 from .blocks import count_blocks, sum_blocks
 from .counts import THINNING_RATE, count
 from .draws import draws
 from .engine import Frame, aggregate, physical_plan, reporting
+from .extremes import extremes
 from .file_scan import FileScan, by_position
 from .groups import groups
 from .joins import join, keys
@@ -49,6 +62,7 @@ _BY_ROWS: dict[type[Request], Handler] = {
     Draws: draws,
     Grouped: groups,
     Keys: keys,
+    Extremes: extremes,
 }
 _BY_BLOCKS: dict[type[Request], Callable[..., BlockResult]] = {Count: count_blocks, Sum: sum_blocks}
 

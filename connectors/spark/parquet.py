@@ -79,6 +79,9 @@ class SparkFilesConnector(SparkConnector):
     def label_of(self, name: Label) -> Label:
         return self.local.label_of(name)
 
+    def newest(self) -> dict[str, Connector]:
+        return self.local.newest()
+
     def scan(self, requests: Sequence[Request], seed: int) -> list[Result | DataError]:
         here = [request for request in requests if self._is_local(request)]
         there = [request for request in requests if request not in here]

@@ -27,6 +27,7 @@ SPELLING = Spelling(
         "timestamp": "CAST({0} AS TIMESTAMP_NTZ)",
         "zoned": "CAST({0} AS TIMESTAMP)",
         "utc": f"(TIMESTAMP_NTZ '1970-01-01 00:00:00' + {_SINCE_1970})",
+        "local": "convert_timezone('UTC', {1}, {0})",
         "no NaN": "nanvl({0}, NULL)",
         # Beside a bare literal outside its range, Spark takes even a null integer for true.
         "decimal literal": "coalesce({0}BD)",

@@ -20,13 +20,26 @@ from ..base import (
 )
 from ..local.reduction import naming
 from ..predicates.tree import View
-from ..requests import EVERY_ROW, Count, Draws, Grouped, Join, Keys, Label, Nulls, Request, Sum
+from ..requests import (
+    EVERY_ROW,
+    Count,
+    Draws,
+    Extremes,
+    Grouped,
+    Join,
+    Keys,
+    Label,
+    Nulls,
+    Request,
+    Sum,
+)
 from .blocks import BlockScan, Layout
 from .counts import count_query, has_few_values, null_query
 from .database import TIMEOUT, Database, Source
 from .dialects.session import Session
 from .dialects.tables import Kind, Table
 from .draws import summarise
+from .extremes import extremes_query
 from .groups import group_query
 from .joins import join, key_query
 from .statement import Query, Statement
@@ -53,6 +66,7 @@ _BY_ROWS: dict[type[Request], Callable[..., Query | Result]] = {
     Draws: summarise,
     Grouped: group_query,
     Keys: key_query,
+    Extremes: extremes_query,
 }
 _BY_BLOCKS: dict[type[Request], Callable[..., BlockResult]] = {
     Count: BlockScan.count,
@@ -174,7 +188,7 @@ class SqlConnector(Connector):
         self, session: Session, table: Table, requests: list[Request]
     ) -> list[list[Request]]:
         """The requests that each statement answers."""
-        shared = [r for r in requests if r.uniform_rate and not isinstance(r, Grouped | Keys)]
+        shared = [r for r in requests if r.uniform_rate and type(r) in (Count, Nulls, Sum)]
         groups = [shared]
         if len(shared) > 1 and (rows := self._count(session, table)) > LARGEST_COPY:
             nulls: list[Request] = [r for r in shared if r.share(rows) == 1 and type(r) is Nulls]

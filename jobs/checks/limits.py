@@ -1,12 +1,14 @@
 """A check as a stopping rule: it samples more until its verdict is settled."""
 
 import math
+from collections.abc import Mapping
 from typing import Any
 
 from ...connectors.requests import EVERY_ROW, Rate
 from ...estimators.result import Estimate
 from ..sampling.rules import StoppingRule
 from ..statistics.base import Progress, Property, Round, Statistic, Verdict
+from .anomaly import ALL, Expectation
 from .baseline import Baseline
 from .spec import Check
 from .verdicts import fraction_to_settle, judge, tight_enough
@@ -22,10 +24,14 @@ class Limits(StoppingRule):
 
     def __init__(self, check: Check, baseline: Baseline | None, budget: float) -> None:
         self.check, self.baseline, self.budget = check, baseline, budget
-        self.statistic = check.kind(**check.options)
+        self.statistic = check.unbound()
         self.proves = check.is_test
         self.summaries: list[Any] = []
         self.verdict = Verdict(None, "")
+        self.estimate: Estimate | None = None
+        self.expectations: Mapping[Any, Expectation] = {}
+        """For `anomaly`, by group."""
+        self.expected: Expectation | None = None
 
     def first(
         self, statistic: Statistic, rows: int | None, in_memory: bool, confidence: float
@@ -38,10 +44,11 @@ class Limits(StoppingRule):
 
     def met(self, last: Progress) -> bool:
         self.summaries.append(last.summary)
+        self.estimate, self.expected = last.estimate, self.expectations.get(ALL)
         if isinstance(self.statistic, Property):
             self.verdict = self.statistic.verdict(self.summaries, last.estimate)
             return self.verdict.holds is not None
-        self.verdict = judge(self.check, last.estimate, self.baseline)
+        self.verdict = judge(self.check, last.estimate, self.baseline, self.expected)
         holds = self.verdict.holds
         passes = bool(holds) and tight_enough(self.check, last.estimate)
         return holds is False or passes or last.estimate.exact

@@ -1,8 +1,8 @@
 """What checks report."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator
-from dataclasses import asdict, dataclass
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import asdict, dataclass, field
 from html import escape
 from typing import Any, Literal
 
@@ -10,6 +10,7 @@ from ...estimators.errors import DfEstimateError
 from ...estimators.result import Estimate
 from ..text import printable
 from .baseline import Baseline
+from .memory import WINDOW, Observation, Range
 from .skew import Skew
 from .spec import Check
 
@@ -39,6 +40,9 @@ class CheckResult:
         estimate: The last round's estimate. That of ``unique`` is the number of duplicate rows.
         baseline: What ``max_change`` was measured from.
         rows_drawn: The rows of all rounds together.
+        partition: The one that ``latest`` chose.
+        usual: The range that ``anomaly`` allowed, if it had enough past.
+        past: The values that it looked at, ending with this one.
     """
 
     check: Check
@@ -47,6 +51,10 @@ class CheckResult:
     estimate: Estimate | None = None
     baseline: Baseline | None = None
     rows_drawn: int = 0
+    partition: str | None = None
+    usual: Range | None = None
+    past: tuple[Observation, ...] = field(default=(), repr=False)
+    memo: Mapping[str, Any] | None = field(default=None, repr=False, compare=False)
 
     @property
     def name(self) -> str:
@@ -76,7 +84,23 @@ class CheckResult:
             "estimate": self.estimate.to_dict() if self.estimate else None,
             "baseline": asdict(self.baseline) if self.baseline else None,
             "rows_drawn": self.rows_drawn,
+            **self._details(),
         }
+
+    def _details(self) -> dict[str, Any]:
+        """The keys that only some checks have. `past` and `memo` are for `previous`."""
+        check, details = self.check, dict[str, Any](self.check.scope)
+        if check.latest is not None:
+            details["partition"] = self.partition
+        if check.anomaly:
+            # A table's partitions are measured again, so only the verdicts on them must travel.
+            kept = [p for p in self.past if check.learns_from_runs or p.failed or p.accepted]
+            details["usual"] = self.usual and list(self.usual)
+            details["past"] = [
+                {key: value for key, value in vars(each).items() if key != "usual"}
+                for each in kept[-WINDOW:]
+            ]
+        return details | ({} if self.memo is None else {"memo": self.memo})
 
     def __str__(self) -> str:
         return printable(f"{self.status:<9} {self.name}: {self.message}")
@@ -90,12 +114,15 @@ class CheckReport:
         seed: Pass it again to replay the checks.
         passes: How many passes over the table they took together.
         skews: How evenly each checked key is spread.
+        partitions: The name and rows of each partition, if a check has listed them.
     """
 
     results: tuple[CheckResult, ...]
     seed: int
     passes: int = 0
     skews: tuple[Skew, ...] = ()
+    partitions: tuple[tuple[str, int], ...] = ()
+    rows: int | None = None
 
     @property
     def status(self) -> Status:

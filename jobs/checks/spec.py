@@ -1,66 +1,25 @@
-"""What a check asks: a statistic of some columns, and its limits."""
+"""What a check asks: a statistic of some columns in some rows, and its limits."""
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from functools import cache
-from types import GenericAlias
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Self
 
-from pydantic import (
-    AfterValidator,
-    ConfigDict,
-    Field,
-    ValidationError,
-    WithJsonSchema,
-    create_model,
-    field_validator,
-    model_validator,
-)
+from pydantic import AfterValidator, ConfigDict, Field, ValidationError, model_validator
 
 from ...estimators.errors import OptionError
-from ..statistics import STATISTICS
 from ..statistics.base import Property, Statistic
-from .validation import Number, Section, explain
+from ..statistics.by_group import can_group
+from .facts import FACTS
+from .facts.base import Fact
+from .keys import LIMITS, CommonKeys, References, check_model, checkable
+from .times import parse_duration
+from .validation import Place, Section, explain
 
-LIMITS = ("min", "max", "max_change")
-
-
-def _key(value: object) -> object:
-    parts = value if isinstance(value, list) else [value]
-    if not parts or any(part is None or isinstance(part, Mapping | list | set) for part in parts):
-        raise ValueError('must be a column or a list of columns (quote a column named "null")')
-    return value
-
-
-_NAME = {"type": ["string", "number", "boolean"]}
-Key = Annotated[
-    Any,
-    AfterValidator(_key),
-    WithJsonSchema({"anyOf": [_NAME, {"type": "array", "items": _NAME, "minItems": 1}]}),
-]
+_OF_ANY = {"min", "max", "severity", "name", "each"}
+_OF_STATISTICS = {"max_change", "anomaly", "where", "by", "latest", "skip_today", "time_zone"}
 
 
-class _Limits(Section):
-    min: Number | None = None
-    """The least value allowed."""
-    max: Number | None = None
-    """The greatest value allowed."""
-    max_change: Number | None = None
-    """The greatest change since the last run that did not fail; 0.2 is 20%."""
-    severity: Literal["fail", "warn"] = "fail"
-    """Whether a broken limit fails the run or only warns."""
-    name: Annotated[str, Field(min_length=1)] | None = None
-    """The check's name in reports and the history."""
-
-    @field_validator(*LIMITS, mode="before")
-    @classmethod
-    def _not_blank(cls, value: object) -> object:
-        if value is None:
-            raise ValueError("has no value; give a number or remove the key")
-        return value
-
-
-class Check(_Limits):
+class Check(CommonKeys):
     """One statistic and its limits, which are inclusive."""
 
     # The statistic and its options, whose keys come from the registry.
@@ -71,33 +30,58 @@ class Check(_Limits):
     def _registered(cls, data: Any) -> Any:
         if isinstance(data, Check):
             return data
-        valid = check_model().model_validate(data)
-        return {key: getattr(valid, key) for key in valid.model_fields_set}
+        valid = (model := check_model()).model_validate(_in_seconds(data))
+        fields = model.model_fields
+        return {fields[key].alias or key: getattr(valid, key) for key in valid.model_fields_set}
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        named = [key for key in _checkable() if key in self.model_fields_set]
+        named = [key for key in checkable() if key in self.model_fields_set]
         if len(named) != 1:
             found = f", not {' and '.join(named)}" if named else ""
-            raise ValueError(f"a check takes exactly one of {', '.join(_checkable())}{found}")
+            raise ValueError(f"a check takes exactly one of {', '.join(checkable())}{found}")
+        self._check_keys()
+        self._check_limits()
+        if not (self.kind.composite or self.each) and len(self.columns) != 1:
+            raise ValueError(f"{self.statistic} takes one column")
+        self.unbound()
+        return self
+
+    def _check_keys(self) -> None:
+        kind, statistic = self.kind, self.statistic
+        own = set(kind.keys) if issubclass(kind, Fact) else _OF_STATISTICS | set(kind.options())
+        own |= {"references"} if kind.argument == "keys" else set()
+        for key in sorted(self.given - own - _OF_ANY - {statistic}):
+            others = checkable().items()
+            owners = [n for n, k in others if key in (*k.options(), *getattr(k, "keys", ()))]
+            owners += [n for n, k in others if key == "references" and k.argument == "keys"]
+            if key in _OF_STATISTICS:
+                raise ValueError(f"{statistic} takes no {key}")
+            raise ValueError(f"{key} applies only to {' and '.join(owners)}")
+        if kind.argument == "keys" and self.references is None:
+            raise ValueError(f"{statistic} needs references: {{table: NAME, columns: KEY}}")
+        if self.skip_today and self.latest is None:
+            raise ValueError("skip_today needs latest")
+        if self.each and kind.argument == "types":
+            raise ValueError(f"{statistic} takes no each")
+        if self.by is not None and kind.argument == "keys":
+            raise ValueError(f"{statistic} takes no by; write one check for each group, with where")
+        if self.by is not None and (self.max_change is not None or self.learns_from_runs):
+            raise ValueError("runs keep no value for each group; with by, use latest and anomaly")
+
+    def _check_limits(self) -> None:
         statistic, limits = self.statistic, self.limits
-        if self.is_test and limits:
+        if self.is_test and (limits or self.anomaly):
             raise ValueError(f"{statistic} takes no limits: it holds or it does not")
-        if not self.is_test and not limits:
-            raise ValueError(f"{statistic} needs min, max or max_change")
-        if not self.kind.composite and len(self.columns) != 1:
-            raise ValueError(f"{statistic} takes one column")
+        if not (self.is_test or limits or self.anomaly):
+            able = "min or max" if self.is_fact else "min, max or max_change, or anomaly"
+            raise ValueError(f"{statistic} needs {able}")
         if self.min is not None and self.max is not None and self.min > self.max:
             raise ValueError(f"min ({self.min}) is above max ({self.max}), so nothing can pass")
         if limits.get("max_change", 0) < 0:
             raise ValueError("max_change must not be negative; it limits rises and falls alike")
         if self.kind.share and not all(0 <= limits.get(end, 0) <= 1 for end in ("min", "max")):
             raise ValueError(f"{statistic} lies between 0 and 1; write 5% as 0.05")
-        for key in self.options.keys() - self.kind.options():
-            owners = (name for name, kind in _checkable().items() if key in kind.options())
-            raise ValueError(f"{key} applies only to {' and '.join(owners)}")
-        self.kind(**self.options)
-        return self
 
     def __getattr__(self, name: str) -> Any:
         """A key that was left out is None."""
@@ -105,80 +89,133 @@ class Check(_Limits):
             return (self.model_extra or {}).get(name)
         raise AttributeError(f"a check has no attribute {name!r}")
 
+    def _written(self) -> dict[str, Any]:
+        # In stored pickles the statistic is a field, and not an extra.
+        values = {**vars(self), **(self.model_extra or {})}
+        return {key: values[key] for key in self.model_fields_set if values[key] is not None}
+
+    @property
+    def given(self) -> set[str]:
+        """The keys that were written and ask for something."""
+        return {
+            key.removesuffix("_") for key, value in self._written().items() if value is not False
+        }
+
     @property
     def statistic(self) -> str:
-        return next(key for key in STATISTICS if key in self.model_fields_set)
+        return next(key for key in checkable() if key in self.model_fields_set)
 
     @property
     def kind(self) -> type[Statistic]:
-        return STATISTICS[self.statistic]
+        return checkable()[self.statistic]
 
     @property
     def is_test(self) -> bool:
         return issubclass(self.kind, Property)
 
     @property
+    def is_fact(self) -> bool:
+        return self.statistic in FACTS
+
+    @property
+    def is_duration(self) -> bool:
+        return self.is_fact and FACTS[self.statistic].duration
+
+    @property
+    def learns_from_runs(self) -> bool:
+        return bool(self.anomaly) and (self.latest is None or not can_group(self.kind))
+
+    @property
     def options(self) -> dict[str, Any]:
-        keys = self.model_fields_set - {self.statistic, *_Limits.model_fields}
-        return {key: getattr(self, key) for key in keys if getattr(self, key) is not None}
+        return {key: value for key, value in self._written().items() if key in self.kind.options()}
 
     @property
     def key(self) -> Any:
         """The column or columns, as they were written."""
-        return getattr(self, self.statistic)
+        return self._written()[self.statistic]
 
     @property
     def columns(self) -> tuple[str, ...]:
-        return tuple(map(str, self.key if isinstance(self.key, list | tuple) else [self.key]))
+        return tuple(map(str, _labels(self.key)))
+
+    @property
+    def groups(self) -> list[Any]:
+        return [] if self.by is None else _labels(self.by)
 
     @property
     def limits(self) -> dict[str, float]:
         return {key: getattr(self, key) for key in LIMITS if getattr(self, key) is not None}
 
     @property
+    def scope(self) -> dict[str, str]:
+        """Which rows it is about, as text. Empty for the whole table."""
+        keys = {"by": self.by, "where": self.where, "latest": self.latest}
+        return {k: ", ".join(map(str, _labels(v))) for k, v in keys.items() if v is not None}
+
+    @property
     def title(self) -> str:
-        return self.name or f"{self.statistic}({', '.join(self.columns)})"
+        columns = "" if self.kind.argument == "types" else f"({', '.join(self.columns)})"
+        scope = "".join(f" {key} {text}" for key, text in self.scope.items())
+        return self.name or f"{self.statistic}{columns}{scope}"
+
+    @property
+    def subject(self) -> str:
+        """What it measures, in words."""
+        quantity = self.kind.quantity or self.statistic.replace("_", " ")
+        nothing = self.kind.argument in ("nothing", "types")
+        return f"the {quantity}" + f" of {', '.join(self.columns)}" * (not nothing)
 
     @property
     def identity(self) -> tuple[str, ...]:
         """Runs compare like with like: a check keeps its past when only its limits change."""
-        return (self.title, self.statistic, *self.columns)
+        return identity_of(self.title, self.statistic, self.columns, self.scope)
+
+    def unbound(self) -> Statistic:
+        """Its statistic, before the columns are looked up."""
+        return self.kind(**self.options)
+
+    def detached(self) -> "Check":
+        """Without the other table, which a result must not keep alive or give away."""
+        if self.references is None:
+            return self
+        references = self.references.model_copy(update={"table": None})
+        return self.model_copy(update={"references": references})
 
 
-def _checkable() -> dict[str, type[Statistic]]:
-    return {
-        name: kind for name, kind in STATISTICS.items() if kind.rated and kind.argument != "keys"
-    }
+def identity_of(
+    title: str, statistic: str, columns: Sequence[str], scope: Mapping[str, str]
+) -> tuple[str, ...]:
+    return title, statistic, *columns, *(f"{key}: {text}" for key, text in sorted(scope.items()))
 
 
-def check_model() -> type[Section]:
-    """The keys that a check may have, with the statistics that are registered now."""
-    kinds: tuple[Any, ...] = tuple(_checkable().values())
-    return _model(kinds)
+def section_at(place: Place) -> type[Section]:
+    """The model of a check, or of the mapping in it that a place ends in."""
+    return References if place[-1:] == ("references",) else check_model()
 
 
-@cache
-def _model(kinds: tuple[Any, ...]) -> type[Section]:
-    keys: dict[str, Any] = {}
-    for kind in kinds:
-        key = Key if kind.composite else Annotated[Key, WithJsonSchema(_NAME)]
-        keys[kind.name] = key, Field(None, description=kind.__doc__)
-        for name, option in kind.options().items():
-            if option.metadata["in_checks"]:
-                flag = option.metadata["flag"]
-                one: Any = Number if flag.get("type") is float else flag.get("type", str)
-                value = GenericAlias(tuple, (one,) * flag["nargs"]) if "nargs" in flag else one
-                about = f"For {kind.name}: {flag['help']}."
-                keys[name] = value | None, Field(None, description=about)
-    tests = [kind.name for kind in kinds if issubclass(kind, Property)]
-    rules: dict[str, Any] = {
-        "oneOf": [{"required": [kind.name]} for kind in kinds],
-        "anyOf": [{"required": [key]} for key in (*tests, *LIMITS)],
-    }
-    config = {"json_schema_extra": rules}
-    return create_model(
-        "Check", __base__=_Limits, __doc__=Check.__doc__, __cls_kwargs__=config, **keys
-    )
+def _labels(key: Any) -> list[Any]:
+    return list(key) if isinstance(key, list | tuple | dict) else [key]
+
+
+def _in_seconds(data: Any) -> Any:
+    if not (isinstance(data, Mapping) and any(f.duration and n in data for n, f in FACTS.items())):
+        return data
+    seconds = dict(data)
+    for key in sorted(data.keys() & {"min", "max"}):
+        try:
+            seconds[key] = parse_duration(data[key])
+        except ValueError as error:
+            raise ValueError(f"{key} {error}") from None
+    return seconds
+
+
+def _expanded(checks: list[Check]) -> list[Check]:
+    def of(check: Check, column: Any) -> Check:
+        name = check.name and f"{check.name}({column})"
+        return check.model_copy(update={check.statistic: column, "name": name, "each": False})
+
+    lists = ([of(c, column) for column in _labels(c.key)] if c.each else [c] for c in checks)
+    return [check for own in lists for check in own]
 
 
 def _named(checks: list[Check]) -> list[Check]:
@@ -195,7 +232,9 @@ def _named(checks: list[Check]) -> list[Check]:
     return named
 
 
-Checks = Annotated[list[Check], Field(min_length=1), AfterValidator(_named)]
+Checks = Annotated[
+    list[Check], Field(min_length=1), AfterValidator(_expanded), AfterValidator(_named)
+]
 
 
 class _Call(Section):
@@ -208,4 +247,4 @@ def parse_checks(checks: Sequence[Mapping[str, Any]] | Mapping[str, Any]) -> lis
     try:
         return _Call.model_validate({"checks": listed}).checks
     except ValidationError as error:
-        raise OptionError(explain(error, lambda place: check_model())) from None
+        raise OptionError(explain(error, section_at)) from None

@@ -1,46 +1,71 @@
 """Compares bounds with limits."""
 
+from collections.abc import Sequence
+
 from ...estimators.result import Estimate, format_number
 from ..sampling.rules import within
 from ..statistics.base import Verdict
+from .anomaly import Expectation
 from .baseline import Baseline, as_written
 from .spec import Check
+from .times import format_duration
 
 BASELINE_SHARE = 0.1
 """A baseline's bounds lie within this share of `max_change` from its value."""
+_PAST_RTOL = 0.02
 
 
-def judge(check: Check, estimate: Estimate, baseline: Baseline | None) -> Verdict:
+def judge(
+    check: Check, estimate: Estimate, baseline: Baseline | None, expected: Expectation | None = None
+) -> Verdict:
     """One broken limit breaks the check; it holds only if all of them do."""
     if not check.kind.decides(estimate):
         return Verdict(
             None, f"{show(estimate.value, check)} in a sample, which bounds no other row"
         )
+    verdicts = against_limits(check, estimate)
+    if check.max_change is not None:
+        verdicts.append(_change(check.max_change, estimate, baseline))
+    value = describe(estimate, check)
+    if expected is not None:
+        verdicts.append(expected.verdict(estimate))
+        value = f"{check.subject}, {value},"
+    holds, reasons = joined(verdicts)
+    return Verdict(holds, f"{value} {reasons}")
+
+
+def against_limits(check: Check, estimate: Estimate) -> list[Verdict]:
     low, high = as_written(estimate.low), as_written(estimate.high)
+    spell = format_duration if check.is_duration else "{:,}".format
     verdicts = []
     if check.min is not None:
         least = as_written(check.min)
         holds = _decide(low >= least, high < least)
-        verdicts.append(_against(holds, check.min, "at least", "below the minimum"))
+        verdicts.append(_against(holds, spell(check.min), "at least", "below the minimum"))
     if check.max is not None:
         most = as_written(check.max)
         holds = _decide(high <= most, low > most)
-        verdicts.append(_against(holds, check.max, "at most", "above the maximum"))
-    if check.max_change is not None:
-        verdicts.append(_change(check.max_change, estimate, baseline))
+        verdicts.append(_against(holds, spell(check.max), "at most", "above the maximum"))
+    return verdicts
+
+
+def joined(verdicts: Sequence[Verdict]) -> Verdict:
     holds = min((verdict.holds for verdict in verdicts), key=[False, None, True].index)
-    reasons = " and ".join(verdict.reason for verdict in verdicts if verdict.holds is holds)
-    return Verdict(holds, f"{describe(estimate, check)} {reasons}")
+    return Verdict(holds, " and ".join(each.reason for each in verdicts if each.holds is holds))
 
 
 def tight_enough(check: Check, estimate: Estimate) -> bool:
-    """Whether the next run could decide `max_change` against this estimate."""
+    """Whether later runs could be judged against this estimate."""
+    if check.learns_from_runs:
+        slim = check.kind.share and estimate.high - estimate.low <= _PAST_RTOL / 4
+        if not (slim or within(estimate, _PAST_RTOL)):
+            return False
     return check.max_change is None or within(estimate, check.max_change * BASELINE_SHARE)
 
 
 def fraction_to_settle(check: Check, estimate: Estimate, budget: float) -> float | None:
     """A budget likely to decide min and max, if bounds narrow as the root of the sample."""
-    if check.is_test or check.max_change is not None:
+    if check.is_test or check.max_change is not None or check.anomaly:
         return None
     value, growth = float(estimate.value), 1.0
     for limit in check.limits.values():
@@ -59,6 +84,8 @@ def describe(estimate: Estimate, check: Check) -> str:
 
 def show(number: float, check: Check) -> str:
     """Format a number with enough digits that it does not look equal to a limit that it is not."""
+    if check.is_duration:
+        return format_duration(number)
     text = format_number(number)
     for limit in (check.min, check.max):
         if limit is not None and as_written(limit) != as_written(number):
@@ -72,9 +99,9 @@ def _decide(holds: bool, broken: bool) -> bool | None:
     return True if holds else False if broken else None
 
 
-def _against(holds: bool | None, limit: float, inside: str, outside: str) -> Verdict:
+def _against(holds: bool | None, limit: str, inside: str, outside: str) -> Verdict:
     side = {True: f"is {inside}", False: f"is {outside} of", None: f"may be {outside} of"}[holds]
-    return Verdict(holds, f"{side} {limit:,}")
+    return Verdict(holds, f"{side} {limit}")
 
 
 def _change(allowed: float, estimate: Estimate, baseline: Baseline | None) -> Verdict:

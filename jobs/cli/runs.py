@@ -33,20 +33,23 @@ def add_commands(commands: Any) -> None:
     )
     run.add_argument("--json", action="store_true", help="print JSON instead of a table")
     run.add_argument("--seed", type=int, help="replay the run that reported this seed")
+    _add_clock(run)
     mode = run.add_mutually_exclusive_group()
     mode.add_argument("--validate", action="store_true", help="only validate the job file")
     mode.add_argument("--no-record", action="store_true", help="leave the run out of the history")
-    mode.add_argument(
-        "--rebaseline", action="store_true", help="measure max_change from this run on"
-    )
+    mode.add_argument("--rebaseline", action="store_true", help="accept the tables as they are")
     run.set_defaults(handler=_run)
 
     init = commands.add_parser(
         "init",
-        help="write a starter job from a profile",
-        description="Profile a table and write a job whose checks it passes today.",
+        help="write a nightly job from a table's own past",
+        description="Study a table and write the job that watches it.",
     )
     add_source_arguments(init)
+    _add_clock(init)
+    init.add_argument(
+        "--time-zone", default="UTC", metavar="ZONE", help="of the table's dates (default: UTC)"
+    )
     init.add_argument(
         "-o", "--output", default="job.yaml", help="a new file, or - to print (default: job.yaml)"
     )
@@ -73,6 +76,11 @@ def add_commands(commands: Any) -> None:
     commands.add_parser("schema", help=about, description=about).set_defaults(handler=_schema)
 
 
+def _add_clock(parser: argparse.ArgumentParser) -> None:
+    about = "the clock, in ISO 8601 and without an offset in UTC (default: now)"
+    parser.add_argument("--as-of", metavar="TIME", help=about)
+
+
 def _run(args: argparse.Namespace) -> int:
     from ..jobfile.loading import load_job
     from ..reports import terminal
@@ -90,6 +98,7 @@ def _run(args: argparse.Namespace) -> int:
             seed=args.seed,
             rebaseline=args.rebaseline,
             record=not args.no_record,
+            as_of=args.as_of,
         )
     if args.json:
         sys.stdout.write(report.to_json())
@@ -101,20 +110,21 @@ def _run(args: argparse.Namespace) -> int:
 
 
 def _init(args: argparse.Namespace) -> int:
-    from ..jobfile.suggestion import suggest_job
-    from ..profile import profile
+    from ..checks.times import resolve_as_of, zone_of
+    from ..jobfile.advice import advise
+    from ..jobfile.writing import write_job
 
-    output = Path(args.output)
+    output, as_of, zone = Path(args.output), resolve_as_of(args.as_of), zone_of(args.time_zone)
     if args.output != "-" and output.exists():
         raise OptionError(f"{output} exists; remove it, or name another file with --output")
     if not output.parent.is_dir():
         raise OptionError(f"there is no folder {output.parent} to write the job in")
     with open_source(args) as connector:
-        found = profile(connector)
+        advice = advise(connector, as_of, zone)
     where = {
         key: getattr(args, key) for key in ("table", "engine", "address") if getattr(args, key)
     }
-    text = suggest_job(found, args.source, where | source_options(args), output.parent)
+    text = write_job(advice, args.source, where | source_options(args), output.parent)
     if args.output == "-":
         write_utf8()
         sys.stdout.write(text)
@@ -129,21 +139,20 @@ def _init(args: argparse.Namespace) -> int:
 
 
 def _history(args: argparse.Namespace) -> int:
-    from ..history.store import EXPORTED
+    from ..history.store import DETAILS, EXPORTED
     from ..reports import spreadsheet, terminal
     from ..runs.run import read_history
 
-    last = None if args.json or args.csv else _LISTED_RUNS
-    if args.last is not None:
-        last = check_integer("--last", args.last, 1)
+    last = None if args.last is None else check_integer("--last", args.last, 1)
     results = read_history(args.history, table=args.table, check=args.check, last=last)
     if args.json:
         print(json.dumps(results, indent=2))
     elif args.csv:
         write_utf8()
-        spreadsheet.write_csv(sys.stdout, [column.name for column in EXPORTED], results)
+        more = [column for column in DETAILS if any(column.name in row for row in results)]
+        spreadsheet.write_csv(sys.stdout, [column.name for column in (*EXPORTED, *more)], results)
     elif results:
-        terminal.print_history(results)
+        terminal.print_history(results, last or _LISTED_RUNS)
     else:
         print("no run matches")
     return 0

@@ -1,8 +1,9 @@
 """The tables of a history. A change that older versions could misread must raise VERSION."""
 
 import sqlalchemy as sa
+from sqlalchemy.dialects.mysql import MEDIUMTEXT
 
-VERSION = 1
+VERSION = 2
 
 metadata = sa.MetaData()
 
@@ -46,4 +47,16 @@ results = _table(
     sa.Column("is_baseline", sa.Boolean, nullable=False),
     sa.Column("message", sa.Text, nullable=False),
     sa.Index("dfestimate_results_by_series", "series", "run"),
+)
+
+# Format 2 adds this table and changes no other. A result has a row only if it has such details.
+details = _table(
+    "details",
+    sa.Column("run", sa.ForeignKey(runs.c.run, ondelete="CASCADE"), primary_key=True),
+    sa.Column("position", sa.Integer, primary_key=True, autoincrement=False),
+    sa.Column("partition_name", sa.Text),
+    sa.Column("usual_low", sa.Double),
+    sa.Column("usual_high", sa.Double),
+    sa.Column("accepted", sa.Boolean),
+    sa.Column("memo", sa.Text().with_variant(MEDIUMTEXT(), "mysql", "mariadb")),
 )

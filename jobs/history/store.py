@@ -1,8 +1,6 @@
 """Keeps every run, each in one transaction, in SQLite, PostgreSQL or MySQL."""
 
-import hashlib
 import json
-import math
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from datetime import datetime
@@ -18,13 +16,15 @@ from ...connectors.sql.urls import open_engine, parse_url
 from ...estimators.errors import OptionError, SourceError
 from ..checks.baseline import Baseline
 from ..checks.job_report import JobReport, Point
-from ..checks.results import CheckResult
+from ..checks.memory import WINDOW, Memory
 from ..checks.spec import Check
 from ..text import printable
-from .schema import VERSION, formats, metadata, results, runs
+from .records import details_row, past_of, result_row, series_of
+from .schema import VERSION, details, formats, metadata, results, runs
 
 TREND_RUNS = 60
-LONGEST_MESSAGE = 2000
+_REMEMBERED_RUNS = 8 * WINDOW
+"""Enough to reach back through the window when a job runs several times a day."""
 
 EXPORTED = (
     runs.c.run,
@@ -33,6 +33,8 @@ EXPORTED = (
     runs.c.seed,
     *(column for column in results.c if column.name not in ("run", "position", "series")),
 )
+DETAILS = tuple(details.c["partition_name", "usual_low", "usual_high"])
+"""Exported only for the results that have them."""
 
 
 class History:
@@ -50,28 +52,25 @@ class History:
             raise OptionError(f"a history is a SQLite file, PostgreSQL or MySQL, not {self._name}")
         self._engine = open_engine(self._url)
 
-    def exists(self) -> bool:
+    def version(self) -> int | None:
+        """The format, or None if there is no history yet."""
         if self._is_file and not Path(self._url.database or "").exists():
-            return False
+            return None
         with self._connect("open") as connection:
-            return self._is_set_up(connection)
+            return self._version(connection)
 
     def create(self) -> None:
-        """Set the history up, unless it is there."""
+        """Set the history up, or bring it to this format. A kill leaves it as it was."""
         if self._is_file:
             with self._failing("create"):
                 Path(self._url.database or "").parent.mkdir(parents=True, exist_ok=True)
-        if self.exists():
-            return
-        with self._writing("create") as connection:
-            if not self._is_set_up(connection):
-                metadata.create_all(connection)
-                # Last, since MySQL commits each table as it is created.
-                connection.execute(formats.insert().values(version=VERSION))
+        if self.version() != VERSION:
+            with self._writing("create") as connection:
+                self._migrate(connection)
 
     def record(self, report: JobReport) -> None:
         with self._writing("save the run in") as connection:
-            self._is_set_up(connection)
+            self._migrate(connection)
             run = runs.insert().values(
                 job=printable(report.job),
                 started=report.started.isoformat(),
@@ -79,42 +78,50 @@ class History:
                 seed=str(report.seed),
             )
             key: Any = connection.execute(run).inserted_primary_key
-            rows = [
-                {"run": key.run, "position": position, **_row(report.job, table.name, result)}
-                for position, (table, result) in enumerate(report.results())
-            ]
+            rows, more = [], []
+            for position, (table, result) in enumerate(report.results()):
+                place = {"run": key.run, "position": position}
+                rows.append(place | result_row(report.job, table.name, result))
+                more += [place | row] if (row := details_row(result)) else []
             connection.execute(results.insert(), rows)
+            if more:
+                connection.execute(details.insert(), more)
 
-    def baselines(self, job: str, table: str, checks: Sequence[Check]) -> list[Baseline | None]:
-        latest = (
-            sa.select(results.c.value, results.c.low, results.c.high)
-            .where(results.c.series == sa.bindparam("series"), results.c.is_baseline)
-            .order_by(results.c.run.desc())
-            .limit(1)
-        )
+    def memories(
+        self, job: str, table: str, checks: Sequence[Check], until: datetime | None
+    ) -> list[Memory]:
+        """What the runs that started by `until` tell each check."""
         with self._connect("read") as connection:
-            found = [
-                connection.execute(latest, {"series": _series(job, table, check)}).first()
-                if check.max_change is not None
-                else None
-                for check in checks
-            ]
-        return [Baseline(*row) if row else None for row in found]
+            columns = (runs.c.started, *results.c["status", "value", "low", "high"])
+            query = self._select(
+                connection, *columns, *details.c["partition_name", "accepted", "memo"]
+            )
 
-    def trends(self, job: str, table: str, checks: Sequence[Check]) -> dict[str, tuple[Point, ...]]:
+            def recall(check: Check) -> Memory:
+                own = _newest_first(query, series_of(job, table, check), until)
+                baseline, rows = None, []
+                if check.max_change is not None:
+                    row = connection.execute(own.where(results.c.is_baseline).limit(1)).first()
+                    baseline = Baseline(row.value, row.low, row.high) if row else None
+                if check.anomaly or check.once:
+                    most = _REMEMBERED_RUNS if check.anomaly else WINDOW
+                    rows = list(connection.execute(own.limit(most)))
+                memo = next((json.loads(row.memo) for row in rows if row.memo), None)
+                return Memory(baseline, past_of(check, rows[::-1]) if check.anomaly else (), memo)
+
+            return list(map(recall, checks))
+
+    def trends(
+        self, job: str, table: str, checks: Sequence[Check], until: datetime
+    ) -> dict[str, tuple[Point, ...]]:
         """Each check's latest runs, oldest first."""
-        latest = (
-            sa.select(runs.c.started, *results.c["status", "value", "low", "high"])
-            .join_from(results, runs)
-            .where(results.c.series == sa.bindparam("series"))
-            .order_by(results.c.run.desc())
-            .limit(TREND_RUNS)
-        )
-        trends = {}
+        columns = (runs.c.started, *results.c["status", "value", "low", "high"])
+        query, trends = sa.select(*columns).join_from(results, runs).limit(TREND_RUNS), {}
         with self._connect("read") as connection:
             for check in checks:
-                rows = connection.execute(latest, {"series": _series(job, table, check)}).all()
-                points = (Point(datetime.fromisoformat(row[0]), *row[1:]) for row in rows[::-1])
+                own = _newest_first(query, series_of(job, table, check), until)
+                rows: Sequence[Any] = connection.execute(own).all()[::-1]
+                points = (Point(datetime.fromisoformat(row[0]), *row[1:]) for row in rows)
                 trends[check.title] = tuple(points)
         return trends
 
@@ -131,30 +138,43 @@ class History:
             EmbeddedSession.existing_file(self._url)
         wanted = {runs.c.job: job, results.c.table_name: table, results.c.check_name: check}
         matches = [key == printable(name) for key, name in wanted.items() if name is not None]
-        query = sa.select(*EXPORTED).join_from(results, runs).where(*matches)
         with self._connect("read") as connection:
-            if not self._is_set_up(connection):
+            if self._version(connection) is None:
                 raise SourceError(f"{self._name} holds no history; `dfestimate run` starts one")
+            query = self._select(connection, *EXPORTED, *DETAILS).where(*matches)
             if last is not None:
                 numbers = query.with_only_columns(runs.c.run).distinct()
                 newest = connection.scalars(numbers.order_by(runs.c.run.desc()).limit(last)).all()
                 query = query.where(runs.c.run >= min(newest, default=0))
             rows = connection.execute(query.order_by(runs.c.run, results.c.position)).mappings()
-            return [
-                {**row, **{key: json.loads(row[key]) for key in ("column_names", "limits")}}
-                for row in rows
-            ]
+            return list(map(_exported, rows))
 
-    def _is_set_up(self, connection: sa.Connection) -> bool:
+    def _select(self, connection: sa.Connection, *columns: sa.Column[Any]) -> sa.Select[Any]:
+        """Reading changes nothing, so in format 1 the details are null."""
+        tables = results.join(runs)
+        if self._version(connection) == 1:
+            shown = (sa.null().label(c.name) if c.table is details else c for c in columns)
+            return sa.select(*shown).select_from(tables)
+        same = (details.c.run == results.c.run) & (details.c.position == results.c.position)
+        return sa.select(*columns).select_from(tables.outerjoin(details, same))
+
+    def _migrate(self, connection: sa.Connection) -> None:
+        if self._version(connection) != VERSION:
+            metadata.create_all(connection)
+            # Last, since MySQL commits each table as it is created.
+            connection.execute(formats.delete())
+            connection.execute(formats.insert().values(version=VERSION))
+
+    def _version(self, connection: sa.Connection) -> int | None:
         if not sa.inspect(connection).has_table(formats.name):
-            return False
-        version = connection.scalar(sa.select(sa.func.max(formats.c.version)))
-        if version not in (None, VERSION):
+            return None
+        version: int | None = connection.scalar(sa.select(sa.func.max(formats.c.version)))
+        if version not in (None, 1, VERSION):
             raise SourceError(
-                f"the history {self._name} has format {version}, and this dfestimate reads format "
-                f"{VERSION}; upgrade dfestimate, or name another history"
+                f"the history {self._name} has format {version}, and this dfestimate reads formats "
+                f"up to {VERSION}; upgrade dfestimate, or name another history"
             )
-        return version is not None
+        return version
 
     @contextmanager
     def _writing(self, action: str) -> Iterator[sa.Connection]:
@@ -183,26 +203,14 @@ class History:
             raise SourceError(f"cannot {action} the history {self._name}: {cause}") from None
 
 
-def _series(job: str, table: str, check: Check) -> str:
-    return hashlib.sha256(json.dumps([job, table, *check.identity]).encode()).hexdigest()
+def _exported(row: sa.RowMapping) -> dict[str, Any]:
+    absent = {column.name for column in DETAILS if row[column.name] is None}
+    found = {key: value for key, value in row.items() if key not in absent}
+    return found | {key: json.loads(row[key]) for key in ("column_names", "limits")}
 
 
-def _row(job: str, table: str, result: CheckResult) -> dict[str, Any]:
-    check, estimate = result.check, result.estimate
-    numbers = {key: float(getattr(estimate, key, math.nan)) for key in ("value", "low", "high")}
-    return {
-        "series": _series(job, table, check),
-        "table_name": printable(table),
-        "check_name": printable(check.title),
-        "statistic": check.statistic,
-        "column_names": json.dumps(check.columns),
-        "limits": json.dumps(check.limits),
-        "status": result.status,
-        # MySQL has no infinity.
-        **{key: number if math.isfinite(number) else None for key, number in numbers.items()},
-        "exact": estimate.exact if estimate else None,
-        "table_rows": estimate.rows if estimate else None,
-        "rows_drawn": result.rows_drawn,
-        "is_baseline": result.new_baseline is not None,
-        "message": printable(result.message)[:LONGEST_MESSAGE],
-    }
+def _newest_first(query: sa.Select[Any], series: str, until: datetime | None) -> sa.Select[Any]:
+    """By their clocks, so that a backfill neither sees nor follows later runs."""
+    earlier = [] if until is None else [runs.c.started <= until.isoformat()]
+    own = query.where(results.c.series == series, *earlier)
+    return own.order_by(runs.c.started.desc(), runs.c.run.desc())

@@ -13,7 +13,7 @@ from ...connectors.passwords import may_be_connection_string
 from ...connectors.sql.dialects import DIALECTS
 from ...connectors.sql.dialects.session import EmbeddedSession
 from ...estimators.errors import OptionError
-from ..checks.spec import check_model
+from ..checks.spec import section_at
 from ..checks.validation import Place, Section, explain, format_place
 from .environment import Environment
 from .schema import Header, Job, Table
@@ -22,7 +22,7 @@ from .yaml_tree import Node, read_tree
 H = TypeVar("H", bound=Header)
 
 _NULLS = ("", "~", "null", "Null", "NULL")
-_LOCATIONS = ("source", "history", "address", "storage_options")
+_LOCATIONS = ("source", "history", "address", "storage_options", "webhook")
 """What a variable holds is a secret under these keys."""
 _EMBEDDED = "|".join(name for name, kind in DIALECTS.items() if issubclass(kind, EmbeddedSession))
 DATABASE_FILE = re.compile(rf"((?:{_EMBEDDED})(?:\+\w+)?:///)(?!/|:memory:|file:)(.+)")
@@ -89,6 +89,9 @@ def _scalar(text: str, bare: bool, place: Place, environment: Environment) -> ob
     if bare and text in _NULLS and key != ("null_values",):
         return None
     expanded = environment.expand(text, secret=any(step in _LOCATIONS for step in key))
+    if key == ("webhook",):
+        # Whoever has the address can post to the channel.
+        environment.hide(expanded)
     if key != ("storage_options",):
         return expanded
     if re.search(r"key|pass|secret|token|credential|auth|sas", str(place[-1]), re.IGNORECASE):
@@ -101,4 +104,4 @@ def _scalar(text: str, bare: bool, place: Place, environment: Environment) -> ob
 
 
 def _section_at(place: Place) -> type[Section]:
-    return Job if not place else Table if len(place) == 2 else check_model()
+    return Job if not place else Table if len(place) == 2 else section_at(place)

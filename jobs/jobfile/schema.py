@@ -1,5 +1,6 @@
 """The job file's keys, and their JSON Schema."""
 
+import re
 from dataclasses import fields
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -9,7 +10,10 @@ from pydantic import AfterValidator, BeforeValidator, Field, WithJsonSchema, mod
 from ...connectors.files.text.options import CsvOptions
 from ...connectors.sources import CATALOG, is_database
 from ...estimators.errors import OptionError
-from ..checks.spec import Checks, check_model
+from ...estimators.options import check_choice
+from ..checks.keys import Zone, check_model
+from ..checks.settings import FALSE_ALARMS
+from ..checks.spec import Checks
 from ..checks.validation import Number, Section
 
 Text = Annotated[str, Field(min_length=1)]
@@ -41,6 +45,12 @@ def check_report_path(path: str) -> str:
     return path
 
 
+def _check_webhook(address: str | None) -> str | None:
+    if address and not re.fullmatch(r"https?://[^/?#@\s]+([/?][!-~]*)?", address.strip()):
+        raise ValueError("must be an http:// or https:// address, with no user or password in it")
+    return address and address.strip()
+
+
 class Defaults(Section):
     """What a job sets for all tables, and a table for itself."""
 
@@ -56,6 +66,8 @@ class Defaults(Section):
     """With rows, checks sample even where metadata, dictionaries or all rows cost no more."""
     show_values: bool = False
     """Whether reports and the history may quote cell values."""
+    time_zone: Zone = "UTC"
+    """The zone of dates, of times that name none, and in which days begin."""
 
 
 class Table(Defaults):
@@ -64,7 +76,8 @@ class Table(Defaults):
     source: OneOrMore
     """A path, folder or glob relative to this file, a list of them, a database URL, or
     iceberg://CATALOG."""
-    checks: Checks
+    checks: Checks = Field(default_factory=list)
+    """Only a table that another refers to may have none."""
     table: Text | None = None
     """The table or view in a database or catalog. The default is this entry's name."""
     db_schema: Annotated[Text | None, Field(alias="schema")] = None
@@ -141,12 +154,32 @@ class Job(Defaults, Header):
     """Files to write after each run: .html, .json, .xml (JUnit) or .prom (Prometheus)."""
     seed: Annotated[int, Field(ge=0)] | None = None
     """Draw the same sample on every run. The default is a new one each time."""
+    false_alarms: Confidence = FALSE_ALARMS
+    """The share of runs on usual data that all anomaly checks together may fail."""
+    state: Address = None
+    """A folder, relative to this file, for what is known of unchanged files."""
+    state_limit: Annotated[Number, Field(gt=0)] = 4096
+    """The megabytes that the state may take for each table."""
+    webhook: Annotated[Address, AfterValidator(_check_webhook), Field(repr=False)] = None
+    """An address to post failures and errors to, as JSON that Slack accepts."""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
+        checks = [(name, check) for name, table in self.tables.items() for check in table.checks]
+        referred = [check.references.table for _, check in checks if check.references]
+        for other in referred:
+            check_choice("references.table", other, self.tables)
+        for name, check in checks if self.history is None else ():
+            needs = {"max_change": check.max_change is not None, "once": check.once}
+            for key in [key for key, does in needs.items() if does]:
+                raise ValueError(f"{key} in table {name!r} needs a history")
+            if check.learns_from_runs:
+                raise ValueError(f"anomaly in table {name!r} needs a history, or latest")
+        if self.state and "://" in self.state:
+            raise ValueError("the state is a local folder, not a URL")
         for name, table in self.tables.items():
-            if self.history is None and any(c.max_change is not None for c in table.checks):
-                raise ValueError(f"max_change in table {name!r} needs a history")
+            if not table.checks and name not in referred:
+                raise ValueError(f"tables.{name}.checks: is required")
             if self.settle(table).address and self.settle(table).engine not in ("dask", "spark"):
                 raise ValueError(f"the address for table {name!r} needs engine dask or spark")
         return self
@@ -165,6 +198,7 @@ def job_schema() -> dict[str, Any]:
     """The JSON Schema of a job file as it is written, before ${NAME} is filled in."""
     schema = Job.model_json_schema()
     schema["$defs"]["Check"] = check_model().model_json_schema()
+    schema["$defs"]["Check"].pop("$defs")
     schema["$defs"]["Variable"] = {"type": "string", "pattern": r"\$\{"}
     for model in (schema, schema["$defs"]["Table"], schema["$defs"]["Check"]):
         for name, field in model["properties"].items():

@@ -1,4 +1,4 @@
-"""The geometry of the page's two charts, in SVG units."""
+"""The geometry of a check's gauge and of its trend over runs, in SVG units."""
 
 import math
 from collections.abc import Callable, Iterable, Sequence
@@ -9,6 +9,7 @@ from typing import Any
 from ...estimators.result import format_number
 from ..checks.job_report import Point
 from ..checks.results import CheckResult
+from ..checks.times import format_duration
 
 WIDTH = 300
 TREND_TOP, TREND_BOTTOM = 6, 58
@@ -43,14 +44,15 @@ def gauge(result: CheckResult) -> Gauge | None:
         return None
     value, low, high = float(estimate.value), float(estimate.low), float(estimate.high)
     least, most = _allowed(result)
-    place = _scale([value, low, high, least, most], 0.15 * WIDTH, 0.85 * WIDTH)
+    place = scale([value, low, high, least, most], 0.15 * WIDTH, 0.85 * WIDTH)
 
     def x(number: float) -> float:
         return min(max(place(number), 0), WIDTH)
 
-    limits = [(x(end), _label(end), "middle") for end in {least, most} if math.isfinite(end)]
+    spell = _speller(result)
+    limits = [(x(end), spell(end), "middle") for end in {least, most} if math.isfinite(end)]
     if len(limits) == 2 and abs(x(most) - x(least)) < 70:
-        limits = [(x(least), _label(least), "end"), (x(most), _label(most), "start")]
+        limits = [(x(least), spell(least), "end"), (x(most), spell(most), "start")]
     return Gauge(x(value), (x(low), x(high)), (x(least), max(x(least), x(most))), limits)
 
 
@@ -59,8 +61,8 @@ def trend(result: CheckResult, points: Sequence[Point]) -> Trend | None:
     if len(points) < 2 or not known:
         return None
     least, most = min(known), max(known)
-    x = _scale([0, len(points) - 1], TREND_LEFT, TREND_RIGHT)
-    y = _scale(known, TREND_BOTTOM, TREND_TOP)
+    x = scale([0, len(points) - 1], TREND_LEFT, TREND_RIGHT)
+    y = scale(known, TREND_BOTTOM, TREND_TOP)
 
     def path(corners: Iterable[tuple[int, Any]]) -> str:
         return " ".join(f"{x(i)},{y(number)}" for i, number in corners)
@@ -80,7 +82,7 @@ def trend(result: CheckResult, points: Sequence[Point]) -> Trend | None:
             (x(i), TREND_BOTTOM if p.value is None else y(p.value), p) for i, p in enumerate(points)
         ],
         limits=[y(end) for end in ends if end is not None and least <= end <= most],
-        labels=[(y(end), _label(end)) for end in sorted({least, most})],
+        labels=[(y(end), _speller(result)(end)) for end in sorted({least, most})],
     )
 
 
@@ -93,10 +95,16 @@ def _allowed(result: CheckResult) -> tuple[float, float]:
     if check.max_change is not None and baseline is not None:
         reach = check.max_change * abs(baseline.value)
         least, most = max(least, baseline.value - reach), min(most, baseline.value + reach)
+    if result.usual is not None:
+        least, most = max(least, result.usual[0]), min(most, result.usual[1])
     return least, most
 
 
-def _scale(numbers: Sequence[float], start: float, stop: float) -> Callable[[float], float]:
+def _speller(result: CheckResult) -> Callable[[float], str]:
+    return format_duration if result.check.is_duration else label
+
+
+def scale(numbers: Sequence[float], start: float, stop: float) -> Callable[[float], float]:
     """Maps the finite `numbers` onto start..stop, or onto the middle if they are all equal."""
     finite = [number for number in numbers if math.isfinite(number)]
     least, span = min(finite), max(finite) - min(finite)
@@ -109,5 +117,5 @@ def _scale(numbers: Sequence[float], start: float, stop: float) -> Callable[[flo
     return place
 
 
-def _label(number: float) -> str:
+def label(number: float) -> str:
     return format_number(number) if abs(number) < 1e9 else f"{number:.4g}"

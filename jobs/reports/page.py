@@ -8,7 +8,7 @@ from ..checks.results import EXIT_CODES, CheckResult
 from ..checks.skew import Skew
 from ..checks.verdicts import show
 from ..text import printable
-from . import charts
+from . import charts, timelines
 from .text import percent, rows_used
 
 
@@ -27,6 +27,7 @@ def render(report: JobReport) -> str:
         verdicts=sorted(report.results(), key=lambda pair: order.index(pair[1].status)),
         by_column=_by_column,
         charts=charts,
+        timelines=timelines,
         rows_used=rows_used,
         show=show,
     )
@@ -35,6 +36,9 @@ def render(report: JobReport) -> str:
 def _by_column(table: TableReport) -> list[tuple[str, Skew | None, list[CheckResult]]]:
     groups: dict[tuple[str, ...], list[CheckResult]] = {}
     for result in table.checks:
-        groups.setdefault(result.check.columns, []).append(result)
+        whole = result.check.kind.argument in ("nothing", "types")
+        groups.setdefault(() if whole else result.check.columns, []).append(result)
     skews = {skew.columns: skew for skew in table.checks.skews}
-    return [(", ".join(key), skews.get(key), results) for key, results in groups.items()]
+    return [
+        (", ".join(key) or "the table", skews.get(key), results) for key, results in groups.items()
+    ]

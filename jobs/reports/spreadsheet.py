@@ -12,7 +12,7 @@ def write_csv(file: TextIO, header: Sequence[str], rows: Iterable[Mapping[str, A
     # Quotes round all text keep a spreadsheet that splits at semicolons from starting a new cell.
     writer = csv.writer(file, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
     writer.writerow(header)
-    writer.writerows([_cell(row[key]) for key in header] for row in rows)
+    writer.writerows([_cell(row.get(key)) for key in header] for row in rows)
 
 
 def _cell(value: object) -> object:

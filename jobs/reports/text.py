@@ -10,7 +10,7 @@ def percent(share: float) -> str:
 def rows_used(result: CheckResult) -> str:
     """How much of the table a check drew."""
     estimate = result.estimate
-    if estimate is None:
+    if estimate is None or result.check.is_fact:
         return ""
     if estimate.sampled_rows == estimate.rows:
         return "all"

@@ -67,6 +67,8 @@ class Statistic:
     """It takes a key of several columns."""
     share: ClassVar[bool] = False
     """It lies between 0 and 1."""
+    whole: ClassVar[bool] = False
+    """It counts something."""
     rated: ClassVar[bool] = True
     """It gives an Estimate at any rate, so it takes `fraction` and `rtol`, and can be a check."""
     by_blocks: ClassVar[bool] = False

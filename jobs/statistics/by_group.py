@@ -24,6 +24,8 @@ class ByGroup(Statistic):
     each: Statistic
     by: Cols
     labels: tuple[Label, ...] = ()
+    together: bool = False
+    """The confidence holds for all groups at once."""
 
     def for_call(self, fraction: float | None, rtol: float | None, sampling: str) -> Self:
         if not self.each.takes_routes:
@@ -50,6 +52,8 @@ class ByGroup(Statistic):
         return Grouped(each, self.labels)
 
     def estimate(self, summary: Any, confidence: float) -> GroupEstimates:
+        if self.together:
+            confidence = 1 - (1 - confidence) / max(len(summary.groups), 1)
         found = {key: self.each.estimate(own, confidence) for key, own in summary.groups.items()}
         return GroupEstimates(self.labels, found)
 

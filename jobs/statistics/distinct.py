@@ -19,6 +19,8 @@ class Distinct(Statistic):
     """The number of distinct values."""
 
     name = "distinct"
+    quantity = "distinct count"
+    whole = True
     by_blocks = True
 
     method: str = option("auto", help="the estimator (default: auto)")

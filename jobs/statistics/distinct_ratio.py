@@ -1,7 +1,5 @@
 """The share of a column's values that are distinct."""
 
-import math
-from collections.abc import Mapping
 from typing import Any
 
 from ... import estimators
@@ -24,10 +22,3 @@ class DistinctRatio(Statistic):
 
     def estimate(self, summary: Any, confidence: float) -> Estimate:
         return estimators.duplicates.estimate_distinct_ratio(summary, confidence=confidence)
-
-    @classmethod
-    def suggest(cls, found: Mapping[str, Estimate], is_key: bool) -> dict[str, Any] | None:
-        # Only a full pass can show that a column is unique.
-        if not is_key or (count := found["distinct"]).exact:
-            return None
-        return {"min": math.floor(95 * count.low / count.rows) / 100}

@@ -12,6 +12,8 @@ class Duplicates(Statistic):
     """The rows that have a value, less the distinct values."""
 
     name = "duplicates"
+    quantity = "duplicate count"
+    whole = True
 
     def request(self, rate: Rate) -> Count:
         # Thinning a sample would lose the few duplicates that it holds.

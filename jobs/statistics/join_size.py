@@ -11,6 +11,7 @@ class JoinSize(TwoTables):
     """The rows of the inner join with another table."""
 
     name = "join_size"
+    whole = True
     counts = True
 
     def estimate(self, summary: Any, confidence: float) -> Estimate:

@@ -16,6 +16,7 @@ class RowCount(Statistic):
     """The number of rows, which is always exact."""
 
     name = "row_count"
+    whole = True
     argument = "nothing"
 
     def on(self, connector: Any, cols: Cols) -> Self:

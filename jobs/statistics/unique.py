@@ -1,7 +1,7 @@
 """Whether a key has no duplicates."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 from ... import estimators
@@ -38,7 +38,3 @@ class Unique(Property):
             return Verdict(None, f"{found} may be different values with equal hashes")
         repeated = [quote_value(value) for value, times in sample.top if times > 1]
         return Verdict(False, f"{found}, such as {repeated[0]}" if repeated else found)
-
-    @classmethod
-    def suggest(cls, found: Mapping[str, Estimate], is_key: bool) -> dict[str, Any] | None:
-        return {} if is_key and found["distinct"].exact else None

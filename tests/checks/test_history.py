@@ -124,12 +124,12 @@ def test_a_full_disk_keeps_earlier_runs_and_reports_and_still_shows_the_verdicts
 def test_a_newer_format_is_refused_untouched(job, cli, folder, url):
     report = run_job(path := job(history=url))
     with open_engine(url).begin() as connection:
-        connection.execute(formats.update().values(version=2))
+        connection.execute(formats.update().values(version=3))
     before = {file: file.read_bytes() for file in folder.iterdir()}
     for command in ("run", "history"):
         code, out, err = cli(command, path)
         assert (code, out) == (3, "")
-        assert "has format 2" in err
+        assert "has format 3" in err
     with pytest.raises(SourceError, match="upgrade dfestimate"):
         History(url).record(report)
     assert {file: file.read_bytes() for file in folder.iterdir()} == before

@@ -107,10 +107,10 @@ def test_the_page_in_a_browser_shows_markup_as_text(path, folder, tmp_path):
     assert not {"script", "img", "i", "u", "link"} & set(page.tags)
     assert not {"src", "href", "onerror"} & page.attributes
     assert {"<u>job: error", "<i>t", MARKUP, SHOWN} <= set(page.texts)
-    verdicts = [text for text in page.texts if text in STATUSES][1:7]
-    assert verdicts == ["error", "failed", "undecided", "warned", "passed", "passed"]
+    verdicts = [text for text in page.texts if text in STATUSES][1:11]
+    assert verdicts == [*["error", "failed", "undecided", "warned"] * 2, "passed", "passed"]
     charts = [html.count(f'<svg class="{kind}') for kind in ("skew", "gauge", "trend")]
-    assert (charts, page.tags.count("polygon")) == ([2, 4, 4], 4)
+    assert (charts, page.tags.count("polygon")) == ([2, 6, 4], 4)
     assert not re.search(r'="[^"]*\b(nan|inf)\b', html)
 
 

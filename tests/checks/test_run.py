@@ -153,7 +153,8 @@ def test_a_starter_job_passes_on_its_table_and_fails_on_a_broken_one(cli, save, 
     assert yaml.safe_load(path.read_text())["tables"]["orders"]["source"] == "../orders.parquet"
     report = run_job(path)
     assert report.exit_code == 0, report
-    assert {result.check.key for _, result in report.results()} == set(columns)
+    watched = {r.check.columns[0] for _, r in report.results() if not r.check.is_fact}
+    assert watched == {*columns, "*"}
     save(dict.fromkeys(columns, (1.0, np.nan)), "orders")
     assert run_job(path).exit_code == 1
 

@@ -49,7 +49,7 @@ INNER = {
     "jobs": "text arguments expressions groups statistics sampling profile_result profile checks "
     "accessor audit jobfile history reports runs cli",
     "connectors": "predicates requests base extras passwords groups local key_values joins files "
-    "sql dask spark sources",
+    "state sql dask spark sources",
     "estimators": "errors options result samples intervals share cardinality duplicates sums "
     "collision singletons joins anomaly",
 }
@@ -76,11 +76,11 @@ def test_only_runs_and_the_command_line_import_reports():
 
 
 def test_checks_know_no_statistic_by_name():
-    for path in (ROOT / "jobs" / "checks").glob("*.py"):
+    for path in (ROOT / "jobs" / "checks").rglob("*.py"):
         nodes = ast.walk(ast.parse(path.read_text()))
         assert not {n.value for n in nodes if isinstance(n, ast.Constant)} & set(STATISTICS), path
         known = {name.split(".")[3] for name in imports(path) if ".statistics." in name}
-        assert known <= {"STATISTICS", "base"}, path
+        assert known <= {"STATISTICS", "base", "by_group"}, path
 
 
 def test_estimators_are_pure():

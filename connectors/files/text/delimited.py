@@ -114,13 +114,19 @@ class CsvConnector(FileConnector, StreamConnector):
             }
         return self.columns()
 
-    def parts(self, labels: Sequence[Label]) -> Iterator[Callable[[], Part]]:
-        for path, constants in zip(self.files.paths, self._keys, strict=True):
-            if parser := self._parsers.get(path):
-                with open_reader(self.files, path, self.options.encoding) as reader:
-                    reader.skip(parser.layout.preamble)
-                    for chunk in reader.chunks(parser.dialect.rows_end):
-                        yield partial(_CsvPart, parser, chunk, labels, constants)
+    def parts_of(self, place: int, labels: Sequence[Label]) -> Iterator[Callable[[], Part]]:
+        if parser := self._parsers.get(path := self.files.paths[place]):
+            with open_reader(self.files, path, self.options.encoding) as reader:
+                reader.skip(parser.layout.preamble)
+                for chunk in reader.chunks(parser.dialect.rows_end):
+                    yield partial(_CsvPart, parser, chunk, labels, self._keys[place])
+
+    def reading_of(self, place: int) -> object:
+        if (parser := self._parsers.get(self.files.paths[place])) is None:
+            return None
+        layout = parser.layout
+        marks = [each and sorted(each) for each in layout.marks]
+        return self.options, layout.dialect, layout.names, layout.preamble, marks, self._keys[place]
 
 
 class _CsvPart(Part):

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import cached_property, partial
+from itertools import chain
 from typing import Any
 
 import pyarrow as pa
@@ -97,7 +98,7 @@ class JsonLinesConnector(FileConnector, StreamConnector):
 
     def search_columns(self) -> list[Column]:
         if not self._searched:
-            for chunk, _ in self._chunks():
+            for chunk in chain.from_iterable(map(self._chunks, self.files.paths)):
                 records = Records(chunk)
                 names = self._names[chunk.path]
                 if not records.fit(self._types(names)):
@@ -107,8 +108,14 @@ class JsonLinesConnector(FileConnector, StreamConnector):
                 vars(self).pop(stale, None)
         return self.columns()
 
-    def parts(self, labels: Sequence[Label]) -> Iterator[Callable[[], Part]]:
-        for chunk, keys in self._chunks():
+    def reading_of(self, place: int) -> object:
+        # A key that was not met at first is read only once a search has found it.
+        names = sorted((name, self._labels[name]) for name in self._names[self.files.paths[place]])
+        return self.encoding, names, self._keys[place], self._searched
+
+    def parts_of(self, place: int, labels: Sequence[Label]) -> Iterator[Callable[[], Part]]:
+        keys = self._keys[place]
+        for chunk in self._chunks(self.files.paths[place]):
             own = {self._labels[name]: name for name in self._names[chunk.path]}
             names = {label: own.get(str(label), str(label)) for label in labels}
             # A key that a folder gives fills the gaps of the stored one, which Arrow cannot do.
@@ -120,11 +127,9 @@ class JsonLinesConnector(FileConnector, StreamConnector):
         kinds = {key: frozenset(self._kinds[key]) for key in keys if key in self._kinds}
         return {key: _ARROW_TYPES[seen] for key, seen in kinds.items() if seen in _ARROW_TYPES}
 
-    def _chunks(self) -> Iterator[tuple[Chunk, Mapping[str, pa.Scalar]]]:
-        for path, constants in zip(self.files.paths, self._keys, strict=True):
-            with open_reader(self.files, path, self.encoding) as reader:
-                for chunk in reader.chunks(lambda window: last_line_end(window.data)):
-                    yield chunk, constants
+    def _chunks(self, path: str) -> Iterator[Chunk]:
+        with open_reader(self.files, path, self.encoding) as reader:
+            yield from reader.chunks(lambda window: last_line_end(window.data))
 
 
 class _JsonPart(Part):

@@ -55,6 +55,8 @@ class MySQLSession(Session):
             "timestamp": "CAST({0} AS DATETIME(6))",
             "wide": "CAST({0} AS DECIMAL(40, 0))",
             "no NaN": "{0}",
+            # CONVERT_TZ gives NULL unless the server's zone tables were loaded.
+            "local": "",
             # The default collations ignore case and trailing spaces.
             **dict.fromkeys(("equal text", "ordered text"), f"CAST({_EXACT} AS BINARY)"),
             **{name: f"EXTRACT({name} FROM {{0}})" for name in ("year", "month", "day")},

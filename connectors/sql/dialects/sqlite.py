@@ -8,6 +8,7 @@ import time
 from collections.abc import Callable
 from datetime import UTC, datetime
 from typing import Any
+from zoneinfo import ZoneInfo
 
 import sqlalchemy as sa
 from sqlalchemy.dialects.sqlite.base import SQLiteDialect
@@ -43,6 +44,7 @@ class SQLiteSession(EmbeddedSession):
             **{name: f"dfestimate_{name}({{0}})" for name in ("lower", "upper", "timestamp")},
             **dict.fromkeys(("equal text", "ordered text"), "({0} COLLATE BINARY)"),
             "regex": "dfestimate_regex({0}, {1})",
+            "local": "dfestimate_local({0}, {1})",
             "like": "({0} GLOB {1})",
             "year": "CAST(substr({0}, 1, 4) AS INTEGER)",
             "month": "CAST(substr({0}, 6, 2) AS INTEGER)",
@@ -167,10 +169,16 @@ def _timestamp(text: str) -> str:
     return moment.isoformat(" ", "microseconds")
 
 
+def _local(text: str, zone: str) -> str:
+    moment = datetime.fromisoformat(text).replace(tzinfo=UTC).astimezone(ZoneInfo(zone))
+    return moment.replace(tzinfo=None).isoformat(" ", "microseconds")
+
+
 _FUNCTIONS: dict[str, tuple[int, Callable[..., Any]]] = {
     "lower": (1, str.lower),
     "upper": (1, str.upper),
     "timestamp": (1, _timestamp),
+    "local": (2, _local),
     "regex": (2, lambda text, pattern: re.search(pattern, text) is not None),
 }
 

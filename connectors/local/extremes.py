@@ -1,0 +1,58 @@
+"""The reduction behind the newest time and the ends of a sequence."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ...estimators.errors import DataError
+from ...estimators.samples import Ends
+from ..requests import Extremes
+from .families import to_arrow
+from .reduction import Reduction, naming
+from .sampler import Sampler
+
+
+class ExtremesReduction(Reduction[Ends]):
+    def __init__(self, request: Extremes, salt: int) -> None:
+        self.request = request
+
+    def chunk(self, sampler: Sampler) -> Ends:
+        part, label, rows = sampler.part, self.request.column, sampler.part.rows
+        constant = rows > 0 and part.is_constant(label)
+        with naming(label):
+            values = to_arrow(part.take(label, np.zeros(1, np.int64) if constant else None))
+            if pa.types.is_dictionary(values.type):
+                values = values.dictionary.take(values.indices)
+            if pa.types.is_timestamp(values.type):
+                # Python holds no nanoseconds.
+                zone = values.type.tz and "UTC"
+                values = values.cast(pa.timestamp("us", zone), safe=values.type.unit != "ns")
+            try:
+                least, greatest = pc.min_max(values).as_py().values()
+            except pa.ArrowNotImplementedError:
+                raise DataError(f"values of type {values.type} have no order") from None
+            except (OverflowError, ValueError):
+                raise DataError("it holds a time outside the years 1 to 9999") from None
+        missing = values.null_count * (rows if constant else 1)
+        return Ends(rows=rows, sampled_rows=rows, missing=missing, least=least, greatest=greatest)
+
+    def combine(self, states: Sequence[Ends], rng: np.random.Generator) -> Ends:
+        rows = sum(state.rows for state in states)
+        ends = [end for state in states for end in (state.least, state.greatest) if end is not None]
+        with naming(self.request.column):
+            try:
+                ends.sort()
+            except TypeError:
+                raise DataError("its values are of several types; cast it to one") from None
+        return Ends(
+            rows=rows,
+            sampled_rows=rows,
+            missing=sum(state.missing for state in states),
+            least=ends[0] if ends else None,
+            greatest=ends[-1] if ends else None,
+        )
+
+    def finalize(self, state: Ends) -> Ends:
+        return state

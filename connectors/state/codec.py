@@ -1,0 +1,127 @@
+"""States as bytes: JSON, then the arrays, under a checksum. Decoding runs no code."""
+
+import datetime as dt
+import json
+from collections.abc import Callable
+from dataclasses import fields
+from decimal import Decimal
+from hashlib import blake2b
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...estimators.samples import Ends, NullSample, Route, Sample, SumSample
+from ..local.bottom_k import BottomK
+from ..local.counts import CountState
+from ..local.distinct import SetState
+from ..local.group_counts import GroupSketches
+from ..local.group_sums import GroupTotals
+from ..local.groups import GroupState
+from ..local.sums import SumState
+
+Bytes = NDArray[np.uint8]
+
+_SUMMARIES = (NullSample, Sample, SumSample, Ends)
+_STATES = (BottomK, CountState, SetState, SumState, GroupState, GroupSketches, GroupTotals)
+_CLASSES: dict[str, Any] = {cls.__name__: cls for cls in (*_SUMMARIES, *_STATES)}
+_BUILDERS: dict[str, Callable[[Any], Any]] = {
+    "tuple": tuple,
+    "Route": Route,
+    "Decimal": Decimal,
+    "datetime": dt.datetime.fromisoformat,
+    "date": dt.date.fromisoformat,
+}
+_CHECKSUM, _WORD, _BLOCK = 16, 8, 4096
+
+
+def encode(value: object, key: str) -> list[Bytes]:
+    """Pieces to be written in turn. Raises TypeError for a value that has no encoding."""
+    arrays: list[Bytes] = []
+
+    def plain(item: Any) -> Any:
+        kind = type(item).__name__
+        if item is None or type(item) in (bool, int, float, str):
+            return item
+        if isinstance(item, list):
+            return list(map(plain, item))
+        if isinstance(item, tuple):
+            return {"tuple": plain(list(item))}
+        if isinstance(item, dict):
+            return {"dict": [plain(list(item)), plain(list(item.values()))]}
+        if isinstance(item, Route):
+            return {"Route": int(item)}
+        if isinstance(item, np.generic) and item.dtype.kind in "biuf":
+            return item.item()
+        if isinstance(item, np.ndarray) and item.dtype.kind in "iu":
+            stored = _narrowed(item.ravel())
+            arrays.append(_padded(stored.view(np.uint8)))
+            return {"array": [item.dtype.str, item.shape, stored.dtype.str, len(stored)]}
+        if _CLASSES.get(kind) is type(item):
+            return {kind: [plain(getattr(item, field.name)) for field in fields(item)]}
+        if isinstance(item, Decimal | dt.date):
+            name = "datetime" if isinstance(item, dt.datetime) else kind
+            return {name: str(item)}
+        raise TypeError(f"a {kind} cannot be stored")
+
+    text = json.dumps(plain(value), separators=(",", ":")).encode()
+    head = _padded(np.frombuffer(len(text).to_bytes(_WORD, "little") + text, np.uint8))
+    return [np.frombuffer(_checksum(key, [head, *arrays]), np.uint8), head, *arrays]
+
+
+def decode(data: Bytes, key: str) -> Any:
+    """Raises ValueError unless these bytes were encoded for this key. Arrays are read-only."""
+    start = _CHECKSUM + _WORD
+    size = int.from_bytes(data[_CHECKSUM:start].tobytes(), "little")
+    pieces = [data[_CHECKSUM : (end := start + size + -size % _WORD)]]
+
+    def array(dtype: str, shape: list[int], stored: str, length: int) -> NDArray[Any]:
+        nonlocal end
+        size = length * np.dtype(stored).itemsize
+        pieces.append(data[end : (end := end + size + -size % _WORD)])
+        values = pieces[-1][:size].view(stored).astype(dtype, copy=False)
+        return np.broadcast_to(values[0], shape) if length == 1 else values.reshape(shape)
+
+    def typed(tagged: dict[str, Any]) -> Any:
+        [(kind, item)] = tagged.items()
+        if kind in _CLASSES:
+            names = (field.name for field in fields(_CLASSES[kind]))
+            return _CLASSES[kind](**dict(zip(names, item, strict=True)))
+        if kind == "dict":
+            return dict(zip(*item, strict=True))
+        if kind == "array":
+            return array(*item)
+        return _BUILDERS[kind](item)
+
+    try:
+        value = json.loads(data[start : start + size].tobytes(), object_hook=typed)
+        if end == len(data) and _checksum(key, pieces) == data[:_CHECKSUM].tobytes():
+            return value
+    except (ArithmeticError, LookupError, TypeError, RecursionError) as error:
+        raise ValueError("damaged") from error
+    raise ValueError("damaged")
+
+
+def _narrowed(values: NDArray[Any]) -> NDArray[Any]:
+    """The counts of a key are all 1, and others are mostly small."""
+    if values.dtype == np.int64 and len(values) > 1 and (least := int(values.min())) >= 0:
+        most = int(values.max())
+        return values[: 1 if least == most else None].astype(np.min_scalar_type(most))
+    return np.ascontiguousarray(values)
+
+
+def _padded(data: Bytes) -> Bytes:
+    spare = -len(data) % _WORD
+    return np.concatenate([data, np.zeros(spare, np.uint8)]) if spare else data
+
+
+def _checksum(key: str, pieces: list[Bytes]) -> bytes:
+    """Of each block's sum of words: a digest of every byte would take most of a night's time."""
+    digest = blake2b(key.encode(), digest_size=_CHECKSUM)
+    for place, piece in enumerate(pieces):
+        summed = len(piece) // _BLOCK * _BLOCK if place else 0
+        if summed:
+            blocks = piece[:summed].view(np.uint64).reshape(-1, _BLOCK // _WORD)
+            digest.update(blocks.sum(axis=1).tobytes())
+        digest.update(piece[summed:].tobytes())
+    return digest.digest()

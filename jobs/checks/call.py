@@ -1,0 +1,52 @@
+"""Checks from a Python caller's options to their report."""
+
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import AbstractContextManager
+from typing import Any
+
+from ...connectors.base import Connector
+from ...estimators.options import (
+    check_choice,
+    check_confidence,
+    check_fraction,
+    check_number,
+    resolve_seed,
+)
+from ..sampling.call import SAMPLINGS
+from .previous import recall
+from .results import CheckReport
+from .settings import Settings, share_risk
+from .spec import parse_checks
+from .table import run_checks
+from .times import resolve_as_of, zone_of
+
+
+def check(
+    connector: Connector,
+    checks: Sequence[Mapping[str, Any]] | Mapping[str, Any],
+    open_other: Callable[[Any], AbstractContextManager[Connector]],
+    *,
+    confidence: float,
+    max_fraction: float | None,
+    previous: object,
+    sampling: str,
+    seed: int | None,
+    as_of: object,
+    time_zone: str,
+    false_alarms: float,
+    rebaseline: bool,
+) -> CheckReport:
+    parsed = parse_checks(checks)
+    settings = Settings(
+        confidence=check_confidence(confidence),
+        max_fraction=1.0 if max_fraction is None else check_fraction(max_fraction, "max_fraction"),
+        seed=resolve_seed(seed),
+        as_of=resolve_as_of(as_of),
+        risks=share_risk(check_number("false_alarms", false_alarms, 0, 1), parsed),
+        open_other=open_other,
+        sampling=check_choice("sampling", sampling, SAMPLINGS[:2]),
+        time_zone=str(zone_of(str(time_zone))),
+        rebaseline=rebaseline,
+        raises=True,
+    )
+    return run_checks(connector, parsed, recall(previous, parsed), settings)

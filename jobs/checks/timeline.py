@@ -1,0 +1,165 @@
+"""A table's partitions in order: the values of a date or number, or the days of a timestamp."""
+
+import datetime as dt
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from decimal import Decimal
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+from ...connectors.base import Connector, only
+from ...connectors.predicates.binding import bind
+from ...connectors.predicates.literals import literal_of
+from ...connectors.predicates.tree import TEXTS, Call, Computed, Family, Literal, Node, Ref
+from ...connectors.requests import EVERY_ROW, Extremes, Grouped, Label, Nulls, Request
+from ...connectors.state.file_states import SEED
+from ...estimators.errors import DataError, OptionError
+from ...estimators.samples import Ends
+from ..arguments import Cols, family_of, find_column, resolve_columns
+from ..expressions import with_computed
+from ..sampling.batching import Wanted, scan
+from .times import in_zone, time_of
+
+
+class Partition(NamedTuple):
+    place: Any
+    """Its date, or whatever else orders it."""
+    key: Any
+    """As the table holds it."""
+    name: str
+    rows: int
+
+    @property
+    def day(self) -> dt.date | None:
+        return self.place if isinstance(self.place, dt.date) else None
+
+
+@dataclass(frozen=True)
+class Timeline:
+    columns: tuple[Label, ...]
+    by: tuple[Label, ...]
+    """The columns, or the day that is computed from a timestamp."""
+    partitions: Sequence[Partition]
+    rows: int
+    """Of the table, with those that have no partition."""
+    shift: dt.tzinfo | None = None
+    """The zone of the days, if they are computed from instants."""
+
+    @classmethod
+    def of(cls, table: Connector, cols: Cols, zone: dt.tzinfo) -> "Timeline":
+        by = columns = resolve_columns(table, cols)
+        zoned = None if columns[1:] else has_zone(table, columns[0])
+        if zoned is not None:
+            time: Node = ref_to(columns[0])
+            if zoned and zone is not dt.UTC:
+                time = Call("local", (time, Literal(str(zone), Family.TEXT)))
+            by = (computed(table, f"day of {columns[0]}", Call("date", (time,))),)
+        groups = read_all(table, Grouped(Nulls(by[:1], EVERY_ROW), by, len(by)))
+        rows = {key: own.rows for key, own in groups.groups.items() if None not in _parts(key)}
+        return cls(columns, by, _ordered(rows, columns), groups.rows, zone if zoned else None)
+
+    @property
+    def label(self) -> str:
+        return str(self.by[0]) if len(self.by) == 1 else "-".join(map(str, self.by))
+
+    def among(self, partitions: Sequence[Partition]) -> Node:
+        """True for the rows of these neighbours. It names stored columns, so that it prunes."""
+        refs = list(map(ref_to, self.columns))
+        if not partitions:
+            return Literal(False, Family.BOOLEAN)
+        if self.by != self.columns:
+            start, stop = partitions[0].place, partitions[-1].place + dt.timedelta(1)
+            ends = ((">=", self._midnight(start)), ("<", self._midnight(stop)))
+            return Call("and", tuple(Call(op, (refs[0], end)) for op, end in ends))
+        if not refs[1:]:
+            return Call("in", (refs[0], *(literal_of(each.key) for each in partitions)))
+        pairs = (zip(refs, map(literal_of, each.key), strict=True) for each in partitions)
+        tests = [Call("and", tuple(Call("=", pair) for pair in own)) for own in pairs]
+        return Call("or", tuple(tests)) if tests[1:] else tests[0]
+
+    def _midnight(self, day: dt.date) -> Literal:
+        return literal_of(
+            in_zone(day, self.shift or dt.UTC).astimezone(dt.UTC).replace(tzinfo=None)
+        )
+
+
+def read_each(table: Connector, requests: Sequence[Request], seed: int = SEED) -> list[Any]:
+    """From every row. Counts are hashed as the state's are, so that they agree with it."""
+    table = with_computed(table, (label for request in requests for label in request.labels))
+    return scan([Wanted(table.whole(each) or table, each) for each in requests], seed)
+
+
+def read_all(table: Connector, request: Request, seed: int = SEED) -> Any:
+    return only(read_each(table, [request], seed))
+
+
+def ends_of(table: Connector, label: Label) -> Ends:
+    ends: Ends = read_all(table, Extremes(label))
+    return ends
+
+
+def has_zone(table: Connector, label: Label) -> bool | None:
+    """Whether a column of timestamps holds instants. None for any other column."""
+    family = family_of(table, label)
+    if family in (Family.TIMESTAMP, Family.INSTANT):
+        return family is Family.INSTANT
+    if family not in (None, *TEXTS):
+        return None
+    ends = ends_of(table, label)
+    times = [t for t in map(time_of, (ends.least, ends.greatest)) if isinstance(t, dt.datetime)]
+    return any(time.tzinfo for time in times) if times else None
+
+
+def ref_to(label: Label) -> Ref:
+    if not isinstance(label, Computed):
+        return Ref(label)
+    if not isinstance(label.node, Ref):
+        raise OptionError("a time or partition is a column, not an expression")
+    return replace(label.node, family=None)
+
+
+def computed(table: Connector, name: str, node: Node) -> Computed:
+    return Computed(name, bind(node, lambda ref: find_column(table, ref)))
+
+
+def _parts(key: Any) -> tuple[Any, ...]:
+    return key if isinstance(key, tuple) else (key,)
+
+
+def _ordered(rows: dict[Any, int], columns: Sequence[Label]) -> list[Partition]:
+    named = f"column {', '.join(map(repr, columns))}"
+    days = {key: time_of(key) for key in rows}
+    if all(days.values()):
+        dates = {key: t.date() if isinstance(t, dt.datetime) else t for key, t in days.items()}
+        found = [Partition(day, key, str(day), rows[key]) for key, day in dates.items()]
+    else:
+        found = [
+            Partition(tuple(map(_place, _parts(key))), key, "-".join(map(str, _parts(key))), count)
+            for key, count in rows.items()
+        ]
+        shapes = {tuple(part and part[0] for part in each.place) for each in found}
+        if len(shapes) > 1 or None in shapes.pop():
+            raise DataError(
+                f"{named} has no clear order; it needs numbers, or dates with the year first"
+            )
+    found.sort(key=lambda each: each.place)
+    if any(a.place == b.place for a, b in pairwise(found)):
+        raise DataError(f"{named} spells one partition in two ways; cast it to one type")
+    return found
+
+
+def _place(value: Any) -> tuple[Any, ...] | None:
+    """The text around a value's numbers, and the numbers. None if they might not order it."""
+    if isinstance(value, dt.date):
+        return "date", value
+    if isinstance(value, int | float | Decimal) and not isinstance(value, bool):
+        return "#", value
+    if not isinstance(value, str):
+        return None
+    if re.fullmatch(r"-?\d+", text := value.strip()):
+        return "#", int(text)
+    numbers = re.findall(r"\d+", text)
+    # In 01/02/2024, or in "Mar 2024", the first number is not the one that counts most.
+    ordered = len(numbers) == 1 or (numbers and re.match(r"(19|20)\d\d", numbers[0]))
+    return (re.sub(r"\d+", "#", text), *map(int, numbers)) if ordered else None
