@@ -72,13 +72,15 @@ def usual_range(
     daily = 0.9 <= np.median(np.diff(times)) <= 1.1
     if not daily and np.median(np.diff(times)) < 0.9:
         times = np.arange(len(times), dtype=float)
-    z = quantile(1 - risk, min(len(values) - 4, _FREEDOM))
+    fitted = 7 * daily
+    z = quantile(1 - risk, min(len(values) - 4 - fitted // 3, _FREEDOM))
     scale = _scale(values, share, whole, z)
     y = scale.to(values)
     week = _weekday_effects(times, y) if daily else np.zeros(len(times))
     level = y - week[:-1]
     slope, restarts = _slope(times[:-1], level), [each.accepted for each in kept]
-    z *= math.sqrt(1 + 7 * daily / len(y))
+    # Fitting the weekdays makes past errors smaller, and the next one larger.
+    z *= math.sqrt((len(y) + fitted) / max(len(y) - fitted, 3))
     # An estimate's own error must not pass for a change.
     vague = float(np.median(np.minimum(scale.to(highs) - scale.to(lows), 2))) / 2
     least = scale.least + vague

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 import pyarrow as pa
@@ -52,8 +53,18 @@ def places_in(ordered: Hashes, hashes: Hashes) -> Ints:
         return np.full(len(hashes), -1)
     # Searching in order is several times faster, as it stays in the cache.
     order, places = np.argsort(hashes), np.empty(len(hashes), np.int64)
-    places[order] = np.minimum(ordered.searchsorted(hashes[order]), len(ordered) - 1)
+    places[order] = np.minimum(_search(ordered, hashes[order]), len(ordered) - 1)
     return np.where(ordered[places] == hashes, places, -1)
+
+
+def _search(ordered: Hashes, wanted: Hashes, run: int = 1024) -> Ints:
+    """`searchsorted` for sorted hashes, each run of them within the short stretch that it spans."""
+    starts = [*ordered.searchsorted(wanted[::run]).tolist(), len(ordered)]
+    found = (
+        start + ordered[start:stop].searchsorted(wanted[i * run : (i + 1) * run])
+        for i, (start, stop) in enumerate(pairwise(starts))
+    )
+    return np.concatenate([np.empty(0, np.int64), *found])
 
 
 class KeyReduction(Reduction[KeyState]):

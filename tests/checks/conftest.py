@@ -1,3 +1,7 @@
+import datetime as dt
+
+import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
@@ -38,3 +42,45 @@ def job(folder, save):
 def cli(capsys):
     """Run a command, and give its exit code, output and errors."""
     return lambda *arguments: (main(list(map(str, arguments))), *capsys.readouterr())
+
+
+class Sales:
+    """A table with a folder for each day, whose weekends are half as large again."""
+
+    start = dt.date(2024, 1, 1)
+
+    def __init__(self, folder, days):
+        self.folder = folder / "sales"
+        for number in range(days):
+            self.load(number)
+
+    def day(self, number):
+        return self.start + dt.timedelta(number)
+
+    def morning_after(self, number):
+        return f"{self.day(number + 1)}T06:00"
+
+    def rows(self, number):
+        rng = np.random.default_rng(number)
+        size = int((1500 if number % 7 > 4 else 1000) * rng.lognormal(0, 0.04))
+        return pd.DataFrame(
+            {
+                "order_id": number * 10_000 + np.arange(size),
+                "customer": rng.integers(3000, size=size),
+                "shop": rng.choice(list("abcde"), size),
+                "amount": rng.gamma(2, 30, size).round(2),
+                "week": number // 7,
+            }
+        )
+
+    def path(self, number):
+        return self.folder / f"day={self.day(number)}" / "0.parquet"
+
+    def load(self, number, spoil=lambda rows: rows):
+        self.path(number).parent.mkdir(parents=True, exist_ok=True)
+        spoil(self.rows(number)).to_parquet(self.path(number), index=False)
+
+
+@pytest.fixture
+def sales(folder):
+    return Sales(folder, 35)

@@ -16,7 +16,7 @@ import sqlalchemy as sa
 
 from dfestimate import SourceError, run_job
 from dfestimate.connectors.sql.urls import open_engine
-from dfestimate.jobs.history.schema import formats, metadata, runs
+from dfestimate.jobs.history.schema import formats, metadata, results, runs
 from dfestimate.jobs.history.store import History
 
 CHANGE = {"distinct": "id", "max_change": 0.2}
@@ -155,14 +155,55 @@ def test_a_version_1_file_is_read_and_continued(job, folder, save):
     assert [point.value for point in table.trends["distinct(id)"]] == [100, 10, 90]
 
 
-def test_the_tables_are_those_of_version_1(tmp_path):
+def test_the_tables_are_those_of_version_2_and_its_file_is_continued(job, folder, save, tmp_path):
     def layout(path):
         with closing(sqlite3.connect(path)) as database:
             query = "SELECT m.name, c.* FROM sqlite_master m, pragma_table_info(m.name) c"
             return sorted(database.execute(query))
 
+    history = shutil.copy(Path(__file__).with_name("history-v2.sqlite"), folder / "history.db")
     History(str(tmp_path / "new.db")).create()
-    assert layout(tmp_path / "new.db") == layout(Path(__file__).with_name("history-v1.sqlite"))
+    assert layout(tmp_path / "new.db") == layout(history)
+    path = job({"gaps": "id", "max": 0, "once": True}, {"row_count": "*", "latest": "id", "min": 1})
+    assert History(str(history)).read()[-1]["partition_name"] == "4"
+    save({"id": [1, 2, 4, 5]})
+    assert "besides 1 reported before" in run_job(path).tables["t"].checks[0].message
+
+
+@pytest.mark.parametrize(
+    "statement", ["CREATE TABLE dfestimate_details", "INSERT INTO dfestimate_format"]
+)
+def test_format_1_survives_a_kill_in_its_migration(job, url, statement):
+    old = open_engine(f"sqlite:///{Path(__file__).with_name('history-v1.sqlite')}")
+    with old.connect() as source, open_engine(url).begin() as target:
+        for table in (formats, runs, results):
+            table.create(target)
+            target.execute(table.insert(), source.execute(table.select()).mappings().all())
+        if url.startswith("postgres"):
+            target.exec_driver_sql("SELECT setval('dfestimate_runs_run_seq', 2)")
+    path, before = job(CHANGE, history=url), History(url).read()
+    assert run_job(path, record=False).tables["t"].checks[0].baseline.value == 100
+    prelude = f"""if True:
+        import os, signal, sqlalchemy as sa
+        @sa.event.listens_for(sa.Engine, "after_cursor_execute")
+        def kill(connection, cursor, statement, *_):
+            if statement.strip().startswith({statement!r}):
+                os.kill(os.getpid(), signal.SIGKILL)
+    """
+    assert run_in_process(path, prelude).returncode == -signal.SIGKILL
+    assert (History(url).version(), History(url).read()) == (1, before)
+    assert run_job(path).tables["t"].checks[0].baseline.value == 100
+    assert (History(url).version(), History(url).read()[:2]) == (2, before)
+
+
+def test_the_listing_opens_with_a_summary_of_each_check(job, cli, save):
+    path = job(CHANGE)
+    for day, size in enumerate([100, 10, *[100] * 10], 1):
+        save({"id": range(size)})
+        run_job(path, as_of=f"2024-03-{day:02}")
+    lines = cli("history", path)[1].splitlines()
+    assert " ".join(lines[1].split()) == "passed t distinct(id) 1 failed, 11 passed 2024-03-02 100"
+    assert (lines[3], len(lines)) == ("The last 10 runs:", 15)
 
 
 def test_listing_and_filters(job, cli, folder, monkeypatch):

@@ -110,7 +110,7 @@ def test_the_page_in_a_browser_shows_markup_as_text(path, folder, tmp_path):
     verdicts = [text for text in page.texts if text in STATUSES][1:11]
     assert verdicts == [*["error", "failed", "undecided", "warned"] * 2, "passed", "passed"]
     charts = [html.count(f'<svg class="{kind}') for kind in ("skew", "gauge", "trend")]
-    assert (charts, page.tags.count("polygon")) == ([2, 6, 4], 4)
+    assert (charts, page.tags.count("polygon")) == ([2, 5, 4], 4)
     assert not re.search(r'="[^"]*\b(nan|inf)\b', html)
 
 
@@ -152,3 +152,17 @@ def test_every_report_copes_with_odd_columns_and_tiny_samples(job, save, folder,
     assert not re.search(
         r'(x|y|x1|x2|width|points)="[^"]*(nan|inf)', (folder / "r.html").read_text()
     )
+
+
+def test_the_page_leads_with_a_failure_in_its_band(job, folder, sales):
+    sales.load(36, lambda rows: rows.assign(amount=rows.amount * 100))
+    checks = [{"unique": "order_id"}, {"sum": "amount", "latest": "day", "anomaly": True}]
+    run_job(job(tables={"t": {"source": "sales", "checks": checks}}, reports=["r.html"]))
+    failure, partitions = (folder / "r.html").read_text().split("<article")[1:]
+    assert "day 2024-02-06: the sum of amount" in failure
+    assert (failure.count('<polygon class="allowed"'), failure.count('<circle class="failed"')) == (
+        1,
+        1,
+    )
+    bars = partitions.partition("</article>")[0]
+    assert (bars.count('class="share"'), bars.count('class="hole"')) == (36, 1)

@@ -37,13 +37,18 @@ class Site:
 
     def skew_a_key(self):
         """Break the check that only warns."""
-        for path in (self.data / "orders").iterdir():
-            orders = pq.read_table(path).drop_columns("shard_key")
+        for path in (self.data / "orders").glob("*/*.parquet"):
+            orders = pq.read_table(path, partitioning=None).drop_columns("shard_key")
             pq.write_table(orders.append_column("shard_key", pa.repeat(1, len(orders))), path)
 
     def repeat_an_order(self):
-        orders = self.data / "orders"
-        pq.write_table(pq.read_table(orders / "part-0.parquet")[:1], orders / "again.parquet")
+        first = self.first_file()
+        pq.write_table(
+            pq.read_table(first, partitioning=None)[:1], first.with_name("again.parquet")
+        )
+
+    def first_file(self):
+        return min((self.data / "orders").glob("*/part-0.parquet"))
 
 
 @pytest.fixture

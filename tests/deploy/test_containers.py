@@ -55,9 +55,9 @@ def test_the_build_context_is_enough(empty_site):
 
 def test_the_example_data_never_replaces_files(site):
     site.skew_a_key()
-    before = (site.data / "orders" / "part-0.parquet").read_bytes()
+    before = site.first_file().read_bytes()
     site.run(sys.executable, site.deploy / "example_data.py", site.data)
-    assert (site.data / "orders" / "part-0.parquet").read_bytes() == before
+    assert site.first_file().read_bytes() == before
 
 
 def test_compose_fits_its_schema(empty_site):

@@ -60,8 +60,10 @@ def test_readme_lists_every_page():
     assert [page.name for page in PAGES[1:] if f"docs/{page.name}" not in readme] == []
 
 
-def test_demo_shows_exact_counts_inside_their_bounds():
-    output = subprocess.check_output([sys.executable, ROOT / "scripts" / "flights.py"], text=True)
+def test_demo_shows_exact_counts_inside_their_bounds_and_catches_a_bad_load(tmp_path):
+    command = [sys.executable, ROOT / "scripts" / "flights.py", tmp_path]
+    output = subprocess.check_output(command, text=True)
+    assert "day 2013-06-01: the sum of distance" in output
     [line] = [line for line in output.splitlines() if line.startswith("tailnum  ")]
     value, low, high, *_, exact = (int(n.replace(",", "")) for n in re.findall(r"[\d,]+", line))
     assert exact == 4043
