@@ -1,7 +1,5 @@
 """Accuracy of distinct counts from 20 of 200 blocks, on every column of real tables.
 
-Usage: python benchmarks/block_accuracy.py TABLE.parquet...
-
 Each column is rewritten as 200 row groups: as stored, sorted by itself, and shuffled. "Without
 footers" hides the row groups' statistics, as on Dask, Spark and PostgreSQL.
 """
@@ -16,6 +14,7 @@ import numpy as np
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 from common import print_table, q_error
+from real_tables import real_tables
 
 from dfestimate.connectors.requests import Count
 from dfestimate.connectors.sources import connect
@@ -44,14 +43,14 @@ def block_samples(table, blocks, read, draws):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("tables", nargs="+", type=Path)
+    parser.add_argument("tables", nargs="*", type=Path, help="Parquet files, in place of ours")
     parser.add_argument("--blocks", type=int, default=200)
     parser.add_argument("--read", type=int, default=20)
     parser.add_argument("--draws", type=int, default=10)
     args = parser.parse_args()
     results = defaultdict(list)
-    for path in args.tables:
-        samples = block_samples(pq.read_table(path), args.blocks, args.read, args.draws)
+    for table in real_tables(args.tables):
+        samples = block_samples(table, args.blocks, args.read, args.draws)
         for _, order, truth, sample in samples:
             for footers, seen in (("with", sample), ("without", replace(sample, footers=()))):
                 e = estimate_distinct_blocks(seen)

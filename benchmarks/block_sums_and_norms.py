@@ -10,6 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 from common import print_table
+from real_tables import real_tables
 
 from dfestimate import Estimator
 from dfestimate.connectors.sources import connect
@@ -43,14 +44,14 @@ def figures(trials):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("tables", nargs="+", type=Path, help="Parquet files")
-    parser.add_argument("--trials", type=int, default=20, help="per column and order")
+    parser.add_argument("tables", nargs="*", type=Path, help="Parquet files, in place of ours")
+    parser.add_argument("--trials", type=int, default=10, help="per column and order")
     parser.add_argument("--each", action="store_true", help="list the columns that fall short")
     args = parser.parse_args()
     results, rng = defaultdict(list), np.random.default_rng(0)
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "column.parquet")
-        for table in map(pq.read_table, args.tables):
+        for table in real_tables(args.tables):
             for name, stored in zip(table.column_names, table.columns, strict=True):
                 wanted = list(statistics(stored))
                 for order, column in orders(stored, rng):

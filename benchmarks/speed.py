@@ -62,9 +62,20 @@ def measure(engine, load):
         times = {name: timed(call, 1)[0] for name, call in peers.items()}
         times |= {name: timed(peers[name], 3)[0] for name, first in times.items() if first < 5}
         peer = min(times, key=times.get)
-        answer = f"{q_error(found.value, truth):.3f}, {found.high / found.low:.3f}"
-        ratio = f"{times[peer] / seconds:.1f}x `{peer}`"
-        yield engine, column, f"{seconds * 1000:,.0f} ms", ratio, "exact" if found.exact else answer
+        calls = {engine: (seconds, found)}
+        if engine in ("dask", "spark"):
+            # As for a frame that is computed, and so cannot be answered from its files.
+            calls[f"{engine}, by rows"] = timed(partial(ours, sampling="rows"), 2)
+        for name, (seconds, found) in calls.items():
+            answer = f"{q_error(found.value, truth):.3f}, {found.high / found.low:.3f}"
+            ratio = f"{times[peer] / seconds:.1f}x `{peer}`"
+            yield (
+                name,
+                column,
+                f"{seconds * 1000:,.0f} ms",
+                ratio,
+                "exact" if found.exact else answer,
+            )
 
 
 def main():

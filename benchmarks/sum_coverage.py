@@ -6,19 +6,18 @@ from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.parquet as pq
 from common import print_table
+from real_tables import real_tables
 
 from dfestimate import estimate
 
 
 def numeric_columns(paths):
-    for path in paths:
-        table = pq.read_table(path)
+    for table in real_tables(paths):
         for field in table.schema:
             if pa.types.is_integer(field.type) or pa.types.is_floating(field.type):
                 values = table[field.name].cast(pa.float64()).to_numpy(zero_copy_only=False)
-                yield f"{path.stem}.{field.name}", values
+                yield field.name, values
 
 
 def settings(values):
@@ -33,8 +32,8 @@ def settings(values):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("tables", nargs="+", type=Path, help="Parquet files")
-    parser.add_argument("--trials", type=int, default=100, help="per column and setting")
+    parser.add_argument("tables", nargs="*", type=Path, help="Parquet files, in place of ours")
+    parser.add_argument("--trials", type=int, default=40, help="per column and setting")
     args = parser.parse_args()
     results, rng = defaultdict(dict), np.random.default_rng(0)
     for place, (name, values) in enumerate(numeric_columns(args.tables)):
@@ -45,7 +44,7 @@ def main():
         slack, seeds = 1e-9 * abs(truth), range(place * args.trials, (place + 1) * args.trials)
         for setting, options in settings(values):
             found = [source.sum("x", **options, sampling="rows", seed=seed) for seed in seeds]
-            results[setting][name] = np.array(
+            results[setting][f"{place}, {name}"] = np.array(
                 [
                     (e.low - slack <= truth <= e.high + slack, e.value - truth, e.high - e.low)
                     for e in found

@@ -1,4 +1,4 @@
-"""Real and TPC-H tables, each saved with the defaults of four Parquet writers."""
+"""Retail and TPC-H tables, each saved with the defaults of four Parquet writers."""
 
 import os
 from contextlib import contextmanager

@@ -2,7 +2,6 @@
 
 import math
 
-from scipy.optimize import brentq
 from scipy.special import gammainc
 
 from .cardinality import estimate_distinct
@@ -82,6 +81,9 @@ def most_duplicates(sample: Sample, risk: float) -> int:
     mean = exponent
     if seen:
         reach = seen + 2 * exponent + math.sqrt(2 * seen * exponent)
+        # Late, since it adds a third of a second to every start.
+        from scipy.optimize import brentq
+
         mean = brentq(lambda m: m - seen + seen * math.log(seen / m) - exponent, seen, reach)
     return min(math.ceil(mean / rate**2), ceiling)
 

@@ -61,7 +61,7 @@ class Timeline:
 
     @property
     def label(self) -> str:
-        return str(self.by[0]) if len(self.by) == 1 else "-".join(map(str, self.by))
+        return "-".join(map(str, self.columns))
 
     def among(self, partitions: Sequence[Partition]) -> Node:
         """True for the rows of these neighbours. It names stored columns, so that it prunes."""
@@ -141,7 +141,7 @@ def _ordered(rows: dict[Any, int], columns: Sequence[Label]) -> list[Partition]:
         shapes = {tuple(part and part[0] for part in each.place) for each in found}
         if len(shapes) > 1 or None in shapes.pop():
             raise DataError(
-                f"{named} has no clear order; it needs numbers, or dates with the year first"
+                f"{named} has no clear order; it needs numbers, or dates and times in ISO 8601"
             )
     found.sort(key=lambda each: each.place)
     if any(a.place == b.place for a, b in pairwise(found)):
@@ -155,10 +155,11 @@ def _place(value: Any) -> tuple[Any, ...] | None:
         return "date", value
     if isinstance(value, int | float | Decimal) and not isinstance(value, bool):
         return "#", value
-    if not isinstance(value, str):
+    # A time that is not in ISO 8601 would make each second a partition.
+    if not isinstance(value, str) or ":" in value:
         return None
-    if re.fullmatch(r"-?\d+", text := value.strip()):
-        return "#", int(text)
+    if whole := re.fullmatch(r"(-?\d+)(\.0*)?", text := value.strip()):
+        return "#", int(whole[1])
     numbers = re.findall(r"\d+", text)
     # In 01/02/2024, or in "Mar 2024", the first number is not the one that counts most.
     ordered = len(numbers) == 1 or (numbers and re.match(r"(19|20)\d\d", numbers[0]))

@@ -47,7 +47,7 @@ def test_freshness_says_what_is_odd():
     assert "3h in the future" in future.message
     assert one({"t": [TOKYO_NOON]}, check | {"min": "-1h"}, **clock).status == "failed"
     assert one({"t": pa.nulls(2, pa.date32())}, check).status == "failed"
-    for cells in (["01/02/2024", "02/01/2024"], [1.5], ["soon"]):
+    for cells in (["01/02/2024", "02/01/2024"], [1.5], ["soon"], ["2024/03/01 12:00"]):
         assert one({"t": cells}, check).status == "error"
 
 
@@ -77,6 +77,7 @@ def test_the_newest_time_comes_from_footers(tmp_path):
         ([1, 2, 5, 5, None], {}, 2, "(3, 4)"),
         ([1.0, 3.0], {"since": 0}, 2, "(0, 2)"),
         (np.delete(np.arange(50_000), [7, 8, 9]), {}, 3, "3 numbers"),
+        (["1.0", "3.0"], {}, 1, "(2)"),
         ([20240228, 20240301], {}, 1, "2024-02-29"),
         (["2024-02-28", "2024-03-02"], {"except": ["2024-02-29"]}, 1, "(2024-03-01)"),
         (["2023-11", "2023-12", "2024-02"], {}, 1, "1 month"),

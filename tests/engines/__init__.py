@@ -18,6 +18,7 @@ FEATURES = {
     "schema",  # a table with no rows still has columns
     "timestamps",
     "typed",  # values have types, unlike a CSV's
+    "zones",  # instants, and their days in any time zone
 }
 
 

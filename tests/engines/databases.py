@@ -188,7 +188,7 @@ def _type(arrow, kind):
     if pa.types.is_decimal(arrow):
         return f"DECIMAL({arrow.precision}, {arrow.scale})"
     if pa.types.is_timestamp(arrow):
-        return "DATETIME(6)" if kind == "mysql" else "TIMESTAMP"
+        return "DATETIME(6)" if kind == "mysql" else "TIMESTAMP" + "TZ" * bool(arrow.tz)
     if pa.types.is_boolean(arrow):
         return "BOOLEAN"
     if pa.types.is_date(arrow):
@@ -207,7 +207,7 @@ def _engine(name, *lacks):
 
 ENGINES = [
     _engine("postgres", "nested"),
-    _engine("mariadb", "infinity", "nan", "nested"),
+    _engine("mariadb", "infinity", "nan", "nested", "zones"),
     _engine("sqlite", "decimals", "nested", "timestamps"),
     _engine("duckdb"),
 ]

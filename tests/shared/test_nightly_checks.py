@@ -87,6 +87,24 @@ def test_dates_and_times_without_a_zone(engine):
     assert all(result.usual for result in report[3:5])
 
 
+@pytest.mark.needs("timestamps", "zones")
+def test_the_days_of_instants_are_those_of_the_zone(engine):
+    times = [
+        dt.datetime(2024, 3, day, hour, tzinfo=dt.UTC) for day, hour in ((1, 20), (3, 1), (3, 16))
+    ]
+    report = engine({"at": times}).check(
+        [
+            {"gaps": "at", "max": 0},
+            {"gaps": "at", "max": 0, "time_zone": "UTC"},
+            {"row_count": "*", "latest": "at", "min": 1},
+            {"freshness": "at", "max": "1h"},
+        ],
+        as_of="2024-03-03T17:00Z",
+        time_zone="Asia/Tokyo",
+    )
+    assert found(report) == [("passed", 0), ("failed", 1), ("passed", 1), ("passed", 3600)], report
+
+
 def test_references(engine):
     table, other = engine({"k": [1, 9, None]}), engine({"id": [1, None]})
     report = table.check(

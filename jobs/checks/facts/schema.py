@@ -157,5 +157,7 @@ def _fits(value: Any, wanted: str, loose: bool) -> bool:
             value = parse_text(value, families[0]).value
         except ValueError:
             return False
+        if wanted == "integer":
+            return bool(value == int(value))
     family = literal_of(value).family
     return family in families or (wanted != "integer" and {family, families[0]} <= set(NUMBERS))
