@@ -23,7 +23,7 @@ _LEVEL = 5
 _FREEDOM = 12
 # However steady the past, noise of 7%, or a first 2% of nulls, is expected.
 _LEAST_NOISE, _LEAST_ANGLE = 0.07, math.asin(math.sqrt(0.02))
-# However wild, a share does not move by more, nor a total outgrow its largest by this factor.
+# However wild, a share does not move by more unless it has, nor a total outgrow its largest so.
 _MOST_SHIFT, _MOST_GROWTH = 0.25, 4
 _ERRATIC = 0.3
 # A value this much further out than the furthest usual one is still usual.
@@ -93,8 +93,8 @@ def usual_range(
     def around(centre: float) -> tuple[float, float]:
         low, middle, high = (scale.back(centre + step) for step in (-widths[0], 0, widths[1]))
         if share:
-            low = max(low, min(lowest, middle - _MOST_SHIFT))
-            high = min(high, max(highest, middle + _MOST_SHIFT))
+            low = max(low, middle - max(_MOST_SHIFT, _BEYOND * (middle - lowest)))
+            high = min(high, middle + max(_MOST_SHIFT, _BEYOND * (highest - middle)))
         else:
             most = _MOST_GROWTH * max(abs(lowest), abs(highest), abs(middle), 1 * whole)
             low, high = max(low, -most), min(high, most)

@@ -153,6 +153,7 @@ class _Study:
         counts = [{"distinct": name, **latest} for name in names]
         volume, *found = self._try({"row_count": "*", **latest}, *counts)
         usual = {r.check.key: median(p.value for p in r.past) for r in found if r.past}
+        filled = [name for name in usual if usual[name] > 0]
         varied = [name for name in usual if usual[name] > 1]
         why = "Anomaly limits are learned on each run from the partitions before the newest."
         if volume.usual:
@@ -160,7 +161,7 @@ class _Study:
         yield Line(why, {"row_count": "*", **latest})
         amounts = [name for name in varied if self._is_amount(name)]
         for statistic, columns, why in (
-            ("null_ratio", list(usual), "A column whose values go missing."),
+            ("null_ratio", filled, "A column whose values go missing. Empty ones are left out."),
             (
                 "distinct",
                 varied,

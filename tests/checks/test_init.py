@@ -99,3 +99,10 @@ def test_a_day_that_is_still_loading_is_skipped(cli, sales):
         "skip_today: true"
         in cli("init", sales.folder, "-o", "-", "--as-of", sales.morning_after(34))[1]
     )
+
+
+def test_a_column_that_is_empty_today_may_fill(cli, folder, sales):
+    for number in range(36):
+        sales.load(number, lambda rows, n=number: rows.assign(note=float("nan") if n < 35 else 1.0))
+    cli("init", sales.folder, "-o", folder / "job.yaml", "--as-of", sales.morning_after(35))
+    assert run_job(folder / "job.yaml", as_of=sales.morning_after(35)).exit_code == 0
