@@ -21,7 +21,9 @@ def group_query(statement: Statement, request: Grouped, rate: float) -> GroupSam
     fields = [statement.table.fields[str(label)] for label in request.by]
     by = ", ".join(statement.column(session.value(field)) for field in fields)
     few = f"SELECT DISTINCT {by} FROM {SAMPLE} LIMIT {MOST_GROUPS + 1}"
-    if statement.fetch(f"SELECT count(*) FROM ({few}) f")[0][0] > MOST_GROUPS:
+    # Partitions are measured only after they were listed, which has counted them.
+    listed = request.partitions == len(request.by) and request.labels != request.by
+    if not listed and statement.fetch(f"SELECT count(*) FROM ({few}) f")[0][0] > MOST_GROUPS:
         raise request.refusal()
     found = handler(_SUMMARIES, request.each, "a group")(statement, request.each, by, len(fields))
     return by_key(request, found)

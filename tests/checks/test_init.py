@@ -54,7 +54,9 @@ def test_the_untouched_job_is_quiet_and_catches_each_incident(path, sales):
 
 
 def whole(sales):
-    days = [sales.rows(n).assign(at=pd.Timestamp(sales.day(n))) for n in range(35) if n % 7 != 6]
+    days = [
+        sales.rows(n)[::4].assign(at=pd.Timestamp(sales.day(n))) for n in range(35) if n % 7 != 6
+    ]
     rows = pd.concat(days, ignore_index=True)
     rows["at"] += pd.to_timedelta(rows.index % 10 + 8, "h")
     return rows.assign(
@@ -80,7 +82,7 @@ def test_a_time_column_is_found_in_any_source(cli, folder, sales, kind):
     checks = yaml.safe_load(path.read_text())["tables"]["orders"]["checks"]
     assert {"gaps": "at", "max": 0, "once": True, "closed": ["sun"]} in checks
     assert run_job(path, as_of=morning).exit_code == 0
-    save(rows[:-1000])
+    save(rows[:-250])
     assert "2024-02-03" in failures(path, morning)[0]
 
 

@@ -13,7 +13,7 @@ import yaml
 
 import dfestimate
 from dfestimate.jobs.cli import main
-from dfestimate.jobs.runs import run
+from dfestimate.jobs.runs import tables
 from dfestimate.jobs.statistics import STATISTICS
 
 FILE = Path(__file__).with_name("completeness.py")
@@ -39,7 +39,7 @@ def test_it_runs_as_a_check_in_a_job(engine, tmp_path, monkeypatch):
     assert table.completeness("x").value == 0.75
     write_job(tmp_path)
     # A job file cannot name a frame, so this engine's table stands in for the job's source.
-    monkeypatch.setattr(run, "open_connector", lambda *_, **__: nullcontext(table._connector))
+    monkeypatch.setattr(tables, "open_connector", lambda *_, **__: nullcontext(table._connector))
     report = dfestimate.run_job(tmp_path / "job.yaml")
     assert [result.status for _, result in report.results()] == ["passed", "failed"]
     assert "completeness(x)" in (tmp_path / "r.html").read_text()
