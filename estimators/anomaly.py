@@ -28,6 +28,7 @@ _MOST_SHIFT, _MOST_GROWTH = 0.25, 4
 _ERRATIC = 0.3
 # A value this much further out than the furthest usual one is still usual.
 _BEYOND = 1.3
+_LEAST_VISITS = 5
 
 
 class Past(NamedTuple):
@@ -57,11 +58,18 @@ class _Scale(NamedTuple):
 
 
 def usual_range(
-    past: Sequence[Past], time: float, *, risk: float, share: bool, whole: bool
+    past: Sequence[Past],
+    time: float,
+    *,
+    risk: float,
+    share: bool,
+    whole: bool,
+    rows: float = math.inf,
 ) -> Usual | None:
     """The range that a usual value at `time` leaves with about this chance, or None if too new.
 
-    `share` says that values lie between 0 and 1, and `whole` that they are counts.
+    `share` says that values lie between 0 and 1, each of about `rows` rows, and `whole` that they
+    are counts.
     """
     sound = np.array([not each.failed and math.isfinite(each.value) for each in past], bool)
     if sound.sum() < LEAST_PAST:
@@ -83,10 +91,12 @@ def usual_range(
     z *= math.sqrt((len(y) + fitted) / max(len(y) - fitted, 3))
     # An estimate's own error must not pass for a change.
     vague = float(np.median(np.minimum(scale.to(highs) - scale.to(lows), 2))) / 2
-    least = scale.least + vague
+    # A share of few rows moves by chance alone.
+    least = max(scale.least, share * min(z, 6) / 2 / math.sqrt(max(rows, 1))) + vague
     widths = (max(z * np.median(np.abs(np.diff(level))) / 0.95, least),) * 2
     for _ in range(4):
         errors, usual, expected = _follow(times, level, slope, widths, restarts)
+        usual |= _recurring(errors, usual)
         widths = _widths(errors[usual], z, least)
     lowest, highest = float(values[usual].min()), float(values[usual].max())
 
@@ -98,7 +108,7 @@ def usual_range(
         else:
             most = _MOST_GROWTH * max(abs(lowest), abs(highest), abs(middle), 1 * whole)
             low, high = max(low, -most), min(high, most)
-        return _whole_range(low, round(middle), high, lowest) if whole else (low, high)
+        return _whole_range(low, round(middle), high, values.min()) if whole else (low, high)
 
     ranges = map(around, (y - errors).tolist())
     earlier = tuple(next(ranges) if use else None for use in sound)
@@ -166,6 +176,15 @@ def _follow(
         errors.append(error)
         usual.append(inside)
     return np.array(errors), np.array(usual), median(recent[-_LEVEL:]) + slope * float(times[-1])
+
+
+def _recurring(errors: Floats, usual: Any) -> Any:
+    """Unusual values that come and go often, with no run to report them, are the table's way."""
+    found = np.zeros(len(errors), bool)
+    for side in (~usual & (errors < 0), ~usual & (errors > 0)):
+        visits = np.count_nonzero(np.diff(side, prepend=False) & side)
+        found |= side & (visits >= max(_LEAST_VISITS, len(errors) / 15))
+    return found
 
 
 def _widths(errors: Floats, z: float, least: float) -> tuple[float, float]:

@@ -1,8 +1,10 @@
 """What `anomaly` expects: the usual range, from earlier partitions or earlier runs."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
+from statistics import median
 from typing import Any
 
 from ...connectors.base import Connector
@@ -94,6 +96,7 @@ def from_partitions(
     # Partitions that are not days are set two apart, so that they show no week.
     times = {p.name: p.day.toordinal() if p.day else 2 * i for i, p in enumerate(scope.window)}
     now, groups = scope.partition or "", measured or {ALL: {}}
+    rows = median([each.rows for each in scope.window] or [0]) / len(groups)
 
     def flagged(seen: Observation) -> Observation:
         if (old := recorded.get(seen.name)) is None:
@@ -109,7 +112,7 @@ def from_partitions(
             own = {name: own.get(name) or Observation(name, 0, 0, 0) for name in names[first:]}
         seen = [flagged(own[name]) for name in names if name in own]
         days = [*(times[each.name] for each in seen), times.get(now, 0)]
-        usual, past = _learn(check, seen, days, settings.risk(check) / len(groups))
+        usual, past = _learn(check, seen, days, settings.risk(check) / len(groups), rows)
         old = recorded.get(now)
         accepted = old is not None and old.accepted and (old if check.by is None else True)
         return Expectation(usual, past, "partitions", settings.rebaseline or accepted)
@@ -118,14 +121,19 @@ def from_partitions(
 
 
 def _learn(
-    check: Check, past: Sequence[Observation], days: Sequence[float], risk: float
+    check: Check,
+    past: Sequence[Observation],
+    days: Sequence[float],
+    risk: float,
+    rows: float = math.inf,
 ) -> tuple[Range | None, tuple[Observation, ...]]:
     """`days` has one more entry than `past`: the time to judge."""
     values = [
         Past(day, each.value, each.low, each.high, each.failed, each.accepted)
         for day, each in zip(days, past, strict=False)
     ]
-    found = usual_range(values, days[-1], risk=risk, share=check.kind.share, whole=check.kind.whole)
+    kind = check.kind
+    found = usual_range(values, days[-1], risk=risk, share=kind.share, whole=kind.whole, rows=rows)
     if found is None:
         return None, tuple(past)
     ranges = zip(past, found.earlier, strict=True)

@@ -31,6 +31,9 @@ LEAST_KEY_ROWS = 100
 """In a smaller table, values may all differ by chance."""
 _MOST_EXCEPTIONS = 12
 _STALE_DAYS = 7
+_NEAR_KEY = 0.9
+_LEAST_OTHERS = 30
+"""The rows of a partition that differ from a random one, on average."""
 # Whole numbers that name or date something, so that their total means nothing.
 _LABELS = re.compile(
     r"(^|[\W_])(?i:id|key|code|no|nr|number|zip|year|month|week|day|date|time)$|[a-z]I[Dd]$|key$"
@@ -154,7 +157,8 @@ class _Study:
         volume, *found = self._try({"row_count": "*", **latest}, *counts)
         usual = {r.check.key: median(p.value for p in r.past) for r in found if r.past}
         filled = [name for name in usual if usual[name] > 0]
-        varied = [name for name in usual if usual[name] > 1]
+        rows = median([each.value for each in volume.past] or [0])
+        varied = [name for name in usual if usual[name] > 1 and self._varies(name, rows)]
         why = "Anomaly limits are learned on each run from the partitions before the newest."
         if volume.usual:
             why += f" For {volume.partition}, usual is {format_range(*volume.usual)} rows."
@@ -165,15 +169,24 @@ class _Study:
             (
                 "distinct",
                 varied,
-                "One that collapses. Those that hold one value in each partition are left out.",
+                "One that collapses. Those that can hold one value on a usual day are left out.",
             ),
             ("sum", amounts, "Amounts in another unit. Identifiers are not totalled."),
         ):
             if columns:
                 yield Line(why, {statistic: columns, "each": True, **latest})
         if not self.keys and (widest := sorted(varied, key=usual.__getitem__)[-3:]):
-            why = "No column is a key, so rows loaded twice show in the three most varied."
-            yield Line(why, {"distinct_ratio": widest[::-1], **latest})
+            check = {"distinct_ratio": widest[::-1], **latest}
+            ratios = sorted(each.value for each in self._try(check)[0].past)
+            if ratios and ratios[len(ratios) // 10] >= _NEAR_KEY:
+                yield Line(
+                    "No column is a key, but these nearly are, and show repeated rows.", check
+                )
+
+    def _varies(self, name: str, rows: float) -> bool:
+        """A rare flag is absent on some days by chance."""
+        norm = self.profiles[name].collision_norm
+        return norm is None or norm.value < 0.5 or rows * (1 - norm.value) >= _LEAST_OTHERS
 
     def _is_filling(self, cadence: Cadence, latest: dict[str, Any]) -> bool:
         """Whether today's partition is there before its day is loaded whole."""

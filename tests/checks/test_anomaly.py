@@ -117,3 +117,15 @@ def test_a_saved_report_carries_the_baseline_and_the_runs():
     assert report[0].baseline.value == 100
     with pytest.raises(OptionError, match="lacks 'checks'"):
         pd.DataFrame({"x": [1]}).estimate.check(checks, previous={})
+
+
+def test_what_comes_and_goes_often_is_usual_and_a_few_bad_days_are_not():
+    assert usual([3, 0, 0, 0, 0, 0] * 10, whole=False).high >= 3
+    assert usual([1000] * 40 + [2000] * 8).high < 2000
+
+
+def test_a_share_of_few_rows_may_move_by_a_row():
+    options = {"share": True, "whole": False}
+    assert (
+        usual([0] * 30, **options).high < 1 / 30 < usual([0] * 30, rows=30, **options).high < 1 / 3
+    )
