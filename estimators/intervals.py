@@ -30,6 +30,15 @@ def score_width(variance: float, jump: float, z: float) -> float:
     return half + math.hypot(half, z * math.sqrt(variance))
 
 
+def jump_share(unseen: float) -> float:
+    """The factor on `jump` for a sample that leaves out this much of the table.
+
+    It stops falling at a half: the error of a nearly full sample is that of the few rows left out,
+    and one extreme value among them moves it by a whole step.
+    """
+    return max(unseen, 0.5) if unseen > 0 else 0.0
+
+
 def bounded(value: float, bounds: Interval, likely: Interval) -> dict[str, Any]:
     """The numeric fields of a sampled Estimate, with each range made to hold the one inside it."""
     low, high = min(bounds[0], value), max(bounds[1], value)

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
-from ..intervals import Interval, least_size, quantile, score_width
+from ..intervals import Interval, jump_share, least_size, quantile, score_width
 
 
 def collisions(counts: Mapping[int, int], order: int) -> int:
@@ -59,7 +59,8 @@ class Moments:
         up = max(6 * (self.top - rate), 4 * rate * (1 - rate)) / n + 2 / n**2
         # A lower truth has rare values that the sample missed.
         down = 2 * rate / n
-        below, above = (score_width(self.variance, jump * self._unseen, z) for jump in (down, up))
+        share = jump_share(self._unseen)
+        below, above = (score_width(self.variance, jump * share, z) for jump in (down, up))
         return max(rate - below, 0.0), min(rate + above, 1.0)
 
     def draws_for(self, rtol: float, confidence: float) -> float:

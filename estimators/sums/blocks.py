@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import DataError
-from ..intervals import LIKELY, Interval, bounded, quantile, score_width
+from ..intervals import LIKELY, Interval, bounded, jump_share, quantile, score_width
 from ..result import Estimate
 from ..samples import Blocks, BlockSums, Footer
 from .rows import NO_SCALE, TOO_LARGE, UNBOUNDED, check_inside, infinite_total, known_range
@@ -68,7 +68,7 @@ def _interval(sample: BlockSums, sizes: Any, size: float, confidence: float) -> 
     value, z = float(sample.totals.sum() * scale), quantile(confidence, read - 1)
     # Blocks that were not read may lie further out than any that were.
     below, above = (
-        score_width(variance, unread * abs(float(end)), z)
+        score_width(variance, jump_share(unread) * abs(float(end)), z)
         for end in (residuals.min(), residuals.max())
     )
     return value - below, value + above

@@ -6,7 +6,7 @@ from decimal import Decimal
 from typing import cast
 
 from ..errors import DataError, OptionError
-from ..intervals import LIKELY, Interval, bounded, quantile, score_width
+from ..intervals import LIKELY, Interval, bounded, jump_share, quantile, score_width
 from ..options import check_number
 from ..result import Estimate, exact_estimate
 from ..samples import Stratum, SumSample
@@ -128,6 +128,7 @@ def _errors(
     down = max(mean - bottom + 2 * max(-lean, 0), abs(mean))
     up = max(top - mean + 2 * max(lean, 0), abs(mean))
     z = quantile(confidence, count - 1)
+    expansion = expansion if weighted else jump_share(expansion)
     return -score_width(variance, down * expansion, z), score_width(variance, up * expansion, z)
 
 

@@ -62,6 +62,14 @@ def test_bounds_hold(name, rate):
     assert binomtest(int(held), 200, 0.95, "less").pvalue > 0.001
 
 
+def test_bounds_hold_when_nearly_every_row_is_drawn():
+    counts, rng = np.array([9750, 250]), np.random.default_rng(2)
+    samples = counts - rng.multivariate_hypergeometric(counts, 4, 1000)
+    found = [collision_norm(Counter(seen.tolist()), rows=10_000) for seen in samples]
+    held = sum(bool(each.low <= 0.975**2 + 0.025**2 <= each.high) for each in found)
+    assert binomtest(held, 1000, 0.95, "less").pvalue > 0.001
+
+
 def test_a_sample_of_a_key_gives_one_over_the_rows():
     found = collision_norm({1: 30_000}, rows=10**6)
     assert found.value == found.low == pytest.approx(1e-6)

@@ -41,6 +41,14 @@ def test_approximate_bounds_hold(name):
     assert not found[0].guaranteed
 
 
+@pytest.mark.parametrize("left_out", [1, 4, 20])
+def test_bounds_hold_when_nearly_every_row_is_drawn(left_out):
+    large, rng = 120 // left_out, np.random.default_rng(3)
+    column = np.repeat([1.0, 100.0], [1000 - large, large])
+    samples = (rng.choice(column, 1000 - left_out, False) for _ in range(1000))
+    assert holds_often([estimators.sum(s, rows=1000) for s in samples], column.sum())
+
+
 def test_a_range_covers_values_that_no_sample_sees():
     column, rng = np.ones(50_000), np.random.default_rng(2)
     column[:20] = 1e4
