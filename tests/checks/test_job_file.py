@@ -57,9 +57,9 @@ def test_a_job_offers_every_engine_and_reader_option():
 def test_the_manuals_job_suits_the_reader_and_the_schema(load, monkeypatch):
     monkeypatch.setenv("DB_PASSWORD", "p@ss/word")
     job, variables = re.findall(r"```yaml\n(.*?)```", (DOCS / "job-file.md").read_text(), re.S)
-    text = job.replace("history: history.db\n", variables)
+    text = variables + job
     SCHEMA.validate(yaml.safe_load(text))
-    assert load(text).tables["customers"].source == ["postgresql://reader:p%40ss%2Fword@db/shop"]
+    assert load(text).tables["products"].source == ["postgresql://reader:p%40ss%2Fword@db/shop"]
 
 
 @pytest.mark.parametrize(
