@@ -31,7 +31,7 @@ LEAST_KEY_ROWS = 100
 """In a smaller table, values may all differ by chance."""
 _MOST_EXCEPTIONS = 12
 _STALE_DAYS = 7
-_NEAR_KEY = 0.9
+_NEAR_KEY, _LEAST_SINGLETONS = 0.9, 0.02
 _LEAST_OTHERS = 30
 """The rows of a partition that differ from a random one, on average."""
 # Whole numbers that name or date something, so that their total means nothing.
@@ -175,13 +175,26 @@ class _Study:
         ):
             if columns:
                 yield Line(why, {statistic: columns, "each": True, **latest})
-        if not self.keys and (widest := sorted(varied, key=usual.__getitem__)[-3:]):
-            check = {"distinct_ratio": widest[::-1], **latest}
-            ratios = sorted(each.value for each in self._try(check)[0].past)
-            if ratios and ratios[len(ratios) // 10] >= _NEAR_KEY:
-                yield Line(
-                    "No column is a key, but these nearly are, and show repeated rows.", check
-                )
+        if not self.keys and varied:
+            yield from self._repeats(sorted(varied, key=usual.__getitem__)[::-1], latest)
+
+    def _repeats(self, widest: list[str], latest: dict[str, Any]) -> Iterator[Line]:
+        """Without a key, the columns with the most values show rows that were loaded twice."""
+        check = {"distinct_ratio": widest[:3], **latest}
+        ratios = self._past(check)
+        if ratios and ratios[len(ratios) // 10] >= _NEAR_KEY:
+            yield Line("No column is a key, but these nearly are, and show repeated rows.", check)
+            return
+        for columns in (widest[:3], widest[:8]):
+            check = {"singleton_ratio": columns, **latest}
+            if (ratios := self._past(check)) and ratios[0] >= 10 * _LEAST_SINGLETONS:
+                del check["anomaly"]
+                why = f"Loaded twice, no row would occur once. At least {ratios[0]:.0%} do so far."
+                yield Line(why, check | {"min": _LEAST_SINGLETONS})
+                return
+
+    def _past(self, check: dict[str, Any]) -> list[float]:
+        return sorted(each.value for each in self._try(check)[0].past)
 
     def _varies(self, name: str, rows: float) -> bool:
         """A rare flag is absent on some days by chance."""

@@ -2,6 +2,7 @@ import shutil
 import sqlite3
 from contextlib import closing
 
+import numpy as np
 import pandas as pd
 import pytest
 import yaml
@@ -51,6 +52,23 @@ def test_the_untouched_job_is_quiet_and_catches_each_incident(path, sales):
     sales.load(43)
     shutil.rmtree(sales.path(9).parent)
     assert [str(sales.day(9)) in message for message in failures(path, morning)] == [True]
+
+
+def test_a_day_loaded_twice_is_caught_without_a_key_or_a_steady_volume(cli, folder, sales):
+    rng, path = np.random.default_rng(0), folder / "job.yaml"
+
+    def visits(count):
+        return pd.DataFrame(rng.integers(6, size=(count, 3)), columns=["room", "guests", "rate"])
+
+    for number in range(35):
+        sales.load(number, lambda _: visits(int(rng.integers(30, 200))))
+    cli("init", sales.folder, "-o", path, "--as-of", sales.morning_after(34))
+    sales.load(35, lambda _: visits(60))
+    assert run_job(path, as_of=sales.morning_after(35), record=False).exit_code == 0
+    sales.load(35, lambda _: pd.concat([visits(60)] * 2))
+    [message] = failures(path, sales.morning_after(35))
+    assert str(sales.day(35)) in message
+    assert "0 is below the minimum" in message
 
 
 def whole(sales):
