@@ -9,6 +9,7 @@ from pathlib import Path
 
 HERE = Path(__file__).parent
 CACHE = Path(os.environ.get("DFESTIMATE_BENCH_CACHE", HERE / ".cache"))
+CACHE.mkdir(parents=True, exist_ok=True)
 
 
 def lineitem(scale=5):
