@@ -47,13 +47,12 @@ def measure(url, case):
         timed(partial(execute, url, f"SET work_mem = '{memory}'", exact), 1)
         for memory in ("4MB", "64MB")
     ]
-    peer, [[truth]] = min(runs)
-    yield case, "COUNT(DISTINCT)", f"{peer:.2f}", "1", f"{truth:,}", "1"
-
-    grouped = f'SELECT count(*) FROM (SELECT FROM "{case}" GROUP BY x) g'
-    seconds, _ = timed(lambda: execute(url, "SET work_mem = '64MB'", grouped), 2)
-    yield case, "count of GROUP BY", f"{seconds:.2f}", f"{peer / seconds:.1f}", f"{truth:,}", "1"
-
+    counted, [[truth]] = min(runs)
+    query = f'SELECT count(*) FROM (SELECT FROM "{case}" GROUP BY x) g'
+    grouped, _ = timed(lambda: execute(url, "SET work_mem = '64MB'", query), 2)
+    peer = min(counted, grouped)
+    for method, seconds in (("COUNT(DISTINCT)", counted), ("count of GROUP BY", grouped)):
+        yield case, method, f"{seconds:.2f}", f"{peer / seconds:.1f}", f"{truth:,}", "1"
     belief = f"SELECT n_distinct FROM pg_stats WHERE tablename = '{case}' AND attname = 'x'"
     [[planner]] = execute(url, belief)
     planner = planner if planner > 0 else -planner * ROWS

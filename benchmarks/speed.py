@@ -36,8 +36,9 @@ def in_polars(folder, column):
 def on_dask(folder, column):
     frame = dd.read_parquet(folder)
     peers = {name: getattr(frame[column], name)().compute for name in ("nunique_approx", "nunique")}
-    # Its sketch is the slower of the two wherever values repeat, and needs 12 GB.
-    del peers["nunique" if column == "l_comment" else "nunique_approx"]
+    if column != "l_comment":
+        # Where values repeat its sketch is the slower of the two, and needs 12 GB.
+        del peers["nunique_approx"]
     return partial(frame.estimate.distinct, column), peers
 
 
