@@ -115,7 +115,7 @@ class Profile:
         return f'<table class="tex2jax_ignore mathjax_ignore">{head}<tbody>{body}</tbody></table>'
 
     def _title(self) -> str:
-        rows = "" if self.rows is None else f"{self.rows:,} rows; "
+        rows = "" if self.rows is None else f"{self.rows:,} row{'s' * (self.rows != 1)}; "
         return f"{rows}{self.confidence * 100:g}% bounds in brackets; seed {self.seed}"
 
     def _record(self, column: ColumnProfile) -> dict[str, Any]:
