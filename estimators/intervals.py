@@ -31,7 +31,7 @@ def score_width(variance: float, jump: float, z: float) -> float:
 
 
 def jump_share(unseen: float) -> float:
-    """The factor on `jump` for a sample that leaves out this much of the table.
+    """The factor on `jump` for a sample: what it leaves out, over the table or over itself.
 
     It stops falling at a half: the error of a nearly full sample is that of the few rows left out,
     and one extreme value among them moves it by a whole step.

@@ -185,12 +185,13 @@ class _Study:
         if ratios and ratios[len(ratios) // 10] >= _NEAR_KEY:
             yield Line("No column is a key, but these nearly are, and show repeated rows.", check)
             return
-        for columns in (widest[:3], widest[:8]):
-            check = {"singleton_ratio": columns, **latest}
-            if (ratios := self._past(check)) and ratios[0] >= 10 * _LEAST_SINGLETONS:
-                del check["anomaly"]
+        for width in sorted({min(len(widest), most) for most in (3, 8)}):
+            singletons = {"singleton_ratio": widest[:width]}
+            ratios = self._past(singletons | latest)
+            if ratios and ratios[0] >= 10 * _LEAST_SINGLETONS:
+                fixed = {key: value for key, value in latest.items() if key != "anomaly"}
                 why = f"Loaded twice, no row would occur once. At least {ratios[0]:.0%} do so far."
-                yield Line(why, check | {"min": _LEAST_SINGLETONS})
+                yield Line(why, {**singletons, **fixed, "min": _LEAST_SINGLETONS})
                 return
 
     def _past(self, check: dict[str, Any]) -> list[float]:
