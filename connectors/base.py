@@ -18,7 +18,7 @@ from ..estimators.samples import (
     JoinSample,
     NullSample,
 )
-from .predicates.tree import Family, Node, View
+from .expressions.tree import Family, Node, View
 from .requests import Count, Join, Label, Request, Sum
 
 Result = NullSample | DrawSummary | GroupSamples

@@ -9,10 +9,10 @@ import numpy as np
 from ..estimators.errors import DataError
 from ..estimators.samples import Ints, JoinSample, KeySample
 from .base import Connector, derive_seed
+from .expressions.literals import literal_of
+from .expressions.tree import Family, can_match
 from .local.keys import hash_keys, places_in
 from .local.part import value_at
-from .predicates.literals import literal_of
-from .predicates.tree import Family, can_match
 from .requests import EVERY_ROW, Join, Keys, Label, Nulls, Rate
 
 _SMALL_TABLE = 2**18

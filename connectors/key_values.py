@@ -10,10 +10,10 @@ import numpy as np
 
 from ..estimators.errors import DataError
 from ..estimators.samples import KeySample
-from .local.hashing import as_objects
+from .expressions.literals import literal_of
+from .expressions.tree import FLOATS, NUMBERS, TEXTS, Family
+from .local.hashing.keys import as_objects
 from .local.part import value_at
-from .predicates.literals import literal_of
-from .predicates.tree import FLOATS, NUMBERS, TEXTS, Family
 
 
 def key_sample(keys: Sequence[Sequence[Any]], width: int, rows: int | None) -> KeySample:

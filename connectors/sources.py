@@ -15,11 +15,11 @@ from ..estimators.errors import OptionError
 from ..estimators.options import check_choice
 from .base import Connector
 from .extras import require
-from .files.delta import delta_files
-from .files.iceberg import iceberg_files, load_table
-from .files.listing import Files, find_files
-from .files.parquet import ParquetConnector
-from .files.paths import Walker, locate, reading
+from .files.lakes.delta import delta_files
+from .files.lakes.iceberg import iceberg_files, load_table
+from .files.listing.files import Files, find_files
+from .files.listing.paths import Walker, locate, reading
+from .files.parquet.connector import ParquetConnector
 from .files.text.options import CsvOptions
 from .passwords import may_be_connection_string
 
@@ -28,20 +28,20 @@ ENGINES = ("local", "pandas", "polars", "dask", "spark")
 
 # The engine's module and classes, then our module and class.
 _FRAMES = (
-    ("pandas", ("DataFrame", "Series"), "local.pandas", "PandasConnector"),
+    ("pandas", ("DataFrame", "Series"), "local.frames.pandas", "PandasConnector"),
     ("dask.dataframe", ("DataFrame", "Series"), "dask.connector", "DaskConnector"),
     ("pyspark.sql", ("DataFrame",), "spark", "SparkConnector"),
     ("pyspark.sql.connect.dataframe", ("DataFrame",), "spark", "SparkConnector"),
-    ("polars", ("DataFrame", "Series"), "local.polars", "PolarsConnector"),
-    ("polars", ("LazyFrame",), "local.polars", "LazyPolarsConnector"),
-    ("pyarrow", ("Table", "RecordBatch"), "local.arrow", "ArrowConnector"),
+    ("polars", ("DataFrame", "Series"), "local.frames.polars", "PolarsConnector"),
+    ("polars", ("LazyFrame",), "local.frames.polars", "LazyPolarsConnector"),
+    ("pyarrow", ("Table", "RecordBatch"), "local.frames.arrow", "ArrowConnector"),
 )
 _DATABASE_OPTIONS = ("schema", "timeout")
 _FILE_OPTIONS = ("format", "filesystem", "storage_options")
 _CSV_OPTIONS = tuple(field.name for field in fields(CsvOptions))
 # The options of each format, then our module and class.
 _READERS = {
-    "parquet": ((), "parquet", "ParquetConnector"),
+    "parquet": ((), "parquet.connector", "ParquetConnector"),
     "csv": (_CSV_OPTIONS, "text.delimited", "CsvConnector"),
     "jsonl": (("encoding",), "text.json_lines", "JsonLinesConnector"),
     "orc": ((), "arrow_files", "OrcConnector"),

@@ -9,7 +9,7 @@ from datetime import date
 from typing import TYPE_CHECKING, Any, TypedDict, Unpack, cast
 
 from ..connectors.base import Connector
-from ..connectors.predicates.tree import Node
+from ..connectors.expressions.tree import Node
 from ..connectors.sources import connect, is_database
 from ..estimators.result import Estimate
 from .arguments import Cols

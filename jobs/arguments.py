@@ -5,7 +5,7 @@ from collections.abc import Hashable, Sequence
 from difflib import get_close_matches
 from typing import TYPE_CHECKING, Any
 
-from ..connectors.predicates.tree import Computed, Family, Native, Ref, engine_of
+from ..connectors.expressions.tree import Computed, Family, Native, Ref, engine_of
 from ..connectors.requests import Label
 from ..estimators.errors import ColumnError, OptionError
 

@@ -3,8 +3,8 @@
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
-from ..connectors.predicates.binding import bind_condition
-from ..connectors.predicates.tree import Call, Computed, Native, Node, Ref, View, all_of, engine_of
+from ..connectors.expressions.binding import bind_condition
+from ..connectors.expressions.tree import Call, Computed, Native, Node, Ref, View, all_of, engine_of
 from ..connectors.requests import Label
 from ..estimators.errors import OptionError
 from .arguments import find_column
@@ -22,7 +22,7 @@ def parse_predicate(predicate: Any) -> Node:
             f"not a {type(predicate).__name__}"
         )
     # Late, since sqlglot is slow to import.
-    from ..connectors.predicates.parsing import parse
+    from ..connectors.expressions.parsing import parse
 
     return parse(predicate)
 

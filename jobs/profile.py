@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from ..connectors.base import Column, Connector
-from ..connectors.predicates.tree import NUMBERS
+from ..connectors.expressions.tree import NUMBERS
 from ..connectors.requests import EVERY_ROW, Count, Nulls, Rate, Request
 from ..estimators.errors import DataError, OptionError
 from ..estimators.options import check_choice, check_confidence, resolve_seed

@@ -10,20 +10,20 @@ from dask.optimization import cull
 
 from ...estimators.errors import DataError
 from ..base import BlockResult, Capabilities, Column, Connector, Result, choose_blocks, only
-from ..files.listing import Files
-from ..files.parquet import Opener as FileOpener
-from ..files.parquet import ParquetConnector, file_parts
-from ..files.parquet_file import ParquetFile
-from ..files.parquet_parts import GroupPart
-from ..files.parquet_routes import Piece
-from ..files.plain_scan import PlainFiles
+from ..expressions.tree import View
+from ..files.listing.files import Files
+from ..files.parquet.connector import Opener as FileOpener
+from ..files.parquet.connector import ParquetConnector, file_parts
+from ..files.parquet.file import ParquetFile
+from ..files.parquet.parts import GroupPart
+from ..files.parquet.plain_scan import PlainFiles
+from ..files.proofs.columns import Piece
 from ..local.blocks import Layout
-from ..local.pandas import PandasPart, arrays_of, describe, most_of_dtype
+from ..local.frames.pandas import PandasPart, arrays_of, describe, most_of_dtype
 from ..local.part import Part
 from ..local.plan import Plan, States
 from ..local.stream import Fold
 from ..local.views import PlanConnector
-from ..predicates.tree import View
 from ..requests import STATE_LIMIT, Count, Label, Request, Sum
 from .graph import Graph, Key, Opener
 from .plain_scan import PlainScan

@@ -10,9 +10,9 @@ from dask.dataframe.dask_expr.io.parquet import ReadParquetFSSpec, ReadParquetPy
 from dask.dataframe.io.parquet.arrow import ArrowDatasetEngine
 from pyarrow import fs, types
 
-from ..files.listing import Files
-from ..files.partitions import hive_values
-from ..files.plain_scan import MOST_FILES, PlainFiles
+from ..files.listing.files import Files
+from ..files.listing.partitions import hive_values
+from ..files.parquet.plain_scan import MOST_FILES, PlainFiles
 from ..requests import Label
 
 _READERS = (ReadParquetFSSpec, ReadParquetPyarrowFS)

@@ -15,9 +15,9 @@ from ..local.part import Part, Values, take_arrow
 from ..local.stream import StreamConnector
 from ..requests import Label
 from .columns import describe, match_by_name, range_indexes, range_values
-from .listing import Files
-from .paths import reading
-from .pruning import FileConnector
+from .connector import FileConnector
+from .listing.files import Files
+from .listing.paths import reading
 
 # Small batches are joined, since each part has a fixed cost.
 _ROWS_PER_PART = 2**18

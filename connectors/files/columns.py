@@ -13,11 +13,11 @@ import pyarrow.compute as pc
 from pyarrow import types
 
 from ..base import Column
+from ..expressions.tree import Family
 from ..local.families import column_of
 from ..local.part import Values
-from ..predicates.tree import Family
-from .listing import Files
-from .partitions import typed_keys
+from .listing.files import Files
+from .listing.partitions import typed_keys
 
 FIELD_ID, _NAMES = b"PARQUET:field_id", b"names"
 _UNNAMED_INDEX = re.compile(r"__index_level_\d+__|__null_dask_index__")

@@ -7,11 +7,11 @@ import numpy as np
 
 from ...estimators.samples import BlockSample, BlockSums, Floats, Ints
 from ..requests import Count, Sum
-from .bottom_k import BottomK, fingerprint, merge, runs, shrink
-from .hashing import hash_key
+from .hashing.keys import hash_key
 from .numbers import as_floats
 from .reduction import Reduction, naming
 from .sampler import Sampler
+from .sketches.bottom_k import BottomK, fingerprint, merge, runs, shrink
 
 
 @dataclass(frozen=True)

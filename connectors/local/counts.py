@@ -10,15 +10,15 @@ import numpy as np
 from ...estimators.errors import SourceError
 from ...estimators.samples import Sample
 from ..requests import STATE_LIMIT, Count
-from .bottom_k import ALL_HASHES, BottomK, fingerprint, merge, of_counts, shrink
-from .hash_arrow import concatenate
-from .hash_scalars import hasher
-from .hashing import hash_key, hash_values, is_injective
+from .hashing.arrow import concatenate
+from .hashing.keys import hash_key, hash_values, is_injective
+from .hashing.scalars import hasher
 from .part import value_at
 from .reduction import Reduction, naming
 from .sampler import Sampler
-from .tally import Tally, tally
-from .top_k import Names, name_top_k, named_top_k, proven_top_k
+from .sketches.bottom_k import ALL_HASHES, BottomK, fingerprint, merge, of_counts, shrink
+from .sketches.tally import Tally, tally
+from .sketches.top_k import Names, name_top_k, named_top_k, proven_top_k
 
 # Drawing this many rows costs more than hashing all, so a merge that must thin anyway does it.
 _ALL_ROWS_FROM = 0.5

@@ -9,16 +9,16 @@ import pyarrow.compute as pc
 
 from ...estimators.samples import Route, Sample
 from ..requests import DEFAULT_RATE, Count
-from .bottom_k import ALL_HASHES, BottomK, fingerprint, lowest_hashes, merge
 from .counts import same_hasher
-from .hash_scalars import hash_missing, hasher
-from .hashing import hash_key, is_injective
+from .hashing.keys import hash_key, is_injective
+from .hashing.scalars import hash_missing, hasher
 from .missing import is_missing
 from .part import Coded, Entries, Hashes, Values
 from .reduction import Reduction, naming
 from .sampler import Sampler, sample_positions
-from .tally import has_few_texts, tally_codes
-from .value_sets import BATCH, DenseSet, HashSet, Span
+from .sketches.bottom_k import ALL_HASHES, BottomK, fingerprint, lowest_hashes, merge
+from .sketches.tally import has_few_texts, tally_codes
+from .sketches.value_sets import BATCH, DenseSet, HashSet, Span
 
 _PROBE_PER_LIMIT, _LARGEST_PROBE = 8, 2**20
 # Only near a key does the probe tell more than the sketch.

@@ -8,7 +8,7 @@ import numpy as np
 from ...estimators.samples import DrawSummary, Floats, Ints
 from ...estimators.sums import merge_draw_summaries, summarise_draws
 from ..requests import DrawFault, Draws
-from .hashing import hash_values
+from .hashing.keys import hash_values
 from .numbers import as_floats
 from .part import Hashes
 from .reduction import Reduction, naming

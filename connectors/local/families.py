@@ -9,7 +9,7 @@ from pyarrow import types
 
 from ...estimators.errors import DataError
 from ..base import Column
-from ..predicates.tree import Family
+from ..expressions.tree import Family
 from ..requests import Label
 from .missing import is_missing
 from .numbers import is_number_type

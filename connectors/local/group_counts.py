@@ -11,10 +11,10 @@ from numpy.typing import NDArray
 
 from ...estimators.samples import Ints, NullSample, Sample
 from ..requests import SKETCH_LIMIT, Count
-from .bottom_k import BottomK, fingerprint, lowest_hashes, merge, of_counts
-from .hashing import hash_key
+from .hashing.keys import hash_key
 from .part import Hashes, Mask, Values
-from .tally import as_codes
+from .sketches.bottom_k import BottomK, fingerprint, lowest_hashes, merge, of_counts
+from .sketches.tally import as_codes
 
 BUDGET = 2**22
 """Hashes that all groups share. Small groups keep all of theirs, and large ones equally many."""

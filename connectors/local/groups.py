@@ -14,13 +14,13 @@ from ..requests import MOST_GROUPS, Count, Grouped, Sum
 from .counts import same_hasher
 from .group_counts import GroupCounts, GroupSketches
 from .group_sums import GroupTotals
-from .hash_scalars import hasher
-from .hashing import hash_key
+from .hashing.keys import hash_key
+from .hashing.scalars import hasher
 from .missing import is_missing
 from .part import Hashes, Mask, Part, Values, take_values, value_at
 from .reduction import Reduction, naming
 from .sampler import Sampler
-from .tally import as_narrow_codes
+from .sketches.tally import as_narrow_codes
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -12,8 +12,8 @@ import pyarrow.compute as pc
 from ...estimators.samples import Ints, KeySample
 from ..requests import Keys
 from .counts import same_hasher
-from .hash_scalars import hasher
-from .hashing import hash_key
+from .hashing.keys import hash_key
+from .hashing.scalars import hasher
 from .part import Hashes, Mask, Values, take_values
 from .reduction import Reduction, naming
 from .sampler import Sampler

@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from .hashing import MISSING_TYPES
+from .hashing.keys import MISSING_TYPES
 from .part import Coded, Mask, Values
 
 

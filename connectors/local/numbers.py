@@ -14,9 +14,9 @@ from pyarrow import types
 
 from ...estimators.errors import DataError
 from ...estimators.samples import Floats, Number
-from .hashing import MISSING_TYPES
+from .hashing.keys import MISSING_TYPES
 from .part import Coded, Mask, Values
-from .tally import whole_numbers
+from .sketches.tally import whole_numbers
 
 _EXACT = Context(prec=MAX_PREC)
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from ...estimators.errors import DataError
 from ..base import derive_seed, handler
-from ..predicates.tree import View
+from ..expressions.tree import View
 from ..requests import Count, Draws, Extremes, Grouped, Keys, Label, Nulls, Request, Sum
 from .blocks import BlockCountReduction, BlockSumReduction, Layout
 from .counts import CountReduction
@@ -19,8 +19,8 @@ from .nulls import NullReduction
 from .part import Part
 from .reduction import Reduction
 from .sampler import Sampler, random_stream
+from .sketches.value_sets import Span
 from .sums import SumReduction
-from .value_sets import Span
 from .view_part import ViewPart
 
 States = list[Any]

@@ -4,9 +4,9 @@ import numpy as np
 import pyarrow as pa
 
 from ...estimators.samples import Ints
-from ..predicates.tree import Computed, Node, View
+from ..expressions.tree import Computed, Node, View
 from ..requests import Label
-from .evaluating import Evaluator
+from .evaluating.evaluator import Evaluator
 from .part import Part, Values
 
 

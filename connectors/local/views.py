@@ -7,7 +7,7 @@ from typing import Any
 
 from ...estimators.errors import DataError, OptionError
 from ..base import Column, Connector, Result
-from ..predicates.tree import Computed, View
+from ..expressions.tree import Computed, View
 from ..requests import STATE_LIMIT, Label, Request, is_bounded, with_room
 from .plan import Plan
 

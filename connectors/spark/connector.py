@@ -19,8 +19,8 @@ from ..base import (
     handler,
     progress,
 )
-from ..files.plain_scan import PlainFiles
-from ..predicates.tree import View
+from ..expressions.tree import View
+from ..files.parquet.plain_scan import PlainFiles
 from ..requests import (
     EVERY_ROW,
     Count,

@@ -15,12 +15,12 @@ from pyarrow import types
 
 from ...estimators.errors import DataError, SourceError
 from ..base import BlockResult, Column, Connector, Result
-from ..files.listing import Files, find_files
-from ..files.parquet import ParquetConnector
-from ..files.parquet_file import ParquetFile
-from ..files.paths import PathLike
-from ..files.plain_scan import PlainFiles
-from ..predicates.tree import Family, View
+from ..expressions.tree import Family, View
+from ..files.listing.files import Files, find_files
+from ..files.listing.paths import PathLike
+from ..files.parquet.connector import ParquetConnector
+from ..files.parquet.file import ParquetFile
+from ..files.parquet.plain_scan import PlainFiles
 from ..requests import Count, Join, Label, Request, Sum
 from .connector import SparkConnector
 from .engine import OURS, Frame

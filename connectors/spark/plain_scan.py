@@ -11,9 +11,9 @@ from urllib.request import url2pathname
 import pyarrow as pa
 from pyarrow import fs, types
 
-from ..files.listing import Files
-from ..files.partitions import hive_values
-from ..files.plain_scan import MOST_FILES, PlainFiles
+from ..files.listing.files import Files
+from ..files.listing.partitions import hive_values
+from ..files.parquet.plain_scan import MOST_FILES, PlainFiles
 from ..requests import Label
 from .engine import Frame, is_connect, physical_plan
 from .running import collect

@@ -13,8 +13,8 @@ from urllib.parse import urlsplit
 
 from ...estimators.errors import OptionError, SourceError
 from ..extras import require
-from ..files.listing import Files
-from ..files.paths import PathLike
+from ..files.listing.files import Files
+from ..files.listing.paths import PathLike
 from .connector import SparkConnector
 from .engine import is_connect, reporting
 from .parquet import SETTINGS, SparkFilesConnector

@@ -3,8 +3,8 @@
 from typing import Any
 
 from ..base import Column
-from ..predicates.sql import Spelling
-from ..predicates.tree import FLOATS, Family, Native, Node, Ref, View, conjuncts
+from ..expressions.sql import Spelling
+from ..expressions.tree import FLOATS, Family, Native, Node, Ref, View, conjuncts
 from ..requests import Label
 from .engine import Frame, expr
 from .values import NUMBERS, Field, identifier, text

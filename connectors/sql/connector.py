@@ -18,8 +18,8 @@ from ..base import (
     handler,
     progress,
 )
+from ..expressions.tree import View
 from ..local.reduction import naming
-from ..predicates.tree import View
 from ..requests import (
     EVERY_ROW,
     Count,

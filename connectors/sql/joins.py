@@ -7,9 +7,9 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from ...estimators.samples import JoinSample, KeySample
+from ..expressions.literals import literal_of
+from ..expressions.tree import TEXTS, Family
 from ..key_values import key_sample, wanted_keys
-from ..predicates.literals import literal_of
-from ..predicates.tree import TEXTS, Family
 from ..requests import Join, Keys
 from .counts import is_missing, table_rows
 from .dialects.session import Row, Session

@@ -4,7 +4,7 @@ import re
 from dataclasses import replace
 
 from ..base import Column
-from ..predicates.tree import Family, Ref, View
+from ..expressions.tree import Family, Ref, View
 from .dialects.session import Session
 from .dialects.tables import NUMERIC, Field, Kind, Table
 

@@ -12,12 +12,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...estimators.samples import Ends, NullSample, Route, Sample, SumSample
-from ..local.bottom_k import BottomK
 from ..local.counts import CountState
 from ..local.distinct import SetState
 from ..local.group_counts import GroupSketches
 from ..local.group_sums import GroupTotals
 from ..local.groups import GroupState
+from ..local.sketches.bottom_k import BottomK
 from ..local.sums import SumState
 
 Bytes = NDArray[np.uint8]

@@ -10,10 +10,10 @@ import numpy as np
 from ...estimators.errors import DataError
 from ...estimators.samples import JoinSample
 from ..base import Column, Connector, Result
-from ..files.pruning import FileConnector
+from ..expressions.tree import Computed, Node, View
+from ..files.connector import FileConnector
 from ..joins import histogram
 from ..local.keys import places_in
-from ..predicates.tree import Computed, Node, View
 from ..requests import (
     EVERY_ROW,
     STATE_LIMIT,

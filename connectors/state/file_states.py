@@ -7,12 +7,12 @@ from importlib.metadata import version
 from typing import Any
 
 from ...estimators.errors import DataError
-from ..files.pruning import FileConnector
+from ..expressions.tree import Computed, View
+from ..files.connector import FileConnector
 from ..local.distinct import SetState
 from ..local.groups import GroupState
-from ..local.hash_scalars import hasher
+from ..local.hashing.scalars import hasher
 from ..local.plan import Plan
-from ..predicates.tree import Computed, View
 from ..requests import Request
 from .store import Store, digest
 from .versions import version_of

@@ -5,10 +5,10 @@ from typing import Any
 
 from ...estimators.errors import DataError, SourceError
 from ...estimators.samples import GroupSamples
+from ..expressions.tree import View
 from ..groups import by_key
 from ..local.groups import GroupReduction, keys_of
 from ..local.stream import Fold
-from ..predicates.tree import View
 from ..requests import EVERY_ROW, Grouped, Label, Nulls, Request
 from .file_states import FileStates, plan_of
 from .store import digest

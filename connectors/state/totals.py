@@ -9,11 +9,11 @@ import numpy as np
 
 from ...estimators.errors import DataError
 from ...estimators.samples import Sample
-from ..local.bottom_k import fingerprint
+from ..expressions.tree import View
 from ..local.counts import CountState
 from ..local.keys import places_in
+from ..local.sketches.bottom_k import fingerprint
 from ..local.stream import Fold
-from ..predicates.tree import View
 from ..requests import Count, Request
 from .file_states import FileStates, plan_of
 

@@ -7,8 +7,8 @@ from hashlib import blake2b, file_digest
 
 from pyarrow import fs
 
-from ..files.listing import Files
-from ..files.ranges import fsspec_of
+from ..files.listing.files import Files
+from ..files.listing.ranges import fsspec_of
 
 # A file that changed within one tick of its file system's clock could change again unseen.
 _TICK, _COARSE_TICK = 20 * 10**6, 2 * 10**9

@@ -5,7 +5,7 @@ from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 
 from ...connectors.base import Connector
-from ...connectors.predicates.tree import Node
+from ...connectors.expressions.tree import Node
 from ..arguments import Cols
 from ..expressions import filtered, parse_predicate
 from .memory import WINDOW

@@ -9,9 +9,9 @@ from itertools import pairwise
 from typing import Any, NamedTuple
 
 from ...connectors.base import Connector, only
-from ...connectors.predicates.binding import bind
-from ...connectors.predicates.literals import literal_of
-from ...connectors.predicates.tree import TEXTS, Call, Computed, Family, Literal, Node, Ref
+from ...connectors.expressions.binding import bind
+from ...connectors.expressions.literals import literal_of
+from ...connectors.expressions.tree import TEXTS, Call, Computed, Family, Literal, Node, Ref
 from ...connectors.requests import EVERY_ROW, Extremes, Grouped, Label, Nulls, Request
 from ...connectors.state.file_states import SEED
 from ...estimators.errors import DataError, OptionError

@@ -11,7 +11,7 @@ from statistics import median
 from typing import Any, NamedTuple
 
 from ...connectors.base import Column, Connector
-from ...connectors.predicates.tree import FLOATS, TIMES, Family
+from ...connectors.expressions.tree import FLOATS, TIMES, Family
 from ...estimators.anomaly import LEAST_PAST
 from ...estimators.errors import DataError
 from ...estimators.result import format_range

@@ -9,7 +9,7 @@ from itertools import pairwise
 from statistics import median
 
 from ...connectors.base import Connector
-from ...connectors.predicates.tree import TEXTS, TIMES, Family
+from ...connectors.expressions.tree import TEXTS, TIMES, Family
 from ...estimators.errors import DataError, OptionError
 from ..checks.facts.gaps import STEPS
 from ..checks.timeline import Timeline, ends_of

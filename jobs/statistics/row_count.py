@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import Any, Self
 
 from ... import estimators
-from ...connectors.predicates.tree import Computed, Family, Literal
+from ...connectors.expressions.tree import Computed, Family, Literal
 from ...connectors.requests import EVERY_ROW, Nulls, Rate
 from ...estimators.errors import OptionError
 from ...estimators.result import Estimate, exact_estimate

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Self
 
-from ...connectors.predicates.tree import (
+from ...connectors.expressions.tree import (
     FLOATS,
     LOOSE,
     NUMBERS,

@@ -12,7 +12,7 @@ import pytest
 from deltalake import DeltaTable, write_deltalake
 
 from dfestimate import OptionError, run_job
-from dfestimate.connectors.files.parquet_file import ParquetFile
+from dfestimate.connectors.files.parquet.file import ParquetFile
 
 LATEST = {"latest": "day", "anomaly": True}
 CHECKS = [

@@ -13,7 +13,7 @@ from scipy.stats import binomtest
 
 import dfestimate
 from dfestimate import CheckFailedError, ColumnError, OptionError
-from dfestimate.connectors.local.pandas import PandasConnector
+from dfestimate.connectors.local.frames.pandas import PandasConnector
 from dfestimate.estimators.duplicates import estimate_distinct_ratio, estimate_duplicates
 from dfestimate.estimators.samples import Sample
 from dfestimate.extensions import Capabilities

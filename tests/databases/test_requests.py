@@ -12,7 +12,7 @@ from engines.databases import create_table, execute
 from scipy import stats
 
 from dfestimate import DataError
-from dfestimate.connectors.local.arrow import ArrowConnector
+from dfestimate.connectors.local.frames.arrow import ArrowConnector
 from dfestimate.connectors.requests import EVERY_ROW, Count, Draws, Rate, Sum
 from dfestimate.connectors.sql import SqlConnector
 from dfestimate.connectors.sql.urls import open_engine

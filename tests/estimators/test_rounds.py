@@ -7,7 +7,7 @@ import pyarrow.parquet as pq
 import pytest
 
 import dfestimate
-from dfestimate.connectors.local.pandas import PandasConnector
+from dfestimate.connectors.local.frames.pandas import PandasConnector
 from dfestimate.estimators.errors import ColumnError, DataError, OptionError
 from dfestimate.extensions import Capabilities
 from dfestimate.jobs.accessor import Estimator

@@ -18,7 +18,7 @@ from pyroaring import BitMap
 
 import dfestimate
 from dfestimate import SourceError
-from dfestimate.connectors.files import parquet
+from dfestimate.connectors.files.parquet import connector as parquet
 from dfestimate.jobs.cli import main
 
 

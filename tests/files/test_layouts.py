@@ -17,7 +17,7 @@ from fsspec.implementations.memory import MemoryFileSystem
 
 import dfestimate
 from dfestimate import SourceError
-from dfestimate.connectors.files.listing import _origin, find_files
+from dfestimate.connectors.files.listing.files import _origin, find_files
 from dfestimate.connectors.sources import open_connector
 from dfestimate.jobs.cli import main
 

@@ -9,7 +9,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from dfestimate.connectors.local.hashing import as_objects, hash_values
+from dfestimate.connectors.local.hashing.keys import as_objects, hash_values
 
 seeded = settings(derandomize=True, deadline=None, max_examples=150, database=None)
 edges = st.sampled_from([0, 1, -1, 2**53, 2**53 + 1, 2**63 - 1, 2**63, 2**64 - 1, -(2**63), 10**30])

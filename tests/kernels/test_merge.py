@@ -9,9 +9,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.stats import binomtest
 
-from dfestimate.connectors.local.bottom_k import BottomK, merge
 from dfestimate.connectors.local.part import ArrowPart
 from dfestimate.connectors.local.plan import Plan
+from dfestimate.connectors.local.sketches.bottom_k import BottomK, merge
 from dfestimate.connectors.requests import EVERY_ROW, Count, Rate, Sum
 
 seeded = settings(derandomize=True, deadline=None, max_examples=100, database=None)

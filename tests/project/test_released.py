@@ -10,7 +10,7 @@ import pyarrow as pa
 
 import dfestimate
 from dfestimate.connectors.base import Column, Connector
-from dfestimate.connectors.local.arrow import ArrowConnector
+from dfestimate.connectors.local.frames.arrow import ArrowConnector
 from dfestimate.jobs.jobfile.schema import job_schema
 
 RELEASED = Path(__file__).with_name("released")

@@ -9,7 +9,7 @@ import pytest
 from pyarrow import csv
 
 import dfestimate
-from dfestimate.connectors.local.arrow import ArrowConnector
+from dfestimate.connectors.local.frames.arrow import ArrowConnector
 from dfestimate.connectors.requests import EVERY_ROW, Count
 from dfestimate.estimators.cardinality import estimate_distinct
 

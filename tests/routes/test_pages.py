@@ -10,8 +10,8 @@ import pyarrow.parquet as pq
 import pytest
 
 import dfestimate
-from dfestimate.connectors.files.pages.headers import indexed_pages, parse_header
-from dfestimate.connectors.files.pages.thrift import MalformedError
+from dfestimate.connectors.files.parquet.pages.headers import indexed_pages, parse_header
+from dfestimate.connectors.files.parquet.pages.thrift import MalformedError
 from dfestimate.connectors.requests import Count, Sum
 from dfestimate.connectors.sources import connect
 

@@ -8,7 +8,7 @@ import pyarrow.parquet as pq
 import pytest
 
 import dfestimate
-from dfestimate.connectors.files import plain_scan
+from dfestimate.connectors.files.parquet import plain_scan
 
 
 @pytest.fixture(scope="module")

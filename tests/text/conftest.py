@@ -1,6 +1,6 @@
 import pytest
 
-from dfestimate.connectors.files.listing import find_files
+from dfestimate.connectors.files.listing.files import find_files
 from dfestimate.connectors.files.text import chunks
 from dfestimate.connectors.files.text.delimited import CsvConnector
 from dfestimate.connectors.files.text.json_lines import JsonLinesConnector

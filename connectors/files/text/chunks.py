@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from ....estimators.errors import SourceError
-from ..listing import Files
+from ..listing.files import Files
 from .decoding import Read, open_utf8
 
 CHUNK_BYTES = 8 * 2**20

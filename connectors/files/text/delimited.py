@@ -11,13 +11,13 @@ import pyarrow as pa
 from ....estimators.errors import SourceError
 from ....estimators.samples import Ints
 from ...base import Column
+from ...expressions.tree import Family
 from ...local.part import Part, Values, take_arrow
 from ...local.stream import StreamConnector
-from ...predicates.tree import Family
 from ...requests import Label
 from ..columns import spellings
-from ..listing import Files
-from ..pruning import FileConnector
+from ..connector import FileConnector
+from ..listing.files import Files
 from .chunks import Chunk, open_reader
 from .layout import HEAD_ROWS, Layout, find_layout
 from .numbers import parse_numbers

@@ -10,14 +10,14 @@ import pyarrow as pa
 from ....estimators.errors import SourceError
 from ....estimators.samples import Ints
 from ...base import Column
-from ...local.hashing import as_objects
+from ...local.hashing.keys import as_objects
 from ...local.part import Part, Values, take_arrow
 from ...local.stream import StreamConnector
 from ...requests import Label
 from ..columns import spellings
-from ..listing import Files
-from ..partitions import typed_keys
-from ..pruning import FileConnector
+from ..connector import FileConnector
+from ..listing.files import Files
+from ..listing.partitions import typed_keys
 from .chunks import MAX_COLUMNS, Chunk, last_line_end, open_reader
 from .decoding import check_encoding
 from .json_layouts import refuse_table_in_one_object

@@ -8,8 +8,8 @@ from sqlalchemy.engine.default import DefaultDialect
 
 from ....estimators.errors import DataError
 from ...base import derive_seed
-from ...predicates.sql import Spelling
-from ...predicates.tree import Family
+from ...expressions.sql import Spelling
+from ...expressions.tree import Family
 from .session import Connect, EmbeddedSession, Hints, Row
 from .tables import Field, Kind, Name, Table, enum_members
 

@@ -5,8 +5,8 @@ import math
 from sqlalchemy.dialects.mysql.base import MySQLDialect
 
 from ...base import derive_seed
-from ...predicates.sql import Spelling
-from ...predicates.tree import Family
+from ...expressions.sql import Spelling
+from ...expressions.tree import Family
 from .session import LOCK_SECONDS, Session
 from .tables import Field, Kind, Name, Table
 

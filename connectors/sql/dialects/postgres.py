@@ -6,8 +6,8 @@ from sqlalchemy.dialects.postgresql.base import PGDialect
 
 from ....estimators.errors import DataError, SourceError
 from ...base import derive_seed
-from ...predicates.sql import Spelling
-from ...predicates.tree import Family
+from ...expressions.sql import Spelling
+from ...expressions.tree import Family
 from .session import LOCK_SECONDS, Hints, Row, Session
 from .tables import Field, Kind, Name, Table
 

@@ -9,9 +9,9 @@ from typing import Any, ClassVar, NamedTuple
 import sqlalchemy as sa
 
 from ....estimators.errors import DataError, SourceError
+from ...expressions.sql import Spelling
+from ...expressions.tree import Family
 from ...passwords import scrub, show
-from ...predicates.sql import Spelling
-from ...predicates.tree import Family
 from .tables import Field, Kind, Name, Table
 
 Row = Sequence[Any]

@@ -14,8 +14,8 @@ import sqlalchemy as sa
 from sqlalchemy.dialects.sqlite.base import SQLiteDialect
 
 from ...base import derive_seed
-from ...predicates.sql import Spelling
-from ...predicates.tree import Family
+from ...expressions.sql import Spelling
+from ...expressions.tree import Family
 from .session import LOCK_SECONDS, Connect, EmbeddedSession, Row
 from .tables import Field, Kind, Name, Table
 

@@ -4,7 +4,7 @@ import datetime as dt
 from collections.abc import Collection
 from typing import TYPE_CHECKING
 
-from ....connectors.predicates.tree import TIMES, Call, Family
+from ....connectors.expressions.tree import TIMES, Call, Family
 from ....estimators.errors import DataError
 from ....estimators.result import exact_estimate
 from ...arguments import family_of, resolve_columns

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from ....connectors.base import Connector, derive_seed
-from ....connectors.predicates.tree import Call, Family, Literal
+from ....connectors.expressions.tree import Call, Family, Literal
 from ....connectors.requests import EVERY_ROW, MOST_GROUPS, Count
 from ....estimators.errors import DataError
 from ....estimators.result import exact_estimate

@@ -8,9 +8,9 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from ....connectors.base import Connector
+from ....connectors.expressions.literals import literal_of, parse_text
+from ....connectors.expressions.tree import FLOATS, LOOSE, NUMBERS, TIMES, Computed, Family
 from ....connectors.key_values import listed
-from ....connectors.predicates.literals import literal_of, parse_text
-from ....connectors.predicates.tree import FLOATS, LOOSE, NUMBERS, TIMES, Computed, Family
 from ....connectors.requests import Keys, Label, Rate
 from ....estimators.errors import ColumnError, DataError
 from ....estimators.result import exact_estimate

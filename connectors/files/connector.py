@@ -1,0 +1,216 @@
+"""Leaves out the files that a predicate cannot match, by their folders and their table's log."""
+
+from abc import abstractmethod
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from functools import cache
+from posixpath import commonpath
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from ...estimators.errors import DataError, OptionError, SourceError
+from ...estimators.samples import Footer, Ints
+from ..base import Column, Connector
+from ..expressions.binding import bind_condition
+from ..expressions.pruning import outcomes
+from ..expressions.tree import Call, Node, Ref, refs
+from ..local.evaluating.evaluator import Evaluator
+from ..local.families import column_of
+from ..local.part import Part
+from ..local.plan import Plan, States
+from ..local.stream import Fold, StreamConnector, chunks
+from ..local.views import PlanConnector
+from ..requests import Label
+from .listing.files import Files
+from .listing.newest import newest_files
+from .listing.partitions import typed_keys
+
+
+class FileConnector(PlanConnector):
+    """A table of listed files."""
+
+    files: Files
+    unpruned: "FileConnector | None" = None
+    typed_folders = True
+    """If not, a folder's key is text, as in a CSV."""
+
+    @abstractmethod
+    def with_files(self, files: Files) -> "FileConnector":
+        """The same reader of other files."""
+
+    @abstractmethod
+    def parts_of(self, place: int, labels: Sequence[Label]) -> Iterator[Callable[[], Part]]:
+        """Loaders of the parts of one file."""
+
+    @abstractmethod
+    def reading_of(self, place: int) -> object:
+        """All that decides what one file's bytes mean: options, labels, types and folders' keys."""
+
+    def parts(self, labels: Sequence[Label]) -> Iterator[Callable[[], Part]]:
+        for place in range(len(self.files.paths)):
+            yield from self.parts_of(place, labels)
+
+    def states(self, plan: Plan, places: Sequence[int]) -> Iterator[States]:
+        """The plan's states of each of these files."""
+        owners: list[int] = []
+
+        def loaders() -> Iterator[Callable[[], Part]]:
+            for position, place in enumerate(places):
+                for load in self.parts_of(place, plan.labels):
+                    owners.append(position)
+                    yield load
+
+        fold, done = Fold(plan), 0
+        for part, states in enumerate(chunks(plan, loaders())):
+            while done < owners[part]:
+                yield fold.result()
+                fold, done = Fold(plan), done + 1
+            fold.add(states)
+        for _ in places[done:]:
+            yield fold.result()
+            fold = Fold(plan)
+
+    def folder_keys(self) -> Collection[str]:
+        files = self.files
+        return files.keys if files.schema is None else files.partition_columns
+
+    def newest(self) -> dict[str, Connector]:
+        files = self.files
+        if files.schema is not None or len(files.paths) < 2:
+            return {}
+        keys = _typed(files, self.typed_folders)
+        root = len(commonpath(files.paths).rstrip("/")) + 1
+        return {
+            files.paths[place][root:]: self.with_files(_some(files, np.array([place]), keys))
+            for place in newest_files(files)
+        }
+
+    def stores(self, key: str) -> bool:
+        """Whether some file may hold other values of this key than its folder names."""
+        return False
+
+    def prune(self, predicate: Node) -> Connector:
+        files = self.files
+        keys = _typed(files, self.typed_folders)
+        kept, used = _by_keys(predicate, keys, files)
+        kept &= _by_log(predicate, files)
+        if kept.all():
+            return self
+        if not kept.any():
+            return NoFiles(lambda: self.with_files(_some(files, np.array([len(kept) - 1]), keys)))
+        pruned = self.with_files(_some(files, np.flatnonzero(kept), keys))
+        pruned.unpruned = self.unpruned or self
+        return self if files.schema is None and any(map(pruned.stores, used)) else pruned
+
+    def pruned_column(self, label: Label) -> Column | None:
+        whole = self.unpruned.search_columns() if self.unpruned else ()
+        return next((column for column in whole if column.label == label), None)
+
+
+class NoFiles(StreamConnector):
+    """Every file was pruned. One is opened only to tell a misspelt column."""
+
+    matches_nothing = True
+
+    def __init__(self, example: Callable[[], Connector]) -> None:
+        self.example = cache(example)
+
+    def columns(self) -> list[Column]:
+        with suppress(SourceError):
+            return self.example().columns()
+        return []
+
+    def pruned_column(self, label: Label) -> Column | None:
+        return None if self.columns() else Column(label, False)
+
+    def rows(self) -> int:
+        return 0
+
+    def parts(self, labels: Sequence[Label]) -> Iterator[Callable[[], Part]]:
+        return iter(())
+
+
+class Constants(Part):
+    """One row for each file, with the values that all its rows share."""
+
+    def __init__(self, values: Sequence[Mapping[str, pa.Scalar]]) -> None:
+        self.values, self.rows = values, len(values)
+
+    def take(self, label: Label, positions: Ints | None) -> Any:
+        scalars = [each.get(str(label)) for each in self.values]
+        if len(kinds := {each.type for each in scalars if each is not None and each.is_valid}) > 1:
+            raise DataError("the folders' values are of several types")
+        listed = [each if each is not None and each.is_valid else None for each in scalars]
+        return pa.array(listed, kinds.pop() if kinds else pa.null())
+
+
+def _typed(files: Files, typed: bool) -> list[dict[str, pa.Scalar]]:
+    if files.schema is not None:
+        return files.partitions
+    as_text = dict.fromkeys(files.keys, pa.string())
+    return typed_keys(files.partitions, files.key_types if typed else as_text)
+
+
+def _by_keys(
+    predicate: Node, keys: list[dict[str, pa.Scalar]], files: Files
+) -> tuple[np.ndarray[Any, np.dtype[np.bool_]], set[str]]:
+    """Which files may match, and the keys that told."""
+    shared = {key for key in files.keys if all(key in each for each in keys)}
+    if files.schema is not None:
+        # A default stands in only where a file lacks the column, and only its footer can tell.
+        shared &= files.partition_columns
+    else:
+        # A folder above the whole table may share its name with a stored column.
+        shared = {key for key in shared if len({each[key] for each in files.partitions}) > 1}
+    evaluator, used = Evaluator(Constants(keys)), set[str]()
+
+    def limits(node: Node) -> tuple[Any, Any]:
+        """Where it may be true, and where it may be false."""
+        names = {ref.label for ref in refs(node)}
+        if names and names <= shared and not any(ref.path for ref in refs(node)):
+            with suppress(DataError):
+                found = evaluator.mask(node), evaluator.mask(Call("not", (node,)))
+                used.update(map(str, names))
+                return found
+        if isinstance(node, Call) and node.op == "not":
+            return limits(node.args[0])[::-1]
+        if isinstance(node, Call) and node.op in ("and", "or"):
+            trues, falses = zip(*map(limits, node.args), strict=True)
+            both = np.all(trues, 0), np.any(falses, 0)
+            return both if node.op == "and" else (np.any(trues, 0), np.all(falses, 0))
+        return np.ones(len(keys), bool), np.ones(len(keys), bool)
+
+    return limits(predicate)[0].copy(), used
+
+
+def _by_log(predicate: Node, files: Files) -> list[bool]:
+    schema, kept = files.schema, [True] * len(files.paths)
+    if schema is None or files.logged is None:
+        return kept
+    logged = cache(files.logged)
+
+    def look_up(ref: Ref) -> Ref:
+        known = ref.label in schema.names and not ref.path
+        family = column_of(ref.label, [schema.field(ref.label).type]).family if known else None
+        return replace(ref, family=family)
+
+    def of_file(path: str) -> Callable[[Ref], Footer | None]:
+        return lambda ref: logged(str(ref.label)).get(path)
+
+    with suppress(OptionError):
+        bound = bind_condition(predicate, look_up)
+        return [outcomes(bound, of_file(path)).true for path in files.paths]
+    return kept
+
+
+def _some(files: Files, places: Ints, keys: list[dict[str, pa.Scalar]]) -> Files:
+    kinds = {key: value.type for each in keys for key, value in each.items() if value.is_valid}
+    return replace(
+        files,
+        paths=[files.paths[i] for i in places],
+        partitions=[files.partitions[i] for i in places],
+        key_types=kinds,
+    )

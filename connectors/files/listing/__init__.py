@@ -1,0 +1,1 @@
+"""From a path, folder, glob or URI to a table's files and their bytes."""

@@ -1,0 +1,219 @@
+"""Pages as blocks, for tables with too few row groups to sample."""
+
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from functools import partial
+from itertools import groupby, pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from .....estimators.errors import DataError, SourceError
+from .....estimators.samples import Footer
+from ....base import BlockResult, Column, Connector, Result, choose_blocks, only
+from ....local.blocks import Layout
+from ....local.part import Part, Values
+from ....local.plan import Plan
+from ....local.stream import cores, run
+from ....requests import Count, Label, Request, Sum
+from ...listing.ranges import RangeReader
+from ..file import ParquetFile
+from ..parts import BatchPart
+from .chunks import Chunk
+from .copies import LARGEST_PAGE, decode_pages
+from .footer import CODED, RawFooter
+from .headers import data_pages, indexed_pages, parse_header, read_header
+from .thrift import MalformedError
+
+# From so many, sorted row groups give better bounds than their pages, which have no footers.
+_ENOUGH_GROUPS = 20
+_BLOCKS_PER_COPY = 16
+
+Page = tuple[int, int, int]
+"""Where it starts and stops, and its rows."""
+
+
+class Block(NamedTuple):
+    """The rows of one page of the key's first column."""
+
+    file: ParquetFile
+    group: int
+    start: int
+    stop: int
+
+
+class PagedConnector(Connector):
+    """A table's blocks for one key."""
+
+    def __init__(
+        self,
+        table: Connector,
+        files: Sequence[ParquetFile],
+        labels: list[str],
+        footers: Sequence[Footer],
+    ) -> None:
+        self.table, self.labels = table, labels
+        self.pages = {(file, label): _list_pages(file, label) for file in files for label in labels}
+        self._blocks: list[Block] = []
+        self._footers: list[Footer] = []
+        groups = ((f, *pair) for f in files for pair in enumerate(self.pages[f, labels[0]]))
+        for place, (file, group, pages) in enumerate(groups):
+            self._blocks += [Block(file, group, *ends) for ends in pairwise(_edges(pages).tolist())]
+            self._footers += [footers[place]] * len(pages) if footers else []
+
+    @classmethod
+    def of(
+        cls,
+        table: Connector,
+        files: Sequence[ParquetFile],
+        labels: list[str],
+        footers: Sequence[Footer],
+    ) -> "PagedConnector | None":
+        """`footers` are those of the row groups, for a key of one column."""
+        if len(footers) >= _ENOUGH_GROUPS and _in_order(footers):
+            return None
+        try:
+            return cls(table, files, labels, footers)
+        except MalformedError:
+            return None
+
+    def columns(self) -> list[Column]:
+        return self.table.columns()
+
+    def rows(self) -> int | None:
+        return self.table.rows()
+
+    def most_values(self, label: Label) -> int | None:
+        return self.table.most_values(label)
+
+    def scan(self, requests: Sequence[Request], seed: int) -> list[Result | DataError]:
+        return self.table.scan(requests, seed)
+
+    def blocks(self) -> int:
+        return len(self._blocks)
+
+    def scan_blocks(self, request: Count | Sum, read: int, seed: int) -> BlockResult:
+        chosen = choose_blocks(self.blocks(), read, seed)
+        plan = Plan.of_blocks(request, seed, Layout(self.blocks(), read, self.rows()))
+        result: BlockResult = only(run(plan, self._parts([self._blocks[i] for i in chosen])))
+        if isinstance(request, Count):
+            return result
+        # A row group's ends limit its pages' sums, though they need not be values of each page.
+        picked = set(chosen)
+        footers = (
+            replace(
+                own,
+                rows=b.stop - b.start,
+                missing=0 if own.missing == 0 else None,
+                read=i in picked,
+            )
+            for i, (own, b) in enumerate(zip(self._footers, self._blocks, strict=False))
+        )
+        return replace(result, footers=tuple(footers))
+
+    def _parts(self, chosen: list[Block]) -> Iterator[Callable[[], Part]]:
+        """Blocks of one row group are decoded together, as they share a dictionary."""
+
+        def decode(batch: list[Block]) -> list[Callable[[], Part]]:
+            columns = zip(*(self._read(label, batch) for label in self.labels), strict=True)
+            named = (dict(zip(self.labels, values, strict=True)) for values in columns)
+            return [partial(BatchPart, b.file, b.stop - b.start, next(named)) for b in batch]
+
+        groups = [list(together) for _, together in groupby(chosen, lambda block: block[:2])]
+        batches = [
+            g[i : i + _BLOCKS_PER_COPY] for g in groups for i in range(0, len(g), _BLOCKS_PER_COPY)
+        ]
+        with ThreadPoolExecutor(cores(), "dfestimate") as pool:
+            for first in range(0, len(batches), 4 * cores()):
+                for parts in pool.map(decode, batches[first : first + 4 * cores()]):
+                    yield from parts
+
+    def _read(self, label: str, blocks: list[Block]) -> list[Values]:
+        """The values of blocks of one row group, from the pages that overlap them."""
+        file, group = blocks[0][:2]
+        pages, column = self.pages[file, label][group], file.columns[label]
+        edges = _edges(pages)
+        firsts = edges.searchsorted([block.start for block in blocks], "right") - 1
+        lasts = edges.searchsorted([block.stop for block in blocks])
+        wanted = sorted({i for a, b in zip(firsts, lasts, strict=True) for i in range(a, b)})
+        places = dict(zip(wanted, _edges([pages[i] for i in wanted]).tolist(), strict=False))
+        chunk = (file.chunks(label) or [])[group]
+        try:
+            decode = partial(
+                decode_pages,
+                _fetch(file, chunk, [pages[i] for i in wanted], pages[0][0]),
+                sum(pages[i][2] for i in wanted),
+                metadata=file.metadata,
+                leaf=column.leaves[0],
+                codec=chunk.codec,
+                required=not file.metadata.schema.column(column.leaves[0]).max_definition_level,
+                kind=column.field.type,
+            )
+            values = column.finish(lambda unit: decode(unit=unit))
+        except MalformedError:
+            raise SourceError(
+                f"cannot read {file.path}: a page of column {label!r} is damaged"
+            ) from None
+        return [
+            values.slice(places[first] + block.start - edges[first], block.stop - block.start)
+            for block, first in zip(blocks, firsts, strict=True)
+        ]
+
+
+def _edges(pages: Sequence[Page]) -> np.ndarray[tuple[int], np.dtype[np.int64]]:
+    return np.cumsum([0, *(rows for *_, rows in pages)])
+
+
+def _fetch(file: ParquetFile, chunk: Chunk, pages: Sequence[Page], first: int) -> list[bytes]:
+    """The pages, after the dictionary if one of them needs it."""
+    with file.range_reader() as reader:
+        found = reader.read_all([(start, stop) for start, stop, _ in pages])
+        headers = list(map(parse_header, found))
+        if any(header.encoding in CODED for header in headers):
+            found.insert(0, reader.read(chunk.start, first))
+            headers.insert(0, parse_header(found[0]))
+    rows = [header.values for header in headers if not header.dictionary]
+    sizes = zip(headers, found, strict=True)
+    if rows != [n for *_, n in pages] or any(h.page_size != len(page) for h, page in sizes):
+        raise MalformedError
+    if any(max(header.plain_size, header.values) > LARGEST_PAGE for header in headers):
+        raise MalformedError
+    return found
+
+
+def _list_pages(file: ParquetFile, label: str) -> list[list[Page]]:
+    """By row group. Raises MalformedError also where pages cannot be listed cheaply."""
+    if (chunks := file.chunks(label)) is None or file.deleted is not None:
+        raise MalformedError
+    footer, [leaf] = RawFooter(file.metadata), file.columns[label].leaves
+    stored = (file.metadata.row_group(chunk.group).column(leaf) for chunk in chunks)
+    places = [footer.facts(c).offset_index if c.has_offset_index else None for c in stored]
+    with file.range_reader() as reader:
+        indexes = iter(reader.read_all([place for place in places if place]))
+        return [
+            indexed_pages(next(indexes), chunk.start, chunk.stop, chunk.rows)
+            if place
+            else _walk(reader, chunk)
+            for chunk, place in zip(chunks, places, strict=True)
+        ]
+
+
+def _walk(reader: RangeReader, chunk: Chunk) -> list[Page]:
+    if not chunk.rows:
+        return []
+    if not reader.local:
+        # A request for each header would cost more than the whole chunk.
+        raise MalformedError
+    first = read_header(reader.read, chunk.start, chunk.stop)
+    start = chunk.start + first.dictionary * first.page_size
+    found = data_pages(reader.read, start, chunk.stop, chunk.rows)
+    return [(at, at + header.page_size, header.values) for at, header in found]
+
+
+def _in_order(footers: Sequence[Footer]) -> bool:
+    try:
+        ends = sorted((f.minimum, f.maximum) for f in footers if f.rows and f.missing != f.rows)
+        return all(a[1] <= b[0] for a, b in pairwise(ends))
+    except TypeError:
+        return False

@@ -1,0 +1,111 @@
+"""One column of one file, chunk by chunk, as its footer describes it."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import pyarrow as pa
+from pyarrow import types
+
+from ...proofs.writers import is_known
+from .footer import RawFooter
+from .thrift import MalformedError
+
+_DICTIONARY = {"PLAIN_DICTIONARY", "RLE_DICTIONARY"}
+# The other two encode the levels.
+_ONLY_DICTIONARY = {*_DICTIONARY, "RLE", "BIT_PACKED"}
+# Writers give up on a dictionary at about 1 MB, which is a little over this once compressed.
+_FULL_DICTIONARY = 2**18
+
+
+@dataclass(slots=True)
+class Chunk:
+    group: int
+    rows: int
+    nulls: int | None
+    start: int
+    data_start: int
+    """Old writers point this at the dictionary page, and it then equals `start`."""
+    stop: int
+    codec: str
+    coded: bool | None
+    """Whether every data page is dictionary-encoded. None if only their headers can tell."""
+    ends: tuple[Any, Any] | None
+    """The least and greatest value as stored, for types that are whole numbers there."""
+
+    @property
+    def dictionary_bytes(self) -> int:
+        """As stored, or a guess where an old writer left out its place."""
+        if self.coded is False:
+            return 0
+        return self.data_start - self.start or min(self.stop - self.start, _FULL_DICTIONARY) // 4
+
+    @property
+    def likely_coded(self) -> bool:
+        return self.dictionary_bytes < _FULL_DICTIONARY if self.coded is None else self.coded
+
+    @property
+    def listed(self) -> list[Any] | None:
+        """Its values, if the statistics leave no doubt."""
+        if self.nulls == self.rows:
+            return []
+        if self.nulls is None or self.ends is None:
+            return None
+        # The ends of a boolean are all that it can hold.
+        return list(self.ends) if self.ends[0] == self.ends[1] or self.ends[1] is True else None
+
+
+def describe_chunks(metadata: Any, leaf: int, kind: pa.DataType) -> list[Chunk]:
+    """The chunks of a column that is not nested."""
+    schema, known = metadata.schema.column(leaf), is_known(metadata)
+    whole = types.is_signed_integer(kind) or kind in (pa.bool_(), pa.date32())
+    whole |= types.is_decimal(kind) or kind in (pa.uint8(), pa.uint16())
+    required = schema.max_definition_level == 0
+    chunks, open_ones = [], []
+    for group in range(metadata.num_row_groups):
+        stored = metadata.row_group(group)
+        rows, column = stored.num_rows, stored.column(leaf)
+        nulls, ends = _statistics(column.statistics, rows, whole)
+        start = data_start = column.data_page_offset
+        if 0 < (offset := column.dictionary_page_offset or 0) < data_start:
+            start = offset
+        stop, encodings = start + column.total_compressed_size, column.encodings
+        coded = None
+        if _DICTIONARY.isdisjoint(encodings) or column.num_values != rows or column.file_path:
+            coded = False
+        elif known and _ONLY_DICTIONARY.issuperset(encodings):
+            coded = True
+        nulls = 0 if required else nulls
+        chunk = Chunk(group, rows, nulls, start, data_start, stop, column.compression, coded, ends)
+        chunks.append(chunk)
+        if coded is None and rows:
+            open_ones.append((chunk, column))
+    if open_ones:
+        _read_encoding_stats(RawFooter(metadata), open_ones)
+    return chunks
+
+
+def _statistics(stats: Any, rows: int, whole: bool) -> tuple[int | None, tuple[Any, Any] | None]:
+    if stats is None:
+        return None, None
+    nulls = stats.null_count if stats.has_null_count else None
+    ends = (stats.min_raw, stats.max_raw) if whole and stats.has_min_max else None
+    if ends and isinstance(ends[0], bytes):
+        ends = _digits(ends[0]), _digits(ends[1])
+    # A chunk cannot have a least value and no value at all.
+    sound = nulls is not None and 0 <= nulls <= rows - (ends is not None)
+    return nulls if sound else None, ends
+
+
+def _digits(decimal: bytes) -> int:
+    return int.from_bytes(decimal, "big", signed=True)
+
+
+def _read_encoding_stats(footer: RawFooter, chunks: list[tuple[Chunk, Any]]) -> None:
+    for chunk, column in chunks:
+        try:
+            chunk.coded = footer.facts(column).coded
+        except MalformedError:
+            return
+        if chunk.coded is None:
+            # This writer keeps none.
+            return

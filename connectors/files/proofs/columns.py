@@ -1,0 +1,119 @@
+"""What the footers of one column promise, and how its row groups are best cut into parts."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import pyarrow as pa
+
+from ....estimators.samples import Route
+from ...local.domains import most_of_type
+from ...local.sketches.value_sets import Span
+from ...requests import Nulls, Request
+from ..parquet.file import ParquetFile
+from ..parquet.parts import ROWS_PER_PART, counts_nulls, cut_groups, first_route
+
+Piece = tuple[ParquetFile, list[int]]
+"""Row groups of one file that are read together."""
+
+_WIDEST_SPAN = 2**27
+_FEW_VALUES_BYTES = 2**24
+# A DenseSet takes this long to set up and count, in bytes of dictionary that could be hashed.
+_DENSE_FROM_BYTES = 2**20
+
+
+class StoredColumn:
+    """One column across a table's files."""
+
+    def __init__(self, files: Sequence[ParquetFile], label: str) -> None:
+        self.files, self.label = files, label
+        self.chunks = [
+            (f, chunks[group]) for f in files if (chunks := f.chunks(label)) for group in f.groups
+        ]
+        held = (file for file in files if label in file.columns or label in file.ranges)
+        self.opaque = {file for file in held if file.chunks(label) is None}
+        """Files in which it is nested, or is a range index."""
+
+    @cached_property
+    def routes(self) -> list[Route]:
+        """The likely one of each chunk."""
+        return [
+            Route.ROWS
+            if chunk.coded is None and not chunk.likely_coded and chunk.rows > ROWS_PER_PART
+            else first_route(file, chunk)
+            for file, chunk in self.chunks
+        ]
+
+    @property
+    def listed(self) -> bool:
+        """Whether footers and dictionaries list all its values."""
+        return not self.opaque and Route.ROWS not in self.routes
+
+    @cached_property
+    def dictionary_bytes(self) -> int:
+        return sum(chunk.dictionary_bytes for _, chunk in self.chunks)
+
+    @property
+    def has_few_values(self) -> bool:
+        rows = sum(chunk.rows for _, chunk in self.chunks)
+        return self.listed and self.dictionary_bytes <= min(_FEW_VALUES_BYTES, rows // 2)
+
+    def is_settled(self, request: Request) -> bool:
+        """Whether a count of its nulls or values is likely to decode no row."""
+        counted = not self.opaque and all(counts_nulls(f, self.label, c) for f, c in self.chunks)
+        return self.listed or (isinstance(request, Nulls) and counted)
+
+    @property
+    def stored_bytes(self) -> int:
+        whole = sum(file.size for file in self.opaque)
+        return whole + sum(chunk.stop - chunk.start for _, chunk in self.chunks)
+
+    def pieces(self, request: Request) -> list[Piece]:
+        """A chunk weighs what must be read of it, so a file's dictionaries go together."""
+        costs = {
+            file: list(map(float, file.stored_rows))
+            if file in self.opaque
+            else [0.0] * len(file.stored_rows)
+            for file in self.files
+        }
+        for (file, chunk), route in zip(self.chunks, self.routes, strict=True):
+            if not (isinstance(request, Nulls) and counts_nulls(file, self.label, chunk)):
+                listing = chunk.dictionary_bytes / 2 + chunk.rows / 256
+                costs[file][chunk.group] = chunk.rows if route is Route.ROWS else listing
+        return [(f, run) for f, own in costs.items() for run in cut_groups(f.groups, own)]
+
+    def span(self) -> Span | None:
+        """Its range, if that is narrow enough, and its rows many enough, for a DenseSet."""
+        if self.listed and self.dictionary_bytes < _DENSE_FROM_BYTES:
+            return None
+        constants = any(self._constant(file).is_valid for file in self.files)
+        if constants or not (ends := self._ends()):
+            return None
+        span = Span(min(low for low, _ in ends), max(high for _, high in ends))
+        rows = sum(chunk.rows for _, chunk in self.chunks)
+        narrow = span.size <= min(_WIDEST_SPAN, 16 * rows) and max(-span.low, span.high) < 2**62
+        return span if narrow else None
+
+    def most_values(self) -> int | None:
+        constants = len({value for f in self.files if (value := self._constant(f)).is_valid})
+        if (ends := self._ends()) is None:
+            kinds = {file.columns[self.label].field.type for file, _ in self.chunks}
+            most = most_of_type(kinds.pop()) if len(kinds) == 1 and not self.opaque else None
+            return most and most + constants
+        most, reached = constants, None
+        for low, high in sorted(ends):
+            most += max(high - (low - 1 if reached is None else max(low - 1, reached)), 0)
+            reached = high if reached is None else max(high, reached)
+        return most
+
+    def _constant(self, file: ParquetFile) -> pa.Scalar:
+        absent = self.label not in file.columns and self.label in file.constants
+        return file.constants[self.label] if absent else pa.scalar(None)
+
+    def _ends(self) -> list[tuple[int, int]] | None:
+        """Of each chunk that holds a value, if all have them, in one unit."""
+        kinds = {file.columns[self.label].field.type for file, _ in self.chunks}
+        if self.opaque or (len(kinds) > 1 and not all(map(pa.types.is_integer, kinds))):
+            return None
+        ends = [chunk.ends for _, chunk in self.chunks if chunk.nulls != chunk.rows and chunk.rows]
+        sound = [(int(each[0]), int(each[1])) for each in ends if each and each[0] <= each[1]]
+        return sound if len(sound) == len(ends) else None

@@ -1,0 +1,1 @@
+"""Expressions, computed on the rows of one part."""

@@ -1,0 +1,191 @@
+"""Computes an expression on the rows of one part, with Arrow."""
+
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial, reduce
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from pyarrow import types
+
+from ....estimators.errors import DataError, OptionError
+from ...expressions.binding import bind, bind_condition
+from ...expressions.patterns import respell_like, respell_regex
+from ...expressions.tree import COMPARISONS, LOOSE, Call, Family, Literal, Node, Ref, refs
+from ..families import family_of, to_arrow
+from ..hashing.keys import as_objects
+from ..missing import is_missing
+from ..part import Mask, Part, Values
+from ..reduction import naming
+from .comparing import calculate, compare, compare_with, is_among
+
+_SIMPLE: dict[str, Callable[[pa.Array], pa.Array]] = {
+    **{"lower": pc.utf8_lower, "upper": pc.utf8_upper, "length": pc.utf8_length},
+    **{"year": pc.year, "month": pc.month, "day": pc.day, "abs": pc.abs_checked},
+    "trim": partial(pc.utf8_trim, characters=" "),
+    "date": lambda times: times.cast(pa.date32(), safe=False),
+    "text": lambda values: values.cast(pa.string()),
+    "boolean": lambda texts: texts.cast(pa.bool_()),
+}
+
+
+class Evaluator:
+    """Types may differ between parts, so what was left open is bound to these values."""
+
+    def __init__(self, part: Part) -> None:
+        self.part = part
+        self._arrays: dict[tuple[object, ...], pa.Array] = {}
+
+    def mask(self, condition: Node) -> Mask:
+        found = _flags(self._run(condition, bind_condition))
+        return np.asarray(found.fill_null(False).to_numpy(zero_copy_only=False))
+
+    def values(self, node: Node) -> Values:
+        return member(self.part, node) if isinstance(node, Ref) else self._run(node, bind)
+
+    def _run(self, node: Node, binder: Callable[[Node, Callable[[Ref], Ref]], Node]) -> pa.Array:
+        with naming(*dict.fromkeys(ref.label for ref in refs(node))):
+            try:
+                return self._value(binder(node, self._typed))
+            except OptionError as error:
+                raise DataError(str(error)) from None
+
+    def _typed(self, ref: Ref) -> Ref:
+        family = family_of(self._array(ref).type)
+        if family is Family.TEXT:
+            return ref if ref.family in LOOSE else replace(ref, family=Family.UNTYPED)
+        return replace(ref, family=family)
+
+    def _array(self, ref: Ref) -> pa.Array:
+        if (key := (ref.label, *ref.path)) not in self._arrays:
+            values = member(self.part, ref)
+            try:
+                self._arrays[key] = to_arrow(values)
+            except DataError:
+                # Of values of several types, one can still ask whether they are missing.
+                absent = pa.array(is_missing(values))
+                self._arrays[key] = pa.StructArray.from_arrays([absent], ["mixed"], mask=absent)
+        return self._arrays[key]
+
+    def _value(self, node: Node) -> pa.Array:
+        if isinstance(node, Literal):
+            value = node.value
+            large = type(value) is int and abs(value) >= 2**63
+            return pa.repeat(pa.scalar(value, pa.decimal128(38) if large else None), self.part.rows)
+        if isinstance(node, Ref):
+            array = self._array(node)
+            return to_arrow(array.dictionary).take(array.indices) if _is_coded(array) else array
+        assert isinstance(node, Call)
+        [ref, *others] = set(refs(node)) or [None]
+        if ref and not others and _is_coded(array := self._array(ref)):
+            return self._by_dictionary(node, ref, array)
+        return self._call(node.op, *node.args)
+
+    def _by_dictionary(self, node: Node, ref: Ref, array: pa.Array) -> pa.Array:
+        """Once for each entry, and once for null."""
+        entries = to_arrow(array.dictionary)
+        entries = pa.concat_arrays([entries, pa.nulls(1, entries.type)])
+        small = Evaluator(_Entries(len(entries)))
+        small._arrays[ref.label, *ref.path] = entries
+        return small._value(node).take(array.indices.cast(pa.int64()).fill_null(len(entries) - 1))
+
+    def _call(self, op: str, first: Node, *rest: Node) -> pa.Array:
+        literals = [each.value for each in rest if isinstance(each, Literal)]
+        if op in ("and", "or"):
+            flags = (_flags(self._value(arg)) for arg in (first, *rest))
+            return reduce(pc.and_kleene if op == "and" else pc.or_kleene, flags)
+        values = self._numbers(first) if op == "number" else self._value(first)
+        if op == "isnull":
+            return pa.array(is_missing(values))
+        if types.is_null(values.type) or op == "number":
+            return values
+        if op in ("not", "when"):
+            return pc.invert(values) if op == "not" else pc.if_else(values, True, None)
+        if op in _SIMPLE:
+            return _SIMPLE[op](values)
+        if op == "timestamp":
+            return _timestamps(values)
+        if op == "local":
+            return pc.local_timestamp(values.cast(pa.timestamp(values.type.unit, literals[0])))
+        if op == "substr":
+            return pc.utf8_slice_codeunits(values, literals[0] - 1, sum(literals) - 1)
+        if op == "like":
+            return pc.match_like(
+                values, respell_like(literals[0], "%", "_", {c: "\\" + c for c in "%_\\"})
+            )
+        if op == "regex":
+            return pc.match_substring_regex(values, respell_regex(literals[0], "$"))
+        if op == "in":
+            return is_among(values, literals)
+        if op in COMPARISONS and literals:
+            return compare_with(op, values, literals[0])
+        other = self._value(rest[0])
+        if types.is_null(other.type):
+            return other
+        return (
+            compare(op, values, other)
+            if op in COMPARISONS
+            else to_arrow(calculate(op, values, other))
+        )
+
+    def _numbers(self, node: Node) -> pa.Array:
+        """A text file's reader knows its decimal mark."""
+        texts = self._value(node)
+        if isinstance(node, Ref) and not node.path and not isinstance(self.part, _Entries):
+            parsed = to_arrow(self.part.numbers(node.label, None))
+            texts = texts if _is_coded(parsed) else parsed
+        if family_of(texts.type) is not Family.TEXT:
+            return texts
+        for kind in (pa.int64(), pa.decimal128(38, 18), pa.float64()):
+            with suppress(pa.ArrowInvalid):
+                return to_arrow(texts.cast(kind))
+        raise DataError("it is compared with a number, and holds text that is none")
+
+
+class _Entries(Part):
+    """Stands for a dictionary, which its Evaluator already holds."""
+
+    def __init__(self, rows: int) -> None:
+        self.rows = rows
+
+    def take(self, label: object, positions: object) -> Values:
+        raise NotImplementedError
+
+
+def member(part: Part, ref: Ref) -> Values:
+    """A column, or a field of its structs, which is null where a struct lacks it."""
+    values = part.take(ref.label, None)
+    for name in ref.path:
+        if isinstance(values, np.ndarray):
+            if not all(isinstance(each, Mapping) for each in values[~is_missing(values)]):
+                raise DataError(f"column {ref.label!r} holds values that have no field {name!r}")
+            values = as_objects(v.get(name) if isinstance(v, Mapping) else None for v in values)
+        elif types.is_struct(kind := getattr(values, "type", pa.int8())) or types.is_null(kind):
+            place = kind.get_field_index(name) if types.is_struct(kind) else -1
+            values = pc.struct_field(values, [place]) if place >= 0 else pa.nulls(len(values))
+        else:
+            raise DataError(f"column {ref.label!r} holds values that have no field {name!r}")
+    return values
+
+
+def _is_coded(array: pa.Array) -> bool:
+    return bool(types.is_dictionary(array.type))
+
+
+def _flags(values: pa.Array) -> pa.Array:
+    return values.cast(pa.bool_())
+
+
+def _timestamps(values: pa.Array) -> pa.Array:
+    """Without a zone: an instant, or text with an offset, is given in UTC."""
+    if types.is_temporal(values.type):
+        return values.cast(pa.timestamp(getattr(values.type, "unit", "ms")))
+    zoned = pc.match_substring_regex(values, ":.*[Z+-]")
+    for unit in ("us", "ns"):
+        with suppress(pa.ArrowInvalid):
+            local = pc.if_else(zoned, None, values).cast(pa.timestamp(unit))
+            instants = pc.if_else(zoned, values, None).cast(pa.timestamp(unit, "UTC"))
+            return pc.coalesce(local, instants.cast(local.type))
+    raise DataError("it is compared with a time, and holds text that is none in ISO 8601")

@@ -1,0 +1,158 @@
+"""Polars frames, eager and lazy."""
+
+import re
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import partial
+from typing import Any, TypeVar
+
+import numpy as np
+import polars as pl
+
+from ....estimators.errors import SourceError
+from ....estimators.samples import Ints
+from ...base import Column, Connector
+from ...expressions.tree import Computed, Family, Native, Node, Ref, View, all_of, conjuncts
+from ...requests import Label
+from ..part import Part, Values, by_chunk
+from ..stream import StreamConnector
+from .memory import MemoryConnector
+
+F = TypeVar("F", pl.DataFrame, pl.LazyFrame)
+
+_FAMILIES = (
+    *((kind, Family.TEXT) for kind in (pl.String, pl.Categorical, pl.Enum)),
+    *((pl.Float64, Family.FLOAT), (pl.Float32, Family.SINGLE), (pl.Decimal, Family.DECIMAL)),
+    *((pl.Boolean, Family.BOOLEAN), (pl.Date, Family.DATE), (pl.Binary, Family.BINARY)),
+)
+_CELLS_PER_BATCH = 2**22
+_PLAIN = (pl.Int16, pl.Int32, pl.Int64, pl.UInt32, pl.UInt64, pl.Float32, pl.Float64)
+
+
+class PolarsConnector(MemoryConnector):
+    def __init__(self, frame: pl.DataFrame | pl.Series) -> None:
+        self.frame = frame.to_frame() if isinstance(frame, pl.Series) else frame
+
+    def columns(self) -> list[Column]:
+        return _describe(self.frame.schema)
+
+    def rows(self) -> int:
+        return self.frame.height
+
+    def most_values(self, label: Label) -> int | None:
+        return _most_of(self.frame.schema[str(label)])
+
+    def view(self, view: View) -> Connector:
+        if (applied := _with_natives(self.frame, view)) is None:
+            return super().view(view)
+        return PolarsConnector(applied[0]).view(applied[1])
+
+    def slice(self, labels: Sequence[Label], start: int, stop: int) -> Part:
+        return PolarsPart(self.frame.slice(start, stop - start))
+
+
+class LazyPolarsConnector(StreamConnector):
+    def __init__(self, frame: pl.LazyFrame) -> None:
+        self.frame = frame
+
+    def columns(self) -> list[Column]:
+        with _running():
+            return _describe(self.frame.collect_schema())
+
+    def most_values(self, label: Label) -> int | None:
+        with _running():
+            return _most_of(self.frame.collect_schema()[str(label)])
+
+    def view(self, view: View) -> Connector:
+        if (applied := _with_natives(self.frame, view)) is None:
+            return super().view(view)
+        return LazyPolarsConnector(applied[0]).view(applied[1])
+
+    def parts(self, labels: Sequence[Label]) -> Iterator[Callable[[], Part]]:
+        size = max(_CELLS_PER_BATCH // max(len(labels), 4), 1000)
+        # As a pattern, so that a name such as "*" or "^a$" is only that name.
+        chosen = self.frame.select(pl.col(f"^{_escape(str(label))}$") for label in labels)
+        with _running():
+            for batch in chosen.collect_batches(chunk_size=size):
+                yield partial(PolarsPart, batch)
+
+
+class PolarsPart(Part):
+    def __init__(self, frame: pl.DataFrame) -> None:
+        self.frame = frame
+        self.rows = frame.height
+
+    def take(self, label: Label, positions: Ints | None) -> Values:
+        series = self.frame.get_column(str(label))
+        if positions is not None and len(positions) and _is_plain(series):
+            # Polars' own gather searches for the chunk of every row.
+            pairs = by_chunk(series.get_chunks(), positions)
+            return np.concatenate([chunk.to_numpy().take(places) for chunk, places in pairs])
+        if positions is not None:
+            series = series.gather(positions)
+        if series.dtype in (pl.Object, pl.Int128, pl.UInt128):
+            return np.fromiter(series.to_list(), object)
+        return series.to_arrow(compat_level=pl.CompatLevel.newest())
+
+
+def _is_plain(series: pl.Series) -> bool:
+    """Whether NumPy can view it without a copy."""
+    return series.dtype in _PLAIN and not series.has_nulls()
+
+
+def _most_of(dtype: pl.DataType) -> int | None:
+    if isinstance(dtype, pl.Enum):
+        return len(dtype.categories)
+    small = {pl.Boolean: 2, pl.Int8: 2**8, pl.UInt8: 2**8, pl.Int16: 2**16, pl.UInt16: 2**16}
+    return next((most for kind, most in small.items() if dtype == kind), None)
+
+
+def _describe(schema: pl.Schema) -> list[Column]:
+    return [_column(name, dtype) for name, dtype in schema.items()]
+
+
+def _column(name: str, dtype: Any) -> Column:
+    family = next((family for kind, family in _FAMILIES if dtype == kind), None)
+    if isinstance(dtype, pl.Datetime):
+        family = Family.INSTANT if dtype.time_zone else Family.TIMESTAMP
+    members = tuple(_column(f.name, f.dtype) for f in dtype.fields) if dtype == pl.Struct else None
+    family = (
+        Family.INTEGER if dtype.is_integer() else Family.NESTED if dtype.is_nested() else family
+    )
+    return Column(name, dtype.is_numeric(), family=family, members=members)
+
+
+def _with_natives(frame: F, view: View) -> tuple[F, View] | None:
+    """The frame after Polars' own expressions, if any, and what is left of the view."""
+    added = [label for label in view.computed if _is_ours(label.node)]
+    filters = list(filter(_is_ours, conjuncts(view.where)))
+    if not (added or filters):
+        return None
+    with _running():
+        frame = frame.with_columns(_expression(label.node).alias(str(label)) for label in added)
+        frame = frame.filter(*map(_expression, filters)) if filters else frame
+    rest = all_of([node for node in conjuncts(view.where) if not _is_ours(node)])
+    # What Polars has added is a column like any other.
+    plain = (Computed(c, Ref(str(c))) if c in added else c for c in view.computed)
+    return frame, View(rest, tuple(plain))
+
+
+def _is_ours(node: Node) -> bool:
+    return isinstance(node, Native) and node.engine == "polars"
+
+
+def _expression(node: Any) -> pl.Expr:
+    expression: pl.Expr = node.expression
+    return expression
+
+
+def _escape(name: str) -> str:
+    return re.sub(r"\W", lambda match: f"\\x{{{ord(match[0]):x}}}", name)
+
+
+@contextmanager
+def _running() -> Iterator[None]:
+    try:
+        yield
+    except (pl.exceptions.PolarsError, OSError) as error:
+        raise SourceError(f"Polars could not run the query: {error}".splitlines()[0]) from error

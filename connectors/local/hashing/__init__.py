@@ -1,0 +1,1 @@
+"""64-bit hashes that are equal whenever the values are, whatever their types."""
