@@ -1,10 +1,19 @@
 """LIKE patterns and regular expressions, in a form that means the same on every engine."""
 
+import math
 import re
+from bisect import bisect
+from collections.abc import Callable
+from functools import lru_cache
+from itertools import pairwise
+
+import pyarrow as pa
+import pyarrow.compute as pc
 
 ESCAPE = "!"
 """Of every LIKE pattern in a tree."""
 
+_MOST_BACKTRACKS = 100_000
 _CLASSES = {"d": "0-9", "w": "0-9A-Za-z_", "s": " \t\n\r\f"}
 _CONTROLS = {"n": "\n", "t": "\t", "r": "\r"}
 _TOKEN = re.compile(r"\\.|\[\^?\]?(?:\\.|[^]\\])*\]|\(\?.?|\{\d+(?:,\d*)?\}|.", re.DOTALL)
@@ -43,6 +52,28 @@ def respell_regex(pattern: str, end: str) -> str:
             special = {"$": end, ".": "[^\n]", "{": "\\{"}
             written.append(_escaped(token) if token[0] == "\\" else special.get(token, token))
     return folded + "".join(written)
+
+
+@lru_cache(256)
+def regex_matcher(pattern: str) -> Callable[[str], bool]:
+    """For one text at a time. `re` is up to 100 times quicker to call than Arrow's RE2, but it
+    backtracks and cannot be stopped, so it gets only texts that are too short for that to matter.
+    """
+    tokens, search = _TOKEN.findall(pattern), re.compile(respell_regex(pattern, "\\Z")).search
+    # The start, and the end of each repeat, may fall anywhere in the text.
+    cuts = 1 + sum(t in ("*", "+") or (t[0] == "{" and "," in t) for t in tokens)
+    forks = 2 ** sum(t in ("?", "|") for t in tokens)
+    nested = any(a == ")" and b[0] in "*+{" for a, b in pairwise(tokens))
+    lengths = range(0 if nested else _MOST_BACKTRACKS)
+    safe = bisect(lengths, _MOST_BACKTRACKS, key=lambda n: forks * math.comb(n + cuts, cuts))
+    linear = pc.MatchSubstringOptions(respell_regex(pattern, "$"))
+
+    def matches(text: str) -> bool:
+        if len(text) < safe:
+            return search(text) is not None
+        return bool(pc.match_substring_regex(pa.scalar(text, pa.string()), options=linear).as_py())
+
+    return matches
 
 
 def _bracket(token: str) -> str:

@@ -14,12 +14,13 @@ import sqlalchemy as sa
 from sqlalchemy.dialects.sqlite.base import SQLiteDialect
 
 from ...base import derive_seed
+from ...expressions.patterns import regex_matcher
 from ...expressions.sql import Spelling
 from ...expressions.tree import Family
 from .session import LOCK_SECONDS, Connect, EmbeddedSession, Row
 from .tables import Field, Kind, Name, Table
 
-_STEPS_BETWEEN_CHECKS = 100_000
+_STEPS_BETWEEN_CHECKS = 10_000
 
 _KINDS = {
     "^(TINY|SMALL|MEDIUM|BIG|UNSIGNED BIG )?INT": Kind.INTEGER,
@@ -58,7 +59,6 @@ class SQLiteSession(EmbeddedSession):
             "exact decimal": "round({0}, 10)",
             **dict.fromkeys(("no NaN", "wide"), "{0}"),
         },
-        regex_end="\\Z",
         globs=True,
         casts_offsets=False,
     )
@@ -179,7 +179,7 @@ _FUNCTIONS: dict[str, tuple[int, Callable[..., Any]]] = {
     "upper": (1, str.upper),
     "timestamp": (1, _timestamp),
     "local": (2, _local),
-    "regex": (2, lambda text, pattern: re.search(pattern, text) is not None),
+    "regex": (2, lambda text, pattern: regex_matcher(pattern)(text)),
 }
 
 
