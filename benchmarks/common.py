@@ -12,15 +12,20 @@ CACHE = Path(os.environ.get("DFESTIMATE_BENCH_CACHE", HERE / ".cache"))
 CACHE.mkdir(parents=True, exist_ok=True)
 
 
-def lineitem(scale=5):
-    """The path of TPC-H lineitem as one Parquet file: 6M rows per unit of scale."""
+def tpch(table, scale):
+    """The path of a TPC-H table as one Parquet file."""
     folder = CACHE / f"tpch-{scale}"
-    path = folder / "lineitem.parquet"
+    path = folder / f"{table}.parquet"
     if not path.exists():
         tool = Path(sys.executable).with_name("tpchgen-cli")
-        options = ["-s", str(scale), "--tables", "lineitem", "--output-dir", folder]
+        options = ["-s", str(scale), "--tables", table, "--output-dir", folder]
         subprocess.run([tool, "parquet", *options], check=True)
     return path
+
+
+def lineitem(scale=5):
+    """The path of TPC-H lineitem: 6M rows per unit of scale."""
+    return tpch("lineitem", scale)
 
 
 def column_profiles():
