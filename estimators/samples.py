@@ -118,7 +118,18 @@ class GroupSamples:
 
 @dataclass(frozen=True, kw_only=True)
 class Footer:
-    """What a file says of one column of one block without reading it. None is unknown."""
+    """What a file says of one column of one block without reading it. None is unknown.
+
+    From a Parquet file it holds only what its writer is believed in:
+
+    - `missing` is the number of nulls. It leaves out NaN, as the bounds do.
+    - `minimum <= value <= maximum` for every value. Both are known, or neither.
+    - Bounds of flags, integers, decimals, dates and timestamps are values that occur. One with
+      nanoseconds is a pandas Timestamp, or unknown. Bounds of text and bytes may be in no row:
+      they may be cut short, or be a category's. A float's zero may have either sign.
+
+    From a table's log the bounds may be wider, and deleted rows count.
+    """
 
     rows: int
     missing: int | None

@@ -1,8 +1,9 @@
 """One Parquet file: its footer, and reads of single columns."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from decimal import Decimal
 from functools import partial
 from itertools import accumulate
 from typing import Any
@@ -19,9 +20,11 @@ from ...local.part import Values
 from ..columns import conform, range_indexes, range_values
 from ..listing.paths import reading
 from ..listing.ranges import RangeReader, open_unbuffered
+from ..proofs.writers import Facts, facts_of, repeats_entries, stores_nat
 from .pages.chunks import Chunk, describe_chunks
 
 _NULL = pa.scalar(None)
+_TEXT = (pa.string(), pa.large_string(), pa.string_view())
 
 
 @dataclass(frozen=True)
@@ -35,22 +38,33 @@ class Stored:
     int96: bool
     wanted: pa.DataType | None = None
     """The table's type, where it may differ in more than width."""
+    nat: bool = False
+    """A missing time may be stored as NumPy's NaT."""
+    is_text: bool = False
+    """Arrow can leave its values in their dictionary, which saves copying them."""
 
     @property
     def type(self) -> pa.DataType:
         return self.field.type if self.wanted is None else self.wanted
 
-    @property
-    def is_text(self) -> bool:
-        """Arrow can leave such values in their dictionary, which saves copying them."""
-        return self.flat and self.field.type in (pa.string(), pa.large_string(), pa.string_view())
-
     def finish(self, decode: Callable[[str], Values]) -> Values:
         """The values, from a function that reads them with INT96 in a given unit."""
         values = decode("ns")
+        if self.nat:
+            values = pc.if_else(pc.equal(values.cast(pa.int64()), -(2**63)), None, values)
         if self.int96 and self.flat:
             values = _unwrapped(values, decode)
         return values if self.wanted is None else conform(values, self.wanted)
+
+    def to_python(self, stored: Sequence[Any]) -> Sequence[Any]:
+        """Values as statistics hold them. Arrow gives nanoseconds exactly, or a ValueError."""
+        kind = getattr(self.field.type, "value_type", self.field.type)
+        if pa.types.is_decimal(kind):
+            stored = [Decimal(f"{digits}e{-kind.scale}") for digits in stored]
+        elif pa.types.is_timestamp(kind) and kind.tz:
+            # Python compares two times of one zone by their clocks, which repeat an hour.
+            kind = pa.timestamp(kind.unit, "UTC")
+        return list(self.finish(lambda _: pa.array(stored, kind)).to_pylist())
 
 
 class ParquetFile:
@@ -83,13 +97,17 @@ class ParquetFile:
         self.fields: list[pa.Field] = []
         """Of all three, with repeated labels repeated."""
         self._chunks: dict[int, list[Chunk]] = {}
+        self._facts: dict[int, list[Facts]] = {}
 
     def _stored(self, field: pa.Field, leaves: list[int], paths: list[list[str]]) -> Stored:
         column = self.metadata.schema.column
         timed = "timestamp" in str(field.type)
         int96 = timed and any(column(leaf).physical_type == "INT96" for leaf in leaves)
         flat = len(leaves) == 1 == len(paths[leaves[0]]) and not pa.types.is_nested(field.type)
-        return Stored(field, leaves, flat, int96)
+        long_time = pa.types.is_temporal(field.type) and field.type.bit_width == 64
+        text = flat and field.type in _TEXT and not repeats_entries(self.metadata, leaves[0])
+        nat = long_time and stores_nat(self.metadata)
+        return Stored(field, leaves, flat, int96, nat=nat, is_text=text)
 
     def read(self, groups: list[int], label: str) -> Values:
         if label not in self.columns and label not in self.ranges:
@@ -135,7 +153,7 @@ class ParquetFile:
         [leaf] = column.leaves
         if leaf not in self._chunks:
             with reading(self.path):
-                self._chunks[leaf] = describe_chunks(self.metadata, leaf, column.field.type)
+                self._chunks[leaf] = describe_chunks(self.metadata, leaf, column.field)
         return self._chunks[leaf]
 
     def _is_coded(self, label: str, groups: list[int]) -> bool:
@@ -147,35 +165,42 @@ class ParquetFile:
         return self.group_rows[group] == self.stored_rows[group]
 
     def statistics(self, label: str, group: int) -> Any:
-        """The footer's statistics, if they describe the rows that are alive."""
+        """Arrow's statistics, if all of them are believed and describe the rows that are alive."""
+        if None in self._believed(label, group):
+            return None
+        return self.metadata.row_group(group).column(self.columns[label].leaves[0]).statistics
+
+    def _believed(self, label: str, group: int) -> Facts:
         column = self.columns[label]
-        if column.flat and self.is_intact(group):
-            return self.metadata.row_group(group).column(column.leaves[0]).statistics
-        return None
+        if not (column.flat and self.is_intact(group)):
+            return None, None
+        [leaf] = column.leaves
+        if leaf not in self._facts:
+            facts = facts_of(self.metadata, leaf, column.field)
+            with reading(self.path):
+                self._facts[leaf] = [
+                    facts(self.metadata.row_group(each).column(leaf).statistics, rows)
+                    for each, rows in enumerate(self.stored_rows)
+                ]
+        return self._facts[leaf][group]
 
     def footer(self, label: str, group: int, read: bool) -> Footer:
         rows = self.group_rows[group]
         missing = low = high = None
-        try:
+        # Text may be cut inside a character, and Python cannot hold every time.
+        with suppress(ValueError, OverflowError, pa.ArrowException):
             if label in self.ranges:
                 index = self.ranges[label][self._starts[group] : self._starts[group + 1]]
                 missing, (low, high) = 0, sorted((index[0], index[-1])) if rows else (None, None)
             elif label not in self.columns:
                 low = high = self.constants.get(label, _NULL).as_py()
                 missing = rows if low is None else 0
-            elif (stats := self.statistics(label, group)) is not None:
-                missing = stats.null_count if stats.has_null_count else None
-                low, high = (stats.min, stats.max) if stats.has_min_max else (None, None)
-        except (ValueError, OverflowError):
-            # Text cut inside a character, or a date that Python cannot hold.
-            low = high = None
-        # Arrow gives a 16-bit float's bytes, and old writers let NaN in.
-        if low != low or high != high or (isinstance(low, bytes) and self._is_half(label)):
+            else:
+                missing, ends = self._believed(label, group)
+                low, high = self.columns[label].to_python(ends) if ends else (None, None)
+        if low != low:
             low = high = None
         return Footer(rows=rows, missing=missing, minimum=low, maximum=high, read=read)
-
-    def _is_half(self, label: str) -> bool:
-        return label in self.columns and self.columns[label].field.type == pa.float16()
 
     @contextmanager
     def open(self) -> Iterator[pa.NativeFile]:

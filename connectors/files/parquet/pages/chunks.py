@@ -6,7 +6,7 @@ from typing import Any
 import pyarrow as pa
 from pyarrow import types
 
-from ...proofs.writers import is_known
+from ...proofs.writers import facts_of, is_known
 from .footer import RawFooter
 from .thrift import MalformedError
 
@@ -28,7 +28,7 @@ class Chunk:
     stop: int
     codec: str
     coded: bool | None
-    """Whether every data page is dictionary-encoded. None if only their headers can tell."""
+    """True proves that the dictionary holds every value. None if only the pages' headers tell."""
     ends: tuple[Any, Any] | None
     """The least and greatest value as stored, for types that are whole numbers there."""
 
@@ -54,17 +54,15 @@ class Chunk:
         return list(self.ends) if self.ends[0] == self.ends[1] or self.ends[1] is True else None
 
 
-def describe_chunks(metadata: Any, leaf: int, kind: pa.DataType) -> list[Chunk]:
-    """The chunks of a column that is not nested."""
-    schema, known = metadata.schema.column(leaf), is_known(metadata)
-    whole = types.is_signed_integer(kind) or kind in (pa.bool_(), pa.date32())
-    whole |= types.is_decimal(kind) or kind in (pa.uint8(), pa.uint16())
-    required = schema.max_definition_level == 0
+def describe_chunks(metadata: Any, leaf: int, field: pa.Field) -> list[Chunk]:
+    """The chunks of a column that is not nested, with no fact that is not believed."""
+    facts, known, kind = facts_of(metadata, leaf, field), is_known(metadata), field.type
+    whole = types.is_integer(kind) or types.is_decimal(kind) or kind in (pa.bool_(), pa.date32())
     chunks, open_ones = [], []
     for group in range(metadata.num_row_groups):
         stored = metadata.row_group(group)
         rows, column = stored.num_rows, stored.column(leaf)
-        nulls, ends = _statistics(column.statistics, rows, whole)
+        nulls, ends = facts(column.statistics, rows)
         start = data_start = column.data_page_offset
         if 0 < (offset := column.dictionary_page_offset or 0) < data_start:
             start = offset
@@ -74,30 +72,14 @@ def describe_chunks(metadata: Any, leaf: int, kind: pa.DataType) -> list[Chunk]:
             coded = False
         elif known and _ONLY_DICTIONARY.issuperset(encodings):
             coded = True
-        nulls = 0 if required else nulls
+        ends = ends if whole else None
         chunk = Chunk(group, rows, nulls, start, data_start, stop, column.compression, coded, ends)
         chunks.append(chunk)
-        if coded is None and rows:
+        if coded is None and rows and known:
             open_ones.append((chunk, column))
     if open_ones:
         _read_encoding_stats(RawFooter(metadata), open_ones)
     return chunks
-
-
-def _statistics(stats: Any, rows: int, whole: bool) -> tuple[int | None, tuple[Any, Any] | None]:
-    if stats is None:
-        return None, None
-    nulls = stats.null_count if stats.has_null_count else None
-    ends = (stats.min_raw, stats.max_raw) if whole and stats.has_min_max else None
-    if ends and isinstance(ends[0], bytes):
-        ends = _digits(ends[0]), _digits(ends[1])
-    # A chunk cannot have a least value and no value at all.
-    sound = nulls is not None and 0 <= nulls <= rows - (ends is not None)
-    return nulls if sound else None, ends
-
-
-def _digits(decimal: bytes) -> int:
-    return int.from_bytes(decimal, "big", signed=True)
 
 
 def _read_encoding_stats(footer: RawFooter, chunks: list[tuple[Chunk, Any]]) -> None:
