@@ -27,4 +27,9 @@ def pytest_generate_tests(metafunc):
 @pytest.fixture
 def engine(request):
     """Call it with one Arrow table (or dict of columns) per partition to get an accessor."""
-    return lambda *parts: request.param.load(request, [engines.as_table(p) for p in parts])
+
+    def load(*parts, **options):
+        return request.param.load(request, [engines.as_table(p) for p in parts], **options)
+
+    load.name, load.lacks = request.param.name, request.param.lacks
+    return load

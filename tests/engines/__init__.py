@@ -5,7 +5,10 @@ from dataclasses import dataclass
 
 import pyarrow as pa
 
+import dfestimate
+
 FEATURES = {
+    "binary",
     "blocks",  # each partition given is one block
     "categories",  # dictionary columns
     "decimals",  # exact decimals
@@ -18,6 +21,7 @@ FEATURES = {
     "schema",  # a table with no rows still has columns
     "timestamps",
     "typed",  # values have types, unlike a CSV's
+    "unsigned",  # whole numbers up to 2^64
     "zones",  # instants, and their days in any time zone
 }
 
@@ -25,13 +29,17 @@ FEATURES = {
 @dataclass(frozen=True)
 class Engine:
     name: str
-    load: Callable  # (pytest request, list of Arrow tables) -> accessor
+    load: Callable  # (pytest request, list of Arrow tables, options of `estimate`) -> accessor
     lacks: frozenset = frozenset()
     group: str = "local"  # engines of one group share a test process, and so their server
 
 
 def as_table(part):
     return part if isinstance(part, pa.Table) else pa.table(part)
+
+
+def accessor(frame, **options):
+    return dfestimate.estimate(frame, **options) if options else frame.estimate
 
 
 def unified(parts):

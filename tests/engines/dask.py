@@ -5,7 +5,7 @@ import dask.dataframe as dd
 import pytest
 from distributed import Client, LocalCluster
 
-from engines import Engine
+from engines import Engine, accessor
 from engines.local import to_pandas
 
 
@@ -33,13 +33,13 @@ def to_dask(frames):
         return dd.from_map(lambda frame: frame, frames, meta=frames[0][:0], enforce_metadata=False)
 
 
-def _threaded(request, parts):
-    return to_dask([to_pandas(part) for part in parts]).estimate
+def _threaded(request, parts, **options):
+    return accessor(to_dask([to_pandas(part) for part in parts]), **options)
 
 
-def _distributed(request, parts):
+def _distributed(request, parts, **options):
     request.getfixturevalue("on_cluster")
-    return _threaded(request, parts)
+    return _threaded(request, parts, **options)
 
 
 ENGINES = [Engine("dask", _threaded), Engine("dask-cluster", _distributed, group="dask")]

@@ -198,16 +198,17 @@ def _type(arrow, kind):
 
 
 def _engine(name, *lacks):
-    def load(request, parts):
+    def load(request, parts, **options):
         url = request.getfixturevalue(f"{name}_url")
-        return dfestimate.estimate(url, create_table(url, pa.concat_tables(unified(parts))))
+        table = create_table(url, pa.concat_tables(unified(parts)))
+        return dfestimate.estimate(url, table, **options)
 
     return Engine(name, load, frozenset({"blocks", "drift", *lacks}), group="databases")
 
 
 ENGINES = [
-    _engine("postgres", "nested"),
-    _engine("mariadb", "infinity", "nan", "nested", "zones"),
-    _engine("sqlite", "decimals", "nested", "timestamps"),
+    _engine("postgres", "binary", "nested", "unsigned"),
+    _engine("mariadb", "binary", "infinity", "nan", "nested", "unsigned", "zones"),
+    _engine("sqlite", "binary", "decimals", "nested", "timestamps", "unsigned"),
     _engine("duckdb"),
 ]

@@ -28,33 +28,35 @@ def _decoded(part):
     return part.cast(pa.schema(zip(part.column_names, kinds, strict=True)))
 
 
-def _delta(request, parts):
+def _delta(request, parts, **options):
     folder = request.getfixturevalue("tmp_path_factory").mktemp("delta")
     for part in unified(parts):
         write_deltalake(folder, _decoded(part), mode="append")
-    return dfestimate.estimate(folder)
+    return dfestimate.estimate(folder, **options)
 
 
-def _iceberg(request, parts):
+def _iceberg(request, parts, **options):
     parts = [_decoded(part) for part in unified(parts)]
     with open_catalog(request.getfixturevalue("tmp_path_factory").mktemp("iceberg")) as catalog:
         table = catalog.create_table("shop.t", parts[0].schema)
         for part in parts:
             table.append(part)
-    return dfestimate.estimate(table)
+    return dfestimate.estimate(table, **options)
 
 
-def _orc(request, parts):
-    return dfestimate.estimate(write_parts(request, map(_decoded, parts), orc.write_table, "orc"))
+def _orc(request, parts, **options):
+    folder = write_parts(request, map(_decoded, parts), orc.write_table, "orc")
+    return dfestimate.estimate(folder, **options)
 
 
-def _feather(request, parts):
-    return dfestimate.estimate(write_parts(request, parts, feather.write_feather, "feather"))
+def _feather(request, parts, **options):
+    folder = write_parts(request, parts, feather.write_feather, "feather")
+    return dfestimate.estimate(folder, **options)
 
 
 ENGINES = [
-    Engine("delta", _delta, frozenset({"drift"})),
-    Engine("iceberg", _iceberg, frozenset({"drift", "dotted"})),
-    Engine("orc", _orc, frozenset({"blocks"})),
+    Engine("delta", _delta, frozenset({"drift", "unsigned"})),
+    Engine("iceberg", _iceberg, frozenset({"drift", "dotted", "unsigned"})),
+    Engine("orc", _orc, frozenset({"blocks", "unsigned"})),
     Engine("feather", _feather, frozenset({"blocks"})),
 ]

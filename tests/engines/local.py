@@ -6,7 +6,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 import dfestimate
-from engines import Engine, unified
+from engines import Engine, accessor, unified
 
 
 def to_pandas(table):
@@ -15,6 +15,8 @@ def to_pandas(table):
     for name, column in zip(table.column_names, table.columns, strict=True):
         if pa.types.is_integer(column.type) and column.null_count:
             frame[name] = pd.array(column.to_pylist())
+        elif pa.types.is_struct(column.type):
+            frame[name] = pd.Series(column.to_pylist(), dtype=object)
     return frame
 
 
@@ -25,21 +27,22 @@ def write_parts(request, parts, write=pq.write_table, suffix="parquet"):
     return folder
 
 
-def _whole(parts):
-    return pa.concat_tables(unified(parts))
+def _in_memory(name, convert, open_frame=accessor):
+    def load(request, parts, **options):
+        return open_frame(convert(pa.concat_tables(unified(parts))), **options)
+
+    return Engine(name, load, frozenset({"blocks", "drift"}))
 
 
-_ONE_TABLE = frozenset({"blocks", "drift"})
+def _parquet(request, parts, **options):
+    return dfestimate.estimate(write_parts(request, parts), **options)
+
 
 ENGINES = [
-    Engine("pandas", lambda _, parts: to_pandas(_whole(parts)).estimate, _ONE_TABLE),
-    Engine(
-        "pandas-arrow",
-        lambda _, parts: _whole(parts).to_pandas(types_mapper=pd.ArrowDtype).estimate,
-        _ONE_TABLE,
-    ),
-    Engine("arrow", lambda _, parts: dfestimate.estimate(_whole(parts)), _ONE_TABLE),
-    Engine("polars", lambda _, parts: pl.DataFrame(_whole(parts)).estimate, _ONE_TABLE),
-    Engine("polars-lazy", lambda _, parts: pl.DataFrame(_whole(parts)).lazy().estimate, _ONE_TABLE),
-    Engine("parquet", lambda request, parts: dfestimate.estimate(write_parts(request, parts))),
+    _in_memory("pandas", to_pandas),
+    _in_memory("pandas-arrow", lambda table: table.to_pandas(types_mapper=pd.ArrowDtype)),
+    _in_memory("arrow", lambda table: table, dfestimate.estimate),
+    _in_memory("polars", pl.DataFrame),
+    _in_memory("polars-lazy", lambda table: pl.DataFrame(table).lazy()),
+    Engine("parquet", _parquet),
 ]

@@ -10,7 +10,7 @@ import pytest
 
 from dfestimate.connectors.spark import open_spark
 from dfestimate.jobs.accessor import Estimator
-from engines import Engine
+from engines import Engine, accessor
 from engines.local import write_parts
 
 SPARK_4 = not version("pyspark").startswith("3.")
@@ -81,17 +81,17 @@ def either_spark(request):
 
 
 def _loader(fixture):
-    def load(request, parts):
+    def load(request, parts, **options):
         session, folder = request.getfixturevalue(fixture), write_parts(request, parts)
         if all(part.schema == parts[0].schema for part in parts) and "[ns" not in str(
             parts[0].schema
         ):
-            return session.read.parquet(str(folder)).estimate
+            return accessor(session.read.parquet(str(folder)), **options)
         # No Spark frame has types that drift, so these are read as the command line reads them.
         stack = ExitStack()
         request.addfinalizer(stack.close)
         master = request.getfixturevalue("connect_url") if fixture == "spark_connect" else None
-        return Estimator(stack.enter_context(open_spark([folder], master)))
+        return Estimator(stack.enter_context(open_spark([folder], master)), **options)
 
     return load
 

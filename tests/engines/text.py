@@ -13,18 +13,18 @@ def _folder(request):
     return request.getfixturevalue("tmp_path_factory").mktemp("text")
 
 
-def _load_csv(request, parts):
+def _load_csv(request, parts, **options):
     folder = _folder(request)
     for number, part in enumerate(parts):
         csv.write_csv(part, folder / f"{number:05}.csv")
-    return dfestimate.estimate(folder, header=True, blank_rows="keep")
+    return dfestimate.estimate(folder, header=True, blank_rows="keep", **options)
 
 
-def _load_json_lines(request, parts):
+def _load_json_lines(request, parts, **options):
     folder = _folder(request)
     for number, part in enumerate(parts):
         (folder / f"{number:05}.jsonl").write_text(_json_lines(part))
-    return dfestimate.estimate(folder)
+    return dfestimate.estimate(folder, **options)
 
 
 def _json_lines(part):
@@ -36,7 +36,7 @@ def _json_lines(part):
     return pl.DataFrame(part).write_ndjson()
 
 
-_NEITHER = {"blocks", "decimals", "timestamps"}
+_NEITHER = {"binary", "blocks", "decimals", "timestamps"}
 
 ENGINES = [
     Engine("csv", _load_csv, frozenset(_NEITHER | {"drift", "nan", "nested", "typed"})),

@@ -1,0 +1,155 @@
+"""Draws predicates, each as SQL and as a function of a row that gives True, False or None.
+
+Their literals come from the table, so many hold for every row, for none, or for all but one.
+"""
+
+import datetime as dt
+import math
+import operator
+import re
+from collections.abc import Callable
+from decimal import Decimal
+from typing import NamedTuple
+
+from net.tables import FIRST_DAY
+
+_COMPARISONS = {
+    "=": operator.eq,
+    "<>": operator.ne,
+    "<": operator.lt,
+    "<=": operator.le,
+    ">": operator.gt,
+    ">=": operator.ge,
+}
+_ANY_VALUE = {"integer": 1, "float": 0.5, "decimal": Decimal(1), "text": "a", "date": FIRST_DAY}
+
+
+class Predicate(NamedTuple):
+    sql: str
+    holds: Callable
+
+
+def _literal(value, family):
+    if family in ("date", "day"):
+        return f"DATE '{value}'"
+    if family == "timestamp":
+        return f"TIMESTAMP '{value}'"
+    if family == "text":
+        return "'" + value.replace("'", "''") + "'"
+    return format(value, "f") if isinstance(value, Decimal) else repr(value)
+
+
+def _of_value(sql, name, test):
+    return Predicate(sql, lambda row: None if row[name] is None else test(row[name]))
+
+
+def _values(table, name):
+    """The distinct values that a literal can spell, in order."""
+    found = {value for value in table.present(name) if value not in (math.inf, -math.inf)}
+    family = table.families[name]
+    return sorted(found) or [_ANY_VALUE[family]] if family in _ANY_VALUE else sorted(found)
+
+
+def _compared(rng, name, family, values):
+    sign = rng.choice([*_COMPARISONS])
+    value = rng.choice([values[0], values[-1], rng.choice(values)])
+    if family == "integer" and abs(value) < 2**40:
+        value += rng.choice([0, 0, 0, 1, -1, 0.5])
+    if family == "text" and rng.random() < 0.2:
+        value = value[:-1]
+    sql = f"{name} {sign} {_literal(value, family)}"
+    return _of_value(sql, name, lambda own: _COMPARISONS[sign](own, value))
+
+
+def _between(rng, name, family, values):
+    ends = [values, values, values[1:], values[:-1], sorted(rng.choices(values, k=2))]
+    low, high = (chosen := rng.choice(ends) or values)[0], chosen[-1]
+    sql = f"{name} BETWEEN {_literal(low, family)} AND {_literal(high, family)}"
+    return _of_value(sql, name, lambda own: low <= own <= high)
+
+
+def _listed(rng, name, family, values):
+    count = max(rng.choice([len(values), len(values), len(values) - 1, 1]), 1)
+    members, otherwise = rng.sample(values, min(count, 20)), rng.choice([False] * 6 + [None])
+    literals = [_literal(value, family) for value in members] + ["NULL"] * (otherwise is None)
+    sql = f"{name} IN ({', '.join(literals)})"
+    return _of_value(sql, name, lambda own: own in members or otherwise)
+
+
+def _of_function(rng, name, family, values):
+    value = rng.choice(values)
+    if family == "text":
+        start = re.match("[A-Za-z]?", value)[0]
+        return _of_value(
+            *rng.choice(
+                [
+                    (f"{name} <> ''", name, lambda own: own != ""),
+                    (f"length({name}) >= {len(value)}", name, lambda own: len(own) >= len(value)),
+                    (f"{name} LIKE '{start}%'", name, lambda own: own.startswith(start)),
+                    (f"trim({name}) = {name}", name, lambda own: own.strip(" ") == own),
+                    (f"{name} RLIKE '^[a-z]'", name, lambda own: "a" <= own[:1] <= "z"),
+                ]
+            )
+        )
+    if family in ("date", "day", "timestamp"):
+        month = dt.date.fromisoformat(str(value)[:10]).month
+        return _of_value(f"month({name}) = {month}", name, lambda own: int(str(own)[5:7]) == month)
+    if family == "integer" and max(-values[0], values[-1]) < 2**40:
+        return _of_value(
+            *rng.choice(
+                [
+                    (f"{name} % 3 = 0", name, lambda own: own % 3 == 0),
+                    (f"{name} + 1 > {value}", name, lambda own: own + 1 > value),
+                    (f"{name} / 2 < {value}", name, lambda own: own / 2 < value),
+                ]
+            )
+        )
+    return _of_value(f"{name} >= 0", name, lambda own: own >= 0)
+
+
+def _of_two_columns(rng, table):
+    names = table.named(rng.choice(["integer", "text", "float"]))
+    left, right = rng.sample(names if names[1:] else table.named("integer"), 2)
+    sign = rng.choice([*_COMPARISONS])
+
+    def holds(row):
+        pair = row[left], row[right]
+        return None if None in pair else _COMPARISONS[sign](*pair)
+
+    return Predicate(f"{left} {sign} {right}", holds)
+
+
+def _atom(rng, table):
+    if rng.random() < 0.1:
+        return _of_two_columns(rng, table)
+    name = rng.choice([*table.families, "day", "shop"])
+    family = table.families[name]
+    if family == "boolean" and rng.random() < 0.8:
+        wanted = rng.random() < 0.5
+        return _of_value(f"{name} = {str(wanted).upper()}", name, lambda own: own == wanted)
+    ordered = family not in ("boolean", "binary", "list", "struct")
+    if ordered and rng.random() < 0.85 and (values := _values(table, name)):
+        form = rng.choice([_compared, _compared, _between, _listed, _of_function])
+        return form(rng, name, family, values)
+    if rng.random() < 0.3:
+        return Predicate(f"{name} IS NULL", lambda row: row[name] is None)
+    return Predicate(f"{name} IS NOT NULL", lambda row: row[name] is not None)
+
+
+def draw_predicate(rng, table, depth=2):
+    form = rng.choice(["atom"] * 7 + ["AND", "OR", "OR", "NOT", "IS NOT FALSE"] * bool(depth))
+    if form == "atom":
+        return _atom(rng, table)
+    first = draw_predicate(rng, table, depth - 1)
+    if form == "NOT":
+        turned = {True: False, False: True, None: None}
+        return Predicate(f"NOT ({first.sql})", lambda row: turned[first.holds(row)])
+    if form == "IS NOT FALSE":
+        return Predicate(f"({first.sql}) {form}", lambda row: first.holds(row) is not False)
+    second, decisive = draw_predicate(rng, table, depth - 1), form == "OR"
+
+    def holds(row):
+        both = first.holds(row), second.holds(row)
+        return decisive if decisive in both else None if None in both else not decisive
+
+    return Predicate(f"({first.sql}) {form} ({second.sql})", holds)
