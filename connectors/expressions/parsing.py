@@ -23,6 +23,7 @@ from .tree import NULL, Call, Family, Literal, Node, Ref
 
 DEEPEST = 40
 LONGEST = 1_000_000
+_MOST_NODES_PER_CHARACTER = 4
 
 _BINARY: dict[type, str] = {
     **{exp.EQ: "=", exp.NEQ: "<>", exp.LT: "<", exp.LTE: "<=", exp.GT: ">", exp.GTE: ">="},
@@ -58,7 +59,9 @@ def parse(text: str) -> Node:
             raise OptionError(
                 f'a predicate is one condition, such as "amount > 0", not {text[:60]!r}'
             )
-        return _convert(tree, 0)
+        if _expanded(node := _convert(tree, 0), {}) > _MOST_NODES_PER_CHARACTER * len(text):
+            raise _refusal(text, 0, "BETWEEN and IN repeat their operand, and nest too deep here")
+        return node
     except ParseError as error:
         [first, *_] = error.errors or [{}]
         at = _offset(text, first.get("line", 1), first.get("col", 1)) - len(
@@ -73,9 +76,17 @@ def parse(text: str) -> Node:
     except RecursionError:
         raise _refusal(text, 0, f"it is nested more than {DEEPEST} deep") from None
     except _UnsupportedError as error:
-        node, why = error.args
-        at = next((each.meta["start"] for each in node.dfs() if "start" in each.meta), 0)
+        refused, why = error.args
+        at = next((each.meta["start"] for each in refused.dfs() if "start" in each.meta), 0)
         raise _refusal(text, at, why) from None
+
+
+def _expanded(node: Node, sizes: dict[int, int]) -> int:
+    """Its nodes, once each shared operand is written out. IN may test its own in two types."""
+    if id(node) not in sizes:
+        args = (*node.args, *node.args[: node.op == "in"]) if isinstance(node, Call) else ()
+        sizes[id(node)] = 1 + sum(_expanded(arg, sizes) for arg in args)
+    return sizes[id(node)]
 
 
 def _check_size(text: str) -> None:
