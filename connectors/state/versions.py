@@ -5,10 +5,8 @@ import time
 from contextlib import suppress
 from hashlib import blake2b, file_digest
 
-from pyarrow import fs
-
 from ..files.listing.files import Files
-from ..files.listing.ranges import fsspec_of
+from ..files.listing.stamps import fsspec_of, is_local, stamp_of
 
 # A file that changed within one tick of its file system's clock could change again unseen.
 _TICK, _COARSE_TICK = 20 * 10**6, 2 * 10**9
@@ -24,16 +22,12 @@ def version_of(files: Files, path: str) -> object:
 
 
 def _stamp(files: Files, path: str) -> object:
-    system, inner = files.filesystem, fsspec_of(files.filesystem)
-    if isinstance(system, fs.LocalFileSystem) or getattr(inner, "local_file", False):
+    system = files.filesystem
+    if is_local(system) or getattr(fsspec_of(system), "local_file", False):
         return _local_stamp(path)
-    if inner is not None:
-        facts = {key.lower(): value for key, value in inner.info(path).items()}
-        tags = [facts[key] for key in ("etag", "generation", "created") if facts.get(key)]
-        return (facts["size"], str(tags[0])) if tags else None
+    stamp = stamp_of(system, path)
     # A table format never writes a second file under one name.
-    info = system.get_file_info(path)
-    return (info.size, info.mtime_ns) if files.schema is not None else None
+    return stamp[:2] if stamp.tag else stamp[:3] if files.schema is not None else None
 
 
 def _local_stamp(path: str) -> object:

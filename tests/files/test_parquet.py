@@ -1,5 +1,7 @@
 """Parquet as people store it, damaged files, and how much is read."""
 
+import os
+
 import fsspec
 import numpy as np
 import pyarrow as pa
@@ -10,6 +12,7 @@ from fsspec.implementations.local import LocalFileSystem
 import dfestimate
 from dfestimate import OptionError, SourceError
 from dfestimate.connectors.base import progress
+from dfestimate.connectors.sources import connect
 
 
 def write(path, rows_per_group=None, **columns):
@@ -149,3 +152,15 @@ def test_bad_paths_and_options(tmp_path):
     (tmp_path / "_delta_log").mkdir()
     with pytest.raises(SourceError, match="Delta table"):
         dfestimate.estimate(tmp_path)
+
+
+def test_file_rewritten_at_the_same_size_and_time(tmp_path):
+    path = write(tmp_path / "t.parquet", x=[1, 2])
+    before, [file] = path.stat(), connect(path).opened
+    # The change time moves in ticks.
+    while path.stat().st_ctime_ns == before.st_ctime_ns:
+        write(path, x=[3, 4])
+        os.utime(path, ns=(before.st_atime_ns, before.st_mtime_ns))
+    assert path.stat().st_size == before.st_size
+    with pytest.raises(SourceError, match="changed while it was being read"):
+        file.read([0], "x")

@@ -17,6 +17,7 @@ from ...passwords import redact
 from .logged_folders import live_files
 from .partitions import hive_values
 from .paths import PathLike, Walker, locate, reading
+from .stamps import Stamp
 
 FORMATS = {
     "parquet": (".parquet", ".parq", ".pq"),
@@ -53,6 +54,8 @@ class Files:
     """Of the folders' keys, as they were before some files were pruned."""
     logged: Callable[[str], Mapping[str, Footer]] | None = None
     """What a table's log says of a column, by path. It counts deleted rows."""
+    stamps: Mapping[str, Stamp] = field(default_factory=dict)
+    """By path, what the listing or log has told of a remote file."""
 
     @property
     def keys(self) -> set[str]:
@@ -100,6 +103,7 @@ def find_files(
         declared=bool(format),
         origin=_origin(names[0], system, patterns[0]),
         notes=(note,) if skipped else (),
+        stamps=walker.stamps,
     )
 
 

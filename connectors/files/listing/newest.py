@@ -4,6 +4,7 @@ import re
 
 from .files import Files
 from .paths import reading
+from .stamps import is_local, stamp_of
 
 MOST_FILES = 64
 
@@ -16,14 +17,17 @@ def newest_files(files: Files) -> list[int]:
     dates = list(map(_date_of, files.paths, files.partitions))
     last = max(dates) if all(dates) else ()
     places = [place for place, date in enumerate(dates) if not last or date == last]
-    with reading(files.paths[0]):
-        infos = files.filesystem.get_file_info([files.paths[place] for place in places])
-    written = {
-        place: (info.mtime_ns or 0, _natural(files.paths[place]))
-        for place, info in zip(places, infos, strict=True)
-    }
+    written = {}
+    for place in places:
+        with reading(path := files.paths[place]):
+            stamp = files.stamps.get(path) or stamp_of(files.filesystem, path)
+        written[place] = stamp.written, _natural(path)
     places.sort(key=written.__getitem__, reverse=True)
-    return places[: MOST_FILES if len(places) < len(dates) else 1]
+    if len(places) == len(dates):
+        # An object store keeps whole seconds, so any file of the last one may be the newest.
+        time, local = written[places[0]][0], is_local(files.filesystem)
+        places = places[:1] if local or not time else [p for p in places if written[p][0] == time]
+    return places[:MOST_FILES]
 
 
 def _date_of(path: str, keys: dict[str, str | None]) -> tuple[int, ...]:

@@ -14,8 +14,12 @@ from pyarrow import fs
 from ....estimators.errors import DfEstimateError, OptionError, SourceError
 from ...extras import require
 from ...passwords import hide_options, redact, refuse_connection_string
+from .stamps import Stamp, from_fsspec, fsspec_of
 
 PathLike = str | os.PathLike[str]
+
+CHANGED = "changed while it was being read; run again"
+REQUESTS_AT_ONCE = 16
 
 _WILDCARD = re.compile(r"[*?\[]")
 # What writers leave beside every table, which deserves no note.
@@ -35,9 +39,16 @@ def reading(path: str) -> Iterator[None]:
         yield
     except DfEstimateError:
         raise
-    except (OSError, EOFError, pa.ArrowException) as error:
+    except Exception as error:
+        remote = type(error).__module__.startswith(("botocore", "aiobotocore", "aiohttp"))
+        if not (remote or isinstance(error, OSError | EOFError | pa.ArrowException)):
+            raise
+        if type(error).__name__ == "FileExpired":
+            raise SourceError(redact(f"{path} {CHANGED}")) from None
         gone = isinstance(error, FileNotFoundError)
         cause = "it is gone" if gone else " ".join(str(error).split())
+        if remote and "onnect" in type(error).__name__:
+            cause = f"gave up after several failed connections: {cause}"
         message = f"cannot read {path}: {cause}"
         raise SourceError(redact(message)) from (error if redact(message) == message else None)
 
@@ -68,6 +79,8 @@ def locate(name: str, filesystem: Any, options: Mapping[str, Any]) -> tuple[fs.F
         refuse_connection_string(name, surely=True)
     fsspec = require("fsspec", "remote")
     if filesystem is None:
+        if name.startswith(("s3://", "s3a://")):
+            options = _with_few_retries({**fsspec.config.conf.get("s3", {}), **options})
         try:
             filesystem, name = fsspec.core.url_to_fs(name, **options)
         except (ImportError, ValueError, TypeError, OSError) as error:
@@ -83,6 +96,14 @@ def locate(name: str, filesystem: Any, options: Mapping[str, Any]) -> tuple[fs.F
     return fs.PyFileSystem(fs.FSSpecHandler(filesystem)), name
 
 
+def _with_few_retries(options: Mapping[str, Any]) -> dict[str, Any]:
+    """s3fs tries a read 25 times, and botocore would try each of those five times."""
+    ours: dict[str, Any] = {"max_pool_connections": REQUESTS_AT_ONCE}
+    if not os.environ.keys() & {"AWS_MAX_ATTEMPTS", "AWS_RETRY_MODE"}:
+        ours["retries"] = {"total_max_attempts": 2}
+    return {**options, "config_kwargs": ours | (options.get("config_kwargs") or {})}
+
+
 def _forget_listings(filesystem: Any) -> None:
     if hasattr(filesystem, "invalidate_cache"):
         filesystem.invalidate_cache()
@@ -96,6 +117,8 @@ class Walker:
         self.system = system
         self.folders: dict[str, list[fs.FileInfo]] = {}
         """All entries of each folder that was listed."""
+        self.stamps: dict[str, Stamp] = {}
+        """Of the files in those, where asking again would take a request."""
         self.skipped: set[str] = set()
         """Names that hold no data."""
 
@@ -121,8 +144,23 @@ class Walker:
     def entries(self, folder: str) -> list[fs.FileInfo]:
         folder = folder.rstrip("/") or "/"
         if folder not in self.folders:
-            self.folders[folder] = self.system.get_file_info(fs.FileSelector(folder))
+            self.folders[folder] = list(self._list(folder))
         return self.folders[folder]
+
+    def _list(self, folder: str) -> Iterator[fs.FileInfo]:
+        if (inner := fsspec_of(self.system)) is None:
+            yield from self.system.get_file_info(fs.FileSelector(folder))
+            return
+        # Arrow's wrapper would drop the ETags.
+        for info in inner.ls(folder, detail=True):
+            if (path := info["name"].rstrip("/")).strip("/") == folder.strip("/"):
+                continue
+            if info["type"] == "directory":
+                yield fs.FileInfo(path, fs.FileType.Directory)
+            else:
+                if info["size"] is not None:
+                    self.stamps[path] = from_fsspec(info)
+                yield fs.FileInfo(path, fs.FileType.File, size=info["size"])
 
     def _data(self, folder: str, pattern: str = "*") -> Iterator[fs.FileInfo]:
         for entry in self.entries(folder):

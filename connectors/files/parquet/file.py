@@ -1,7 +1,7 @@
 """One Parquet file: its footer, and reads of single columns."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
 from dataclasses import dataclass
 from decimal import Decimal
 from functools import partial
@@ -12,14 +12,13 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
-from pyarrow import fs
 
 from ....estimators.errors import DataError, SourceError
 from ....estimators.samples import Footer, Ints
 from ...local.part import Values
 from ..columns import conform, range_indexes, range_values
 from ..listing.paths import reading
-from ..listing.ranges import RangeReader, open_unbuffered
+from ..listing.ranges import PinnedFile, RangeReader
 from ..proofs.writers import Facts, facts_of, repeats_entries, stores_nat
 from .pages.chunks import Chunk, describe_chunks
 
@@ -70,12 +69,11 @@ class Stored:
 class ParquetFile:
     """Its table fills in `columns`, `constants` and `ranges`, by label."""
 
-    def __init__(self, system: fs.FileSystem, path: str, deleted: Ints | None = None) -> None:
-        self.system, self.path, self.deleted = system, path, deleted
-        with reading(path), open_unbuffered(system, path) as source:
-            self._version = self._current_version()
-            self.size = self._version[0]
-            file = pq.ParquetFile(source)
+    def __init__(self, source: PinnedFile, deleted: Ints | None = None) -> None:
+        self.source, self.deleted = source, deleted
+        self.system, self.path, self.size = source.system, source.path, source.stamp.size
+        with source.open() as opened:
+            file = pq.ParquetFile(opened)
             self.metadata, self.schema = file.metadata, file.schema_arrow
             paths = file.reader.column_paths
         leaves: dict[str, list[int]] = {}
@@ -202,17 +200,13 @@ class ParquetFile:
             low = high = None
         return Footer(rows=rows, missing=missing, minimum=low, maximum=high, read=read)
 
-    @contextmanager
-    def open(self) -> Iterator[pa.NativeFile]:
-        with reading(self.path), open_unbuffered(self.system, self.path) as source:
-            if self._current_version() != self._version:
-                raise SourceError(f"{self.path} changed while it was being read; run again")
-            yield source
+    def open(self) -> AbstractContextManager[pa.NativeFile]:
+        return self.source.open()
 
     @contextmanager
     def range_reader(self) -> Iterator[RangeReader]:
         with self.open() as source:
-            yield RangeReader(self.system, self.path, source, self.size)
+            yield RangeReader(self.source, source)
 
     def _reader(self, source: pa.NativeFile, unit: str, **options: Any) -> Any:
         reader = pq.ParquetReader()
@@ -237,7 +231,7 @@ class ParquetFile:
 
         An object store is asked for the whole chunk at once, unless `sparing`.
         """
-        at_once = not (sparing or isinstance(self.system, fs.LocalFileSystem))
+        at_once = not (sparing or self.source.local or self.source.small)
 
         def slices(source: pa.NativeFile, unit: str) -> Iterator[Values]:
             kept = column.leaves if coded and column.is_text else None
@@ -270,10 +264,6 @@ class ParquetFile:
             keep[done + self._dead(start, stop)] = False
             done += stop - start
         return values.filter(keep)
-
-    def _current_version(self) -> tuple[int, int | None]:
-        info = self.system.get_file_info(self.path)
-        return info.size, info.mtime_ns
 
     def _expect(self, promised: int, found: int) -> None:
         if found != promised:

@@ -2,27 +2,38 @@
 
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from itertools import accumulate
 
 import pyarrow as pa
 
 from ..columns import find_field, in_utc, match_by_name
 from ..listing.files import Files
+from ..listing.paths import REQUESTS_AT_ONCE
+from ..listing.ranges import SMALL_FILE, PinnedFile
+from ..listing.stamps import is_local
 from .file import ParquetFile
 
 _FOOTER_THREADS = 8
+# Of a table's small remote files. They stay with their footers, also on the way to Dask.
+_HELD_BYTES = 2**25
 
 
 def open_table(files: Files) -> tuple[list[ParquetFile], dict[str, str]]:
     """The files, and the label of each spelling of a column."""
+    system, stamps = files.filesystem, list(map(files.stamps.get, files.paths))
+    sizes = (SMALL_FILE if s is None else s.size * (s.size <= SMALL_FILE) for s in stamps)
+    kept = [total <= _HELD_BYTES for total in accumulate(sizes)]
 
-    def load(path: str) -> ParquetFile:
-        return ParquetFile(files.filesystem, path, files.deleted.get(path))
+    def load(place: int) -> ParquetFile:
+        path = files.paths[place]
+        source = PinnedFile(system, path, stamps[place], kept[place])
+        return ParquetFile(source, files.deleted.get(path))
 
     if len(files.paths) == 1:
-        opened = [load(files.paths[0])]
+        opened = [load(0)]
     else:
-        with ThreadPoolExecutor(_FOOTER_THREADS) as pool:
-            opened = list(pool.map(load, files.paths))
+        with ThreadPoolExecutor(_FOOTER_THREADS if is_local(system) else REQUESTS_AT_ONCE) as pool:
+            opened = list(pool.map(load, range(len(files.paths))))
     if files.schema is None:
         return opened, _by_name(opened, files)
     for file, constants in zip(opened, files.partitions, strict=True):
