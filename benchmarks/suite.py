@@ -4,16 +4,20 @@ Name cases to run only those. The ratio is the peer's time over ours, so above 1
 """
 
 import argparse
+import json
+import subprocess
 import sys
 import time
 from contextlib import ExitStack, suppress
 from functools import cache, partial
+from importlib.metadata import version
 from pathlib import Path
 
 import duckdb
 import psutil
 from common import print_table, q_error
 from suite_checks import SUITES, for_pandas, shuffled
+from suite_peers import deequ_jar, under_spark_3, with_cuallee, with_deequ
 from writers import session
 
 import dfestimate
@@ -23,6 +27,8 @@ sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 HEADER = ["Table", "Case", "Peer", "Peer, s", "Ours, s", "Ratio", "CPU ratio", "Passes", "Notes"]
 # TPC-H has 6M rows for each unit.
 PARQUET_SCALE, FRAME_SCALE, DATABASE_SCALE = 2, 0.5, 0.25
+
+SPARK_3 = version("pyspark").startswith("3.5.")
 
 servers = ExitStack()
 
@@ -58,11 +64,11 @@ def figures(ours, peer):
 
 
 def assert_same(report, failing):
-    """The verdicts follow the peer's counts of failing rows, and so does every exact value."""
+    """The verdicts follow the peer's, and exact values its counts of failing rows, if it counts."""
     for result, count in zip(report, failing, strict=True):
         assert result.status == ("failed" if count else "passed"), (result, count)
         found = result.estimate
-        if found.exact:
+        if found.exact and not isinstance(count, bool):
             share = 1 - found.value if result.name.startswith("match_ratio") else found.value
             rows = share if result.name.startswith("unique") else round(share * found.rows)
             assert rows == count, (result, count)
@@ -100,7 +106,7 @@ def parquet(suite, repeats, case="Parquet", arrange=Path):
 
 @cache
 def spark_session():
-    return servers.enter_context(session())
+    return servers.enter_context(session(*[deequ_jar()] if SPARK_3 else []))
 
 
 def spark_frames(suite):
@@ -115,6 +121,25 @@ def spark(suite, repeats):
     by_hand = partial(answers, lambda query: spark_session().sql(query).collect()[0])
     ours = partial(facts.estimate.check, suite.checks(referred))
     yield beside("Spark frame", "Spark SQL", ours, [partial(by_hand, suite.queries())], repeats)
+
+
+def cuallee(suite, repeats):
+    suite, (facts, _) = suite.computed(), spark_frames(suite)
+    ours, peer = partial(facts.estimate.check, suite.checks()), partial(with_cuallee, suite, facts)
+    yield beside("Spark frame, no reference", "cuallee", ours, [peer], repeats)
+
+
+def deequ(suite, repeats):
+    if not SPARK_3:
+        options = ["deequ", "--table", suite.name, "--repeats", str(repeats), "--json"]
+        command = [sys.executable, __file__, *options]
+        printed = subprocess.check_output(command, env=under_spark_3())
+        yield from (row[1:] for row in json.loads(printed.splitlines()[-1]))
+        return
+    suite, (facts, referred) = suite.computed(), spark_frames(suite)
+    ours = partial(facts.estimate.check, suite.checks(referred))
+    peer = partial(with_deequ, suite, facts, referred)
+    yield beside("Spark 3.5 frame", "Deequ", ours, [peer], repeats)
 
 
 def distinct(suite, repeats):
@@ -190,6 +215,8 @@ CASES = {
     "postgres": postgres,
     "dask": dask_frame,
     "spark": spark,
+    "cuallee": cuallee,
+    "deequ": deequ,
     "distinct": distinct,
 }
 
@@ -199,6 +226,7 @@ def main():
     parser.add_argument("cases", nargs="*", metavar="CASE", help=", ".join(CASES))
     parser.add_argument("--table", choices=SUITES, help="only this table")
     parser.add_argument("--repeats", type=int, default=3, help="timed calls after the warm-up")
+    parser.add_argument("--json", action="store_true", help="print the rows as JSON")
     options = parser.parse_args()
     if unknown := set(options.cases) - set(CASES):
         parser.error(f"no case {', '.join(sorted(unknown))}; choose from {', '.join(CASES)}")
@@ -209,7 +237,10 @@ def main():
                 for row in CASES[case](SUITES[table], options.repeats):
                     rows.append((table, *row))
                     print(*rows[-1], sep=" | ", file=sys.stderr)
-    print_table(HEADER, rows)
+    if options.json:
+        print(json.dumps(rows))
+    else:
+        print_table(HEADER, rows)
 
 
 if __name__ == "__main__":

@@ -14,7 +14,7 @@ LINEITEM = "l_orderkey, l_partkey, l_extendedprice, l_shipdate, l_shipmode, l_co
 
 
 @contextmanager
-def session():
+def session(*jars):
     """Spark on all cores of this machine, with its default SQL settings."""
     from pyspark.sql import SparkSession
 
@@ -23,6 +23,7 @@ def session():
         "spark.driver.memory": "4g",
         "spark.ui.enabled": "false",
         "spark.ui.showConsoleProgress": "false",
+        "spark.driver.extraClassPath": os.pathsep.join(map(str, jars)),
     }
     spark = SparkSession.builder.master("local[*]").config(map=settings).getOrCreate()
     spark.sparkContext.setLogLevel("ERROR")
