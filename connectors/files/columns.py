@@ -12,6 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import types
 
+from ...estimators.errors import SourceError
 from ..base import Column
 from ..expressions.tree import Family
 from ..local.families import column_of
@@ -19,7 +20,7 @@ from ..local.part import Values
 from .listing.files import Files
 from .listing.partitions import typed_keys
 
-FIELD_ID, _NAMES = b"PARQUET:field_id", b"names"
+FIELD_ID, _NAMES, _DEFAULT = b"PARQUET:field_id", b"names", b"default"
 _UNNAMED_INDEX = re.compile(r"__index_level_\d+__|__null_dask_index__")
 
 
@@ -89,10 +90,31 @@ def range_values(index: range) -> Values:
     return pa.array(np.arange(index.start, index.stop, index.step))
 
 
-def table_field(name: str, kind: pa.DataType, id: int | None, names: Sequence[str]) -> pa.Field:
-    """A table's field, which a file holds under this id or, if it has no ids, one of `names`."""
-    ids = {} if id is None else {FIELD_ID: str(id)}
-    return pa.field(name, kind, metadata={_NAMES: json.dumps(list(names)), **ids})
+def table_field(
+    name: str,
+    kind: pa.DataType,
+    id: int | None,
+    names: Sequence[str] | None,
+    default: pa.Scalar | None = None,
+) -> pa.Field:
+    """A table's field, which a file holds under this id or, if it has no ids, one of `names`.
+
+    With no `names` at all, a file must have ids. `default` fills a struct that lacks the field.
+    """
+    facts: dict[bytes, Any] = {_NAMES: json.dumps(names)}
+    if id is not None:
+        facts[FIELD_ID] = str(id)
+    if default is not None:
+        facts[_DEFAULT] = pa.record_batch({name: pa.repeat(default, 1)}).serialize().to_pybytes()
+    return pa.field(name, kind, metadata=facts)
+
+
+def stored_names(field: pa.Field) -> list[str]:
+    facts = field.metadata or {}
+    names: list[str] | None = json.loads(facts[_NAMES]) if _NAMES in facts else [field.name]
+    if names is None:
+        raise SourceError("a file of the table has no field ids, and the table no name mapping")
+    return names
 
 
 def find_field(wanted: pa.Field, stored: Sequence[pa.Field]) -> pa.Field | None:
@@ -100,16 +122,35 @@ def find_field(wanted: pa.Field, stored: Sequence[pa.Field]) -> pa.Field | None:
     ids = {(field.metadata or {}).get(FIELD_ID, b"-1"): field for field in stored}
     if FIELD_ID in facts and ids.keys() != {b"-1"}:
         return ids.get(facts[FIELD_ID])
-    names = json.loads(facts[_NAMES]) if _NAMES in facts else [wanted.name]
+    names = stored_names(wanted)
     near = (field for field in stored if field.name.lower() in map(str.lower, names))
     return next((field for field in stored if field.name in names), next(near, None))
 
 
+def _absent(field: pa.Field, rows: int) -> pa.Array:
+    if (stored := (field.metadata or {}).get(_DEFAULT)) is None:
+        return pa.nulls(rows)
+    schema = pa.schema({field.name: getattr(field.type, "storage_type", field.type)})
+    return pa.repeat(pa.ipc.read_record_batch(pa.py_buffer(stored), schema)[0][0], rows)
+
+
+def is_promoted(kind: pa.DataType, wanted: pa.DataType) -> bool:
+    """Whether a table has widened a type to one that compares differently."""
+    if types.is_integer(kind):
+        return bool(types.is_floating(wanted) or types.is_decimal(wanted))
+    later = types.is_date(kind) and types.is_timestamp(wanted)
+    return bool(later or (kind, wanted) == (pa.float32(), pa.float64()))
+
+
 def conform(values: Values, wanted: pa.DataType) -> Values:
-    """Stored values with the table's nested fields and time zones. Widths do not matter."""
+    """Stored values with the table's nested fields, time zones and promoted types."""
     kind = values.type
     if types.is_timestamp(kind) and types.is_timestamp(wanted):
         return values.cast(pa.timestamp(kind.unit, wanted.tz))
+    if is_promoted(kind, wanted):
+        # Arrow wants room for any integer of the type, and the table only for these.
+        roomy = pa.decimal256(76, wanted.scale) if types.is_decimal(wanted) else wanted
+        return values.cast(roomy).cast(wanted)
     if not (types.is_nested(kind) and types.is_nested(wanted)):
         return values
     if isinstance(values, pa.ChunkedArray):
@@ -120,7 +161,7 @@ def conform(values: Values, wanted: pa.DataType) -> Values:
         members = [
             conform(children[found.name], field.type)
             if (found := find_field(field, list(kind)))
-            else pa.nulls(len(values))
+            else _absent(field, len(values))
             for field in wanted
         ]
         return pa.StructArray.from_arrays(members, [f.name for f in wanted], mask=values.is_null())

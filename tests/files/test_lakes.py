@@ -5,6 +5,7 @@ import json
 import struct
 import uuid
 import zlib
+from decimal import Decimal
 
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -13,7 +14,7 @@ import yaml
 from deltalake import DeltaTable, write_deltalake
 from pyiceberg.manifest import DataFile, DataFileContent, FileFormat
 from pyiceberg.typedef import Record
-from pyiceberg.types import LongType
+from pyiceberg.types import BooleanType, DateType, DoubleType, LongType, StringType
 from pyroaring import BitMap
 
 import dfestimate
@@ -68,17 +69,21 @@ def test_delta_versions_checkpoints_and_partitions(tmp_path):
     assert facts(folder) == (0, 0, 0)
 
 
-@pytest.mark.parametrize("largest_whole", [2**22, 1])
-def test_delta_deletion_vectors(tmp_path, monkeypatch, largest_whole):
-    monkeypatch.setattr(parquet, "_LARGEST_WHOLE_GROUP", largest_whole)
-    pq.write_table(pa.table({"x": range(1, 9)}), tmp_path / "a.parquet", row_group_size=3)
-    bitmap = struct.pack("<iqi", 1681511377, 1, 0) + BitMap([3, 6, 7]).serialize()
-    vectors = tmp_path / "deleted.bin"
+def deletion_vector(folder, positions):
+    bitmap = struct.pack("<iqi", 1681511377, 1, 0) + BitMap(positions).serialize()
+    vectors = folder / "deleted.bin"
     vectors.write_bytes(
         struct.pack(f">bi{len(bitmap)}sI", 1, len(bitmap), bitmap, zlib.crc32(bitmap))
     )
     vector = {"storageType": "p", "pathOrInlineDv": vectors.as_uri(), "offset": 1}
-    vector |= {"sizeInBytes": len(bitmap), "cardinality": 3}
+    return vector | {"sizeInBytes": len(bitmap), "cardinality": len(positions)}
+
+
+@pytest.mark.parametrize("largest_whole", [2**22, 1])
+def test_delta_deletion_vectors(tmp_path, monkeypatch, largest_whole):
+    monkeypatch.setattr(parquet, "_LARGEST_WHOLE_GROUP", largest_whole)
+    pq.write_table(pa.table({"x": range(1, 9)}), tmp_path / "a.parquet", row_group_size=3)
+    vector = deletion_vector(tmp_path, [3, 6, 7])
     add = {"path": "a.parquet", "deletionVector": vector, "stats": '{"numRecords": 8}'}
     commit(tmp_path, [field("x", "long")], [add], ["deletionVectors"])
     assert facts(tmp_path) == (5, 5, 17)
@@ -186,3 +191,108 @@ def test_commands_and_jobs(catalog, tmp_path, capsys, engine_name):
     (tmp_path / "job.yaml").write_text(yaml.safe_dump(job, sort_keys=False))
     found, absent = dfestimate.run_job(tmp_path / "job.yaml").tables.values()
     assert (found.checks.status, "shop.absent" in absent.error) == ("passed", True)
+
+
+def matches(source, where):
+    return dfestimate.estimate(source).where(where).row_count().value
+
+
+@pytest.mark.parametrize("path", ["./1.parquet", "s/../1.parquet", "s//1.parquet"])
+def test_a_deletion_vector_finds_its_file_however_it_is_spelt(tmp_path, path):
+    (tmp_path / "s").mkdir()
+    pq.write_table(pa.table({"x": range(10)}), tmp_path / path)
+    add = {"path": path, "deletionVector": deletion_vector(tmp_path, [3, 6, 7])}
+    add["stats"] = '{"numRecords": 10}'
+    commit(tmp_path, [field("x", "long")], [add], ["deletionVectors"])
+    assert dfestimate.estimate(tmp_path).row_count().value == 7
+
+
+def test_delta_statistics_are_by_physical_name(tmp_path):
+    pq.write_table(pa.table({"amount": [5, 6], "col-2": [-100, 200]}), tmp_path / "a.parquet")
+    renamed = field("old", "long", 1)
+    renamed["metadata"]["delta.columnMapping.physicalName"] = "amount"
+    stats = {"numRecords": 2, "nullCount": {"amount": 0, "col-2": 0}}
+    stats |= {"minValues": {"amount": 5, "col-2": -100}, "maxValues": {"amount": 6, "col-2": 200}}
+    settings = {"delta.columnMapping.mode": "name", "delta.columnMapping.maxColumnId": "2"}
+    add = {"path": "a.parquet", "stats": json.dumps(stats)}
+    commit(tmp_path, [renamed, field("amount", "long", 2)], [add], ["columnMapping"], settings)
+    assert (matches(tmp_path, "amount < 0"), matches(tmp_path, "old > 5")) == (1, 1)
+    (tmp_path / "a.parquet").write_bytes(b"never opened")
+    assert matches(tmp_path, "amount > 200") == 0
+
+
+@pytest.mark.parametrize(
+    ("before", "after", "old", "new", "where"),
+    [
+        ("integer", "long", pa.array([5], "int32"), pa.array([5, 2**40]), "x = 5"),
+        ("integer", "double", pa.array([5], "int32"), pa.array([5, 0.5]), "x = 5"),
+        (
+            "float",
+            "double",
+            pa.array([0.1], "float32"),
+            pa.array([0.1, 0.10000000149011612]),
+            "x > 0.1",
+        ),
+        (
+            "byte",
+            "decimal(12,2)",
+            pa.array([5], "int8"),
+            pa.array([Decimal(5), Decimal("0.5")], pa.decimal128(12, 2)),
+            "x = 5",
+        ),
+        (
+            "date",
+            "timestamp_ntz",
+            pa.array([dt.date(2024, 3, 1)]),
+            pa.array([dt.datetime(2024, 3, 1, h) for h in (0, 9)]),
+            "x < '2024-03-01 08:00:00'",
+        ),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_delta_type_widening(tmp_path, before, after, old, new, where):
+    for name, values in (("old", old), ("new", new)):
+        pq.write_table(pa.table({"x": values}), tmp_path / f"{name}.parquet")
+    column = field("x", after)
+    column["metadata"]["delta.typeChanges"] = [{"fromType": before, "toType": after}]
+    features = ["typeWidening", "deletionVectors", *["timestampNtz"] * (before == "date")]
+    commit(tmp_path, [column], [{"path": "old.parquet"}, {"path": "new.parquet"}], features)
+    assert (matches(tmp_path, where), dfestimate.estimate(tmp_path).distinct("x").value) == (2, 2)
+
+
+def test_iceberg_float_promoted_to_double(catalog):
+    table = catalog.create_table("shop.t", pa.schema({"f": pa.float32()}))
+    table.append(pa.table({"f": pa.array([0.1, 0.5], "float32")}))
+    with table.update_schema() as change:
+        change.update_column("f", DoubleType())
+    table.append(pa.table({"f": [0.1, 0.5]}))
+    assert matches(table, "f > 0.1") == 3
+
+
+@pytest.mark.parametrize(
+    ("kind", "default", "literal"),
+    [
+        (LongType(), 0, "0"),
+        (LongType(), 7, "7"),
+        (BooleanType(), False, "FALSE"),
+        (StringType(), "", "''"),
+        (DateType(), dt.date(2024, 3, 1), "DATE '2024-03-01'"),
+    ],
+)
+def test_iceberg_nested_defaults(catalog, kind, default, literal):
+    first = pa.table({"s": [{"a": 1}, {"a": 2}, None]})
+    table = catalog.create_table("shop.t", first.schema)
+    table.append(first)
+    with table.update_schema() as change:
+        change.add_column(("s", "b"), kind, default_value=default)
+    assert (matches(table, f"s.b = {literal}"), matches(table, "s.b IS NULL")) == (2, 1)
+
+
+def test_iceberg_files_with_neither_ids_nor_a_name_mapping(catalog, tmp_path):
+    pq.write_table(pa.table({"a": [1, 2]}), tmp_path / "a.parquet")
+    table = catalog.create_table("shop.t", pa.schema({"a": pa.int64()}))
+    table.add_files([str(tmp_path / "a.parquet")])
+    with table.transaction() as transaction:
+        transaction.remove_properties("schema.name-mapping.default")
+    with pytest.raises(dfestimate.SourceError, match="no field ids"):
+        dfestimate.estimate(table).null_ratio("a")

@@ -328,3 +328,9 @@ def test_one_table_written_in_many_ways(read, tmp_path, seed):
     assert counts(table, ["day", "n"]) == len(frame[["day", "n"]].drop_duplicates())
     assert (table.sum("n").value, table.sum("day").value) == (sum(frame.n), sum(frame.day))
     assert table.null_ratio("word").value == frame.word.isna().mean()
+
+
+def test_a_folder_named_null_gets_a_note(tmp_path):
+    (tmp_path / "p=NULL").mkdir()
+    pq.write_table(pa.table({"x": [1]}), tmp_path / "p=NULL" / "t.parquet")
+    assert "NULL is read as text" in " ".join(dfestimate.estimate(tmp_path).null_ratio("p").notes)

@@ -10,6 +10,7 @@ from collections import Counter
 from datetime import UTC, datetime, timedelta
 from email.utils import format_datetime
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from pathlib import Path
 from urllib.parse import parse_qsl, unquote, urlsplit
 
 import numpy as np
@@ -17,6 +18,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 import s3fs
+from deltalake import write_deltalake
 
 import dfestimate
 from dfestimate.connectors.files.parquet import table as tables
@@ -36,6 +38,9 @@ class Handler(BaseHTTPRequestHandler):
         url, store = urlsplit(self.path), self.server
         key = unquote(url.path).removeprefix("/lake").lstrip("/")
         store.requests[self.command, key] += 1
+        if store.resets(key) == "quietly":
+            self.close_connection = True
+            return None
         if store.resets(key):
             self.connection.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
             self.close_connection = True
@@ -206,11 +211,25 @@ def test_the_newest_file_is_the_one_written_last(store, second):
     assert store.table().check([{"schema": {"amount": "integer"}}]).status == "failed"
 
 
-def test_a_server_that_resets_every_connection(store):
-    store.resets = lambda key: True
+@pytest.mark.parametrize("how", ["abruptly", "quietly"])
+def test_a_server_that_drops_every_connection(store, how):
+    store.resets = lambda key: how
     with pytest.raises(dfestimate.SourceError, match="gave up after several failed connections"):
         store.table().row_count()
-    assert store.requests.total() <= 20
+    assert store.requests.total() <= 12
+
+
+@pytest.mark.parametrize("inside", [False, True])
+def test_delta_takes_the_options_of_fsspec(store, tmp_path, inside):
+    write_deltalake(tmp_path, pa.table({"x": [1, 2, 2]}))
+    for path in filter(Path.is_file, tmp_path.rglob("*")):
+        store.put(f"t/{path.relative_to(tmp_path)}", path.read_bytes())
+    options = store.options | {"client_kwargs": {"region_name": "us-east-1"}}
+    if inside:
+        options["client_kwargs"]["endpoint_url"] = options.pop("endpoint_url")
+    table = dfestimate.estimate("s3://lake/t", storage_options=options)
+    assert table.check([{"sum": "x", "min": 5}, {"distinct": "x", "max": 2}]).status == "passed"
+    assert store.of_files() == {"GET": 1}
 
 
 def test_own_retries_are_kept(store):

@@ -2,6 +2,7 @@
 
 import json
 import os
+import posixpath
 from collections.abc import Mapping
 from datetime import timedelta
 from functools import partial
@@ -16,9 +17,10 @@ from pyarrow import fs
 from ....estimators.errors import SourceError
 from ....estimators.samples import Footer
 from ...extras import require
-from ..columns import table_field
+from ..columns import stored_names, table_field
 from ..listing.files import Files
 from ..listing.paths import through_library
+from ..listing.stamps import LOGGED, Stamp
 
 # Each of these changes only the log, or is applied here.
 _FEATURES = {
@@ -39,6 +41,7 @@ _FROM_FSSPEC = {
     "token": "aws_session_token",
     "endpoint_url": "aws_endpoint_url",
     "anon": "aws_skip_signature",
+    "region_name": "aws_region",
 }
 
 
@@ -57,28 +60,37 @@ def delta_files(source: Any, storage_options: Mapping[str, Any] | None = None) -
             needed = ", ".join(unknown) or f"version {protocol.min_reader_version}"
             raise SourceError(f"the Delta table needs a reader with {needed}, which this one lacks")
         actions = pa.table(table.get_add_actions(flatten=False))
-        system, root = _storage(table)
+        root = _root(table.table_uri)
         paths = [_path(path, table.table_uri, root) for path in actions["path"].to_pylist()]
+        sizes = {} if root else dict(zip(paths, actions["size_bytes"].to_pylist(), strict=True))
         keys = table.metadata().partition_columns
         partitions = [dict(values) for values in actions["partition"]] if keys and paths else []
+        schema = _schema(table, settings.get("delta.columnMapping.mode", "none"), keys)
         return Files(
-            system,
+            fs.LocalFileSystem() if root else _store(table, sizes),
             paths,
             partitions or [{} for _ in paths],
             "parquet",
-            schema=_schema(table, settings.get("delta.columnMapping.mode", "none"), keys),
-            deleted=_deleted(table, root) if protocol.min_reader_version == 3 else {},
+            schema=schema,
+            deleted=_deleted(table, root, actions, paths),
             partition_columns=frozenset(keys),
-            logged=partial(_logged, actions, paths),
+            logged=partial(_logged, actions, paths, schema),
+            stamps={path: Stamp(size, LOGGED) for path, size in sizes.items()},
         )
 
 
-def _logged(actions: pa.Table, paths: list[str], label: str) -> dict[str, Footer]:
-    """The log keeps times to the millisecond, and may round decimals and floats."""
+def _logged(
+    actions: pa.Table, paths: list[str], schema: pa.Schema, label: str
+) -> dict[str, Footer]:
+    """By physical name. The log keeps times to the millisecond, and may round other numbers."""
     try:
+        [name] = stored_names(schema.field(label))
+        if name != label and name in schema.names:
+            # Nothing promises that deltalake does not translate the names.
+            return {}
         rows = actions["num_records"].to_pylist()
         nulls, lows, highs = (
-            pc.struct_field(actions[n], [label]) for n in ("null_count", "min", "max")
+            pc.struct_field(actions[n], [name]) for n in ("null_count", "min", "max")
         )
         if not pa.types.is_integer(nulls.type):
             return {}
@@ -103,36 +115,49 @@ def _logged(actions: pa.Table, paths: list[str], label: str) -> dict[str, Footer
 
 
 def _options(uri: str, options: Mapping[str, Any]) -> dict[str, str]:
-    renamed = _FROM_FSSPEC if uri.startswith("s3") else {}
-    return {
-        renamed.get(key, key): str(value).lower() if isinstance(value, bool) else str(value)
-        for key, value in options.items()
-    }
+    texts = {k: str(v).lower() if isinstance(v, bool) else str(v) for k, v in options.items()}
+    if not uri.startswith("s3"):
+        return texts
+    texts |= {key: str(value) for key, value in (options.get("client_kwargs") or {}).items()}
+    kept = (key for key, text in texts.items() if not key.endswith("_kwargs") and text != "None")
+    texts = {_FROM_FSSPEC.get(key, key.lower()): texts[key] for key in kept}
+    plain = {"aws_allow_http": "true"} if texts.get("aws_endpoint_url", "")[:5] == "http:" else {}
+    # deltalake would go on trying for three minutes.
+    return {"retry_timeout": "15s", **plain, **texts}
 
 
-def _storage(table: Any) -> tuple[fs.FileSystem, str]:
-    """The file system, and what stands before a path of the log on it."""
-    if table.table_uri.startswith("file://"):
-        return fs.LocalFileSystem(), unquote(table.table_uri[7:]).rstrip("/") + "/"
+def _root(uri: str) -> str:
+    """What stands before a path of the log on this machine's disk. Empty for other stores."""
+    return unquote(uri[7:]).rstrip("/") + "/" if uri.startswith("file://") else ""
+
+
+def _store(table: Any, sizes: dict[str, int]) -> fs.FileSystem:
     handler = require("deltalake.fs", "delta").DeltaStorageHandler
-    return fs.PyFileSystem(handler(table.table_uri, table._storage_options)), ""
+    return fs.PyFileSystem(handler(table.table_uri, table._storage_options, sizes))
 
 
 def _path(logged: str, uri: str, root: str) -> str:
     relative = logged.removeprefix(uri.rstrip("/") + "/")
     if root and relative.startswith(("file:", "/")):
-        return "/" + unquote(relative.removeprefix("file:")).lstrip("/")
+        return posixpath.normpath("/" + unquote(relative.removeprefix("file:")).lstrip("/"))
     if "://" in relative:
         raise SourceError("the Delta table is a shallow clone, with files outside its own folder")
-    return root + unquote(relative)
+    return posixpath.normpath(root + unquote(relative))
 
 
-def _deleted(table: Any, root: str) -> dict[str, Any]:
+def _deleted(table: Any, root: str, actions: pa.Table, paths: list[str]) -> dict[str, Any]:
+    """deltalake is asked only if there are any, since it refuses tables with widened types."""
+    name = "deletion_vector"
+    vectors = actions[name].to_pylist() if name in actions.column_names else []
+    counts = {path: v["cardinality"] for path, v in zip(paths, vectors, strict=False) if v}
     deleted = {}
-    for batch in pa.RecordBatchReader.from_stream(table.deletion_vectors()):
-        for path, alive in zip(batch["filepath"], batch["selection_vector"], strict=True):
-            dead = np.flatnonzero(~np.asarray(alive.values))
-            deleted[_path(path.as_py(), table.table_uri, root)] = dead
+    if counts:
+        for batch in pa.RecordBatchReader.from_stream(table.deletion_vectors()):
+            for path, alive in zip(batch["filepath"], batch["selection_vector"], strict=True):
+                dead = np.flatnonzero(~np.asarray(alive.values))
+                deleted[_path(path.as_py(), table.table_uri, root)] = dead
+    if any(len(deleted.get(path, ())) != count for path, count in counts.items()):
+        raise SourceError("the Delta table's deletion vectors do not match its log")
     return deleted
 
 

@@ -18,6 +18,7 @@ from ...extras import require
 from ..columns import FIELD_ID, table_field
 from ..listing.files import Files
 from ..listing.paths import through_library
+from ..listing.stamps import LOGGED, Stamp, is_local
 
 
 def load_table(catalog: str, name: str | None, properties: Mapping[str, Any] | None) -> Any:
@@ -51,15 +52,19 @@ def iceberg_files(source: Any, storage_options: Mapping[str, Any] | None = None)
         if len({scheme for scheme, _, _ in places}) > 1:
             raise SourceError("the Iceberg table's files lie on several file systems")
         paths = [path for _, _, path in places]
+        # No public call gives the deleted positions, so pyproject.toml bounds the version.
         deletes = arrow._read_all_delete_files(table.io, tasks)
         schema = _schema(table, arrow.schema_to_pyarrow(table.schema()))
+        system = io.fs_by_scheme(*places[0][:2]) if places else fs.LocalFileSystem()
+        stamps = (Stamp(task.file.file_size_in_bytes, LOGGED) for task in tasks)
         return Files(
-            io.fs_by_scheme(*places[0][:2]) if places else fs.LocalFileSystem(),
+            system,
             paths,
             [_constants(table, schema, task.file) for task in tasks],
             "parquet",
             schema=schema,
             logged=partial(_logged, table, schema, dict(zip(paths, tasks, strict=True))),
+            stamps={} if is_local(system) else dict(zip(paths, stamps, strict=True)),
             deleted={
                 path: np.unique(np.concatenate([np.asarray(d, np.int64) for d in dead]))
                 for path, task in zip(paths, tasks, strict=True)
@@ -108,13 +113,13 @@ def _schema(table: Any, schema: pa.Schema) -> pa.Schema:
 
     def field(given: pa.Field) -> pa.Field:
         id = int(given.metadata[FIELD_ID])
-        return table_field(given.name, nested(given.type), id, names.get(id, []))
+        default = table.schema().find_field(id).initial_default
+        default = None if default is None else _scalar(default, given.type)
+        known = names.get(id, []) if names else None
+        return table_field(given.name, nested(given.type), id, known, default)
 
     def nested(kind: pa.DataType) -> pa.DataType:
         if pa.types.is_struct(kind):
-            for member in kind:
-                if table.schema().find_field(int(member.metadata[FIELD_ID])).initial_default:
-                    raise SourceError("the Iceberg table has a nested field with a default value")
             return pa.struct(map(field, kind))
         if pa.types.is_map(kind):
             return pa.map_(nested(kind.key_type), nested(kind.item_type))

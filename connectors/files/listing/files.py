@@ -95,14 +95,17 @@ def find_files(
     skipped = sorted(walker.skipped | {p.rpartition("/")[2] for p in {*found} - {*paths}})
     more = f" and {len(skipped) - 3} more" if len(skipped) > 3 else ""
     note = f"skipped what is not the table's data: {', '.join(map(repr, skipped[:3]))}{more}"
+    notes, keys = [note] if skipped else [], [hive_values(path) for path in paths]
+    if any("NULL" in values.values() for values in keys):
+        notes.append("a folder's value NULL is read as text, though DuckDB 1 writes it for a null")
     return Files(
         system,
         paths,
-        [hive_values(path) for path in paths],
+        keys,
         check_choice("format", format, FORMATS) if format else _format_of(system, paths),
         declared=bool(format),
         origin=_origin(names[0], system, patterns[0]),
-        notes=(note,) if skipped else (),
+        notes=tuple(notes),
         stamps=walker.stamps,
     )
 

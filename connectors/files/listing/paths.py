@@ -79,10 +79,11 @@ def locate(name: str, filesystem: Any, options: Mapping[str, Any]) -> tuple[fs.F
         refuse_connection_string(name, surely=True)
     fsspec = require("fsspec", "remote")
     if filesystem is None:
-        if name.startswith(("s3://", "s3a://")):
-            options = _with_few_retries({**fsspec.config.conf.get("s3", {}), **options})
         try:
-            filesystem, name = fsspec.core.url_to_fs(name, **options)
+            if name.startswith(("s3://", "s3a://")):
+                filesystem, name = _open_s3(fsspec, name, options)
+            else:
+                filesystem, name = fsspec.core.url_to_fs(name, **options)
         except (ImportError, ValueError, TypeError, OSError) as error:
             # Only the scheme is shown: the rest of a URI may hold a password.
             scheme = name.partition("://")[0]
@@ -96,12 +97,16 @@ def locate(name: str, filesystem: Any, options: Mapping[str, Any]) -> tuple[fs.F
     return fs.PyFileSystem(fs.FSSpecHandler(filesystem)), name
 
 
-def _with_few_retries(options: Mapping[str, Any]) -> dict[str, Any]:
-    """s3fs tries a read 25 times, and botocore would try each of those five times."""
-    ours: dict[str, Any] = {"max_pool_connections": REQUESTS_AT_ONCE}
-    if not os.environ.keys() & {"AWS_MAX_ATTEMPTS", "AWS_RETRY_MODE"}:
-        ours["retries"] = {"total_max_attempts": 2}
-    return {**options, "config_kwargs": ours | (options.get("config_kwargs") or {})}
+def _open_s3(fsspec: Any, name: str, options: Mapping[str, Any]) -> tuple[Any, str]:
+    """By default s3fs tries a read 25 times, and botocore each of those five times."""
+    theirs = {**fsspec.config.conf.get("s3", {}), **options}.get("config_kwargs") or {}
+    chosen = "retries" in theirs or os.environ.keys() & {"AWS_MAX_ATTEMPTS", "AWS_RETRY_MODE"}
+    config = {"max_pool_connections": REQUESTS_AT_ONCE, **theirs}
+    config |= {} if chosen else {"retries": {"total_max_attempts": 3}}
+    system, path = fsspec.core.url_to_fs(name, **{**options, "config_kwargs": config})
+    if not chosen:
+        system.retries = 2
+    return system, path
 
 
 def _forget_listings(filesystem: Any) -> None:

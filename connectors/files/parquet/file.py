@@ -16,7 +16,7 @@ import pyarrow.parquet as pq
 from ....estimators.errors import DataError, SourceError
 from ....estimators.samples import Footer, Ints
 from ...local.part import Values
-from ..columns import conform, range_indexes, range_values
+from ..columns import conform, is_promoted, range_indexes, range_values
 from ..listing.paths import reading
 from ..listing.ranges import PinnedFile, RangeReader
 from ..proofs.writers import Facts, facts_of, repeats_entries, stores_nat
@@ -152,6 +152,8 @@ class ParquetFile:
         if leaf not in self._chunks:
             with reading(self.path):
                 self._chunks[leaf] = describe_chunks(self.metadata, leaf, column.field)
+            for chunk in self._chunks[leaf] if is_promoted(column.field.type, column.type) else ():
+                chunk.ends = None
         return self._chunks[leaf]
 
     def _is_coded(self, label: str, groups: list[int]) -> bool:
