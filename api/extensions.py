@@ -1,25 +1,33 @@
-"""What a new statistic or engine needs. docs/architecture.md shows one of each."""
+"""What a new statistic, aggregate or engine needs. docs/architecture.md shows one of each."""
 
+from .connectors.aggregates import Count, Extremes, Nulls, Sum
 from .connectors.base import Capabilities, Column, Connector
 from .connectors.local.numbers import is_number_type
 from .connectors.local.part import ArrowPart
+from .connectors.local.reduction import Reduction
+from .connectors.local.sampler import Sampler
 from .connectors.local.stream import StreamConnector
-from .connectors.requests import Count, Nulls, Rate, Sum
-from .estimators.samples import NullSample, Sample, SumSample
+from .connectors.plan import Aggregate, Rate
+from .estimators.samples import Ends, NullSample, Sample, SumSample
 from .estimators.share import estimate_share
 from .jobs.statistics import register
 from .jobs.statistics.base import Statistic, option
 
 __all__ = [
+    "Aggregate",
     "ArrowPart",
     "Capabilities",
     "Column",
     "Connector",
     "Count",
+    "Ends",
+    "Extremes",
     "NullSample",
     "Nulls",
     "Rate",
+    "Reduction",
     "Sample",
+    "Sampler",
     "Statistic",
     "StreamConnector",
     "Sum",

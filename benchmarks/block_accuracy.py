@@ -16,7 +16,7 @@ import pyarrow.parquet as pq
 from common import print_table, q_error
 from real_tables import real_tables
 
-from dfestimate.connectors.requests import Count
+from dfestimate.connectors.aggregates import Count
 from dfestimate.connectors.sources import connect
 from dfestimate.estimators.cardinality import estimate_distinct_blocks
 

@@ -17,7 +17,8 @@ import pyarrow.parquet as pq
 from common import lineitem, print_table, timed
 
 import dfestimate
-from dfestimate.connectors.requests import EVERY_ROW, Count, Sum
+from dfestimate.connectors.aggregates import Count, Sum
+from dfestimate.connectors.plan import EVERY_ROW
 from dfestimate.connectors.sources import open_connector
 
 CHECKS = [

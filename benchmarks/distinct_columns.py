@@ -13,7 +13,7 @@ import numpy as np
 from common import HERE, column_profiles
 from scipy import stats
 
-from dfestimate.connectors.requests import DEFAULT_RATE
+from dfestimate.connectors.plan import DEFAULT_RATE
 from dfestimate.estimators.samples import Sample
 
 PACKAGED = HERE / "data" / "packaged_profiles.json"

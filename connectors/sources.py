@@ -12,7 +12,7 @@ from importlib import import_module
 from typing import Any
 
 from ..estimators.errors import OptionError
-from ..estimators.options import check_choice
+from ..estimators.options import check_choice, check_flag
 from .base import Connector
 from .extras import require
 from .files.lakes.delta import delta_files
@@ -54,6 +54,14 @@ CATALOG = "iceberg://"
 def connect(source: Any, table: str | None = None, **options: Any) -> Connector:
     """Options that are None count as not given."""
     options = {name: value for name, value in options.items() if value is not None}
+    shortcuts = check_flag("shortcuts", options.pop("shortcuts", True))
+    connector = _connect(source, table, options)
+    if not shortcuts:
+        connector.shortcuts = False
+    return connector
+
+
+def _connect(source: Any, table: str | None, options: dict[str, Any]) -> Connector:
     if is_database(source):
         from .sql import SqlConnector
 
@@ -110,12 +118,15 @@ def open_connector(
         from .dask.runner import cluster
 
         with cluster(address) as scheduler:
-            yield DaskParquetConnector(connector.files, scheduler)
+            on_dask = DaskParquetConnector(connector.files, scheduler)
+            on_dask.shortcuts = connector.shortcuts
+            yield on_dask
     else:
         require("pyspark.sql", "spark")
         from .spark import open_spark
 
         with open_spark(connector.files, address) as on_spark:
+            on_spark.shortcuts = connector.shortcuts
             yield on_spark
 
 

@@ -2,7 +2,7 @@
 
 import math
 
-from scipy.special import gammainc
+from scipy.special import gammainc, pdtrik
 
 from .cardinality import estimate_distinct
 from .intervals import LIKELY, Interval, bounded
@@ -10,27 +10,37 @@ from .result import Estimate, exact_estimate
 from .samples import Sample
 from .share import share_bounds
 
+CLASH_RISK = 1e-4
+"""Duplicates are real once equal hashes are less likely than this to explain them."""
+
 
 def duplicates_seen(sample: Sample) -> int:
+    if sample.exact:
+        return sample.counted_rows - sum(sample.counts.values())
     return sum((times - 1) * values for times, values in sample.counts.items())
 
 
 def chance_of_clash(sample: Sample) -> float:
     """The chance that different values with equal 64-bit hashes make up the duplicates seen."""
-    values = sum(sample.counts.values())
     seen = duplicates_seen(sample)
-    return float(gammainc(seen, values * values / 2.0**65)) * sample.hashed if seen else 1.0
+    return float(gammainc(seen, _expected_clashes(sample))) if seen else 1.0
+
+
+def _expected_clashes(sample: Sample) -> float:
+    return sum(sample.counts.values()) ** 2 / 2.0**65 * sample.hashed
 
 
 def estimate_duplicates(sample: Sample, *, confidence: float) -> Estimate:
     """The rows that have a value, less the distinct values. A sample's `low` is the number seen."""
     seen = duplicates_seen(sample)
+    if sample.exact and seen and (expected := _expected_clashes(sample)) > CLASH_RISK:
+        # So many values were not compared that a few may only share their hashes.
+        clashes = math.ceil(pdtrik(confidence, expected)) + 1
+        ends = max(seen - clashes, 0), seen
+        return _sampled(sample, seen, ends, ends, confidence, "hashes")
     if sample.exact:
         return exact_estimate(
-            sample.counted_rows - sum(sample.counts.values()),
-            rows=sample.rows,
-            confidence=confidence,
-            null_share=sample.null_share,
+            seen, rows=sample.rows, confidence=confidence, null_share=sample.null_share
         )
     if sample.sampled_rows == sample.rows:
         count, rows = estimate_distinct(sample, confidence=confidence), sample.counted_rows

@@ -1,5 +1,6 @@
 """The answer that every estimator gives."""
 
+import datetime as dt
 import math
 import operator
 from collections.abc import Callable
@@ -74,7 +75,7 @@ class Estimate:
         number = other.value if isinstance(other, Estimate) else other
         return (
             bool(holds(self.value, number))
-            if isinstance(number, Real | Decimal)
+            if isinstance(number, Real | Decimal | type(self.value))
             else NotImplemented
         )
 
@@ -90,7 +91,9 @@ class Estimate:
 
     def _repr_html_(self) -> str:
         details = escape("; ".join(self._details()))
-        return f"<p><strong>{format_number(self.value)}</strong> <small>{details}</small></p>"
+        return (
+            f"<p><strong>{escape(format_number(self.value))}</strong> <small>{details}</small></p>"
+        )
 
     def _details(self) -> list[str]:
         if self.exact:
@@ -123,7 +126,9 @@ def exact_estimate(value: float, *, rows: int, confidence: float, **extra: Any) 
 
 
 def format_number(number: float) -> str:
-    """Whole numbers in full, others to four or more digits."""
+    """Whole numbers in full, others to four or more digits. A time or text is as it is."""
+    if not isinstance(number, Real | Decimal):
+        return str(number)
     if isinstance(number, int | Decimal):
         return f"{number:,}"
     if math.isfinite(number) and 1000 <= abs(number) < 1e18:
@@ -138,4 +143,8 @@ def format_range(low: float, high: float) -> str:
 def _plain(value: object) -> object:
     if isinstance(value, tuple):
         return list(map(_plain, value))
+    if isinstance(value, dt.date | dt.time):
+        return value.isoformat()
+    if isinstance(value, bytes | dt.timedelta):
+        return str(value)
     return float(value) if isinstance(value, Decimal) else value

@@ -60,6 +60,8 @@ class Sample(NullSample):
     """Beside a thinned full pass: a sample of rows with the same values, none of them missing."""
     most: int | None = None
     """The most values that the key's types and known ranges allow."""
+    suspects: "Repeats | None" = field(default=None, compare=False, repr=False)
+    """Where a count is to be proven: hashes that repeat, whose values are yet to be compared."""
 
     @property
     def counted_rows(self) -> int:
@@ -69,6 +71,17 @@ class Sample(NullSample):
     @property
     def exact(self) -> bool:
         return self.sampled_rows == self.rows and self.keep == 1
+
+
+@dataclass(frozen=True, eq=False)
+class Repeats:
+    """Hashes of an engine's own, under its `salt`, and how many rows have each."""
+
+    hashes: NDArray[Any]
+    counts: Ints
+    salt: int
+    complete: bool
+    """False if more hashes repeat than are listed."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

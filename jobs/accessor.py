@@ -8,7 +8,7 @@ from copy import copy
 from datetime import date
 from typing import TYPE_CHECKING, Any, TypedDict, Unpack, cast
 
-from ..connectors.base import Connector
+from ..connectors.base import Connector, Selection
 from ..connectors.expressions.tree import Node
 from ..connectors.sources import connect, is_database
 from ..estimators.result import Estimate
@@ -59,7 +59,8 @@ def estimate(source: Any, table: str | None = None, **options: Any) -> Estimator
     """The estimators of a frame, Arrow table, path, glob, list of paths or database table.
 
     `table` goes with a database URL or SQLAlchemy engine. `options` tell the reader what it
-    cannot see for itself, such as a CSV's `encoding` or a table's `schema`.
+    cannot see for itself, such as a CSV's `encoding` or a table's `schema`. With
+    `shortcuts=False`, nothing is taken from metadata and no file is skipped.
 
     >>> import pyarrow as pa
     >>> estimate(pa.table({"customer": [1, 2, 2]})).distinct("customer").value
@@ -86,14 +87,14 @@ class Estimator:
         return connect(self._source, self._table, **self._options)
 
     @contextmanager
-    def _open(self) -> Iterator[Connector]:
+    def _open(self) -> Iterator[Selection]:
         """The filtered table, in one snapshot."""
         with (connector := self._connector).snapshot():
             yield filtered(connector, self._where)
 
     def _measure(self, statistic: Statistic, cols: Cols, *args: Any, **options: Any) -> Any:
-        with self._open() as connector:
-            return measure(connector, statistic, cols, *args, **options)
+        with self._open() as rows:
+            return measure(rows, statistic, cols, *args, **options)
 
     def _other(self, other: Any) -> Estimator:
         if is_database(self._source) and isinstance(other, str) and other.isidentifier():
@@ -103,8 +104,8 @@ class Estimator:
     def _with(
         self, kind: type[TwoTables], cols: Cols, other: Any, other_cols: Cols, **options: Any
     ) -> Estimate:
-        with self._other(other)._open() as connector:
-            statistic = kind(other=connector, other_columns=other_cols)
+        with self._other(other)._open() as rows:
+            statistic = kind(other=rows, other_columns=other_cols)
             return cast("Estimate", self._measure(statistic, cols, **options))
 
     def __repr__(self) -> str:
@@ -193,6 +194,19 @@ class Estimator:
     def duplicates(self, cols: Cols = None, **options: Unpack[Options]) -> Estimate:
         """The rows that have a value, less the distinct values."""
         return cast("Estimate", self._measure(Duplicates(), cols, **options))
+
+    def minimum(self, cols: Cols = None, **options: Unpack[Options]) -> Estimate:
+        """The least value of a column, in its own type. It is exact, and NaN if there is none.
+
+        >>> import pandas as pd
+        >>> pd.DataFrame({"amount": [5, None, 2]}).estimate.minimum("amount").value
+        2.0
+        """
+        return cast("Estimate", self.__getattr__("minimum")(cols, **options))
+
+    def maximum(self, cols: Cols = None, **options: Unpack[Options]) -> Estimate:
+        """The greatest value of a column, as for `minimum`."""
+        return cast("Estimate", self.__getattr__("maximum")(cols, **options))
 
     def orphan_ratio(
         self, cols: Cols, other: Any, other_cols: Cols = None, **options: Unpack[Options]
@@ -296,8 +310,8 @@ class Estimator:
         seed: int | None = None,
     ) -> Profile:
         """Every statistic of each of `cols`, by default all columns, from one pass."""
-        with self._open() as connector:
-            return profile(connector, cols, fraction, confidence, seed, sampling)
+        with self._open() as rows:
+            return profile(rows, cols, fraction, confidence, seed, sampling)
 
     def check(
         self,
@@ -332,9 +346,9 @@ class Estimator:
         # Late, since its validation library is slow to import.
         from .checks.call import check
 
-        with self._open() as connector:
+        with self._open() as rows:
             return check(
-                connector,
+                rows,
                 checks,
                 lambda other: self._other(other)._open(),
                 confidence=confidence,

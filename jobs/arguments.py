@@ -6,7 +6,7 @@ from difflib import get_close_matches
 from typing import TYPE_CHECKING, Any
 
 from ..connectors.expressions.tree import Computed, Family, Native, Ref, engine_of
-from ..connectors.requests import Label
+from ..connectors.plan import Label
 from ..estimators.errors import ColumnError, OptionError
 
 if TYPE_CHECKING:

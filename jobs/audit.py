@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from ..connectors.requests import Rate
+from ..connectors.base import Selection
+from ..connectors.plan import Rate
 from ..connectors.sql import SqlConnector
 from ..connectors.sql.database import TIMEOUT, Database, Source
 from ..connectors.sql.planner import PlannedTable, beliefs, planned_tables
@@ -116,9 +117,10 @@ def _compare(
             f"{table}: {table.changed_rows:,} rows changed since the last ANALYZE; run it first"
         )
     counts = [
-        Measurement(Distinct(columns=(c,)), StoppingRule(), confidence, rate) for c in believed
+        Measurement(Distinct(columns=(c,)), Selection(connector), StoppingRule(), confidence, rate)
+        for c in believed
     ]
-    Loop(connector, report.seed).run(counts)
+    Loop(report.seed).run(counts)
     for (column, n_distinct), count in zip(believed.items(), counts, strict=True):
         if count.error:
             report.errors.append(f"{table}: {count.error}")

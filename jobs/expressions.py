@@ -1,16 +1,13 @@
 """Predicates, fields of structs and engines' own expressions, looked up in a table."""
 
-from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Sequence
+from typing import Any
 
+from ..connectors.base import Connector, Selection
 from ..connectors.expressions.binding import bind_condition
-from ..connectors.expressions.tree import Call, Computed, Native, Node, Ref, View, all_of, engine_of
-from ..connectors.requests import Label
+from ..connectors.expressions.tree import Call, Computed, Native, Node, Ref, all_of, engine_of
 from ..estimators.errors import OptionError
 from .arguments import find_column
-
-if TYPE_CHECKING:
-    from ..connectors.base import Connector
 
 
 def parse_predicate(predicate: Any) -> Node:
@@ -27,17 +24,25 @@ def parse_predicate(predicate: Any) -> Node:
     return parse(predicate)
 
 
-def filtered(connector: "Connector", predicates: Sequence[Node]) -> "Connector":
+def filtered(connector: Connector, predicates: Sequence[Node]) -> Selection:
     """Files are pruned first, so that none of those is opened for its columns."""
     if (where := all_of(list(predicates))) is None:
-        return connector
+        return Selection(connector)
     connector = connector.prune(where)
     if connector.matches_nothing:
-        return connector
-    return connector.view(View(bound(connector, where)))
+        return Selection(connector)
+    connector.accept(condition := bound(connector, where))
+    return Selection(*connector.narrow(condition))
 
 
-def bound(connector: "Connector", condition: Node) -> Node:
+def within(rows: Selection, predicates: Sequence[Node]) -> Selection:
+    """Fewer rows of the same connector, so that their measures can share its pass."""
+    if (where := all_of(list(predicates))) is None or rows.connector.matches_nothing:
+        return rows
+    return Selection(rows.connector, all_of([rows.where, bound(rows.connector, where)]))
+
+
+def bound(connector: Connector, condition: Node) -> Node:
     found: dict[Ref, Ref] = {}
 
     def look_up(ref: Ref) -> Ref:
@@ -48,7 +53,7 @@ def bound(connector: "Connector", condition: Node) -> Node:
     return bind_condition(condition, look_up)
 
 
-def matching(connector: "Connector", predicate: Any) -> Computed:
+def matching(connector: Connector, predicate: Any) -> Computed:
     """A column that is missing wherever the predicate is not true."""
     node = parse_predicate(predicate)
     name = f"matches({predicate})"
@@ -60,8 +65,3 @@ def matching(connector: "Connector", predicate: Any) -> Computed:
 def _only_if(condition: Any) -> Any:
     # In three-valued logic, false OR null is null.
     return condition | None
-
-
-def with_computed(connector: "Connector", labels: Iterable[Label]) -> "Connector":
-    computed = tuple(dict.fromkeys(label for label in labels if isinstance(label, Computed)))
-    return connector.view(View(computed=computed)) if computed else connector

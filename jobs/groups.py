@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
 from ..connectors.extras import require
-from ..connectors.requests import Label
+from ..connectors.plan import Label
 from ..estimators.result import Estimate
 from .text import printable
 

@@ -5,19 +5,19 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from ..connectors.base import Column, Connector
+from ..connectors.aggregates import Count, Nulls
+from ..connectors.base import Column, Connector, Selection
 from ..connectors.expressions.tree import NUMBERS
-from ..connectors.requests import EVERY_ROW, Count, Nulls, Rate, Request
+from ..connectors.plan import EVERY_ROW, Aggregate, Measure, Rate
 from ..estimators.errors import DataError, OptionError
 from ..estimators.options import check_choice, check_confidence, resolve_seed
 from ..estimators.result import Estimate
 from ..estimators.samples import Sample
 from ..estimators.share import estimate_share
 from .arguments import Cols, family_of, resolve_columns
-from .expressions import with_computed
 from .profile_result import ColumnProfile, FrequentValue, Profile
-from .sampling.batching import Wanted, scan
 from .sampling.call import SAMPLINGS, rate_of
+from .sampling.passes import scan
 from .sampling.routes import name_route
 from .statistics import STATISTICS
 from .statistics.base import Statistic
@@ -31,7 +31,7 @@ _UNTHINNED_ROWS = 100_000
 
 
 def profile(
-    connector: Connector,
+    table: Selection,
     cols: Cols = None,
     fraction: float | None = None,
     confidence: float = 0.95,
@@ -40,17 +40,18 @@ def profile(
 ) -> Profile:
     rate, confidence, seed = rate_of(fraction), check_confidence(confidence), resolve_seed(seed)
     routed = check_choice("sampling", sampling, SAMPLINGS[:2]) == "auto" and fraction is None
-    with connector.snapshot():
+    with (connector := table.connector).snapshot():
         columns = _chosen(connector, cols)
-        connector = with_computed(connector, (column.label for column in columns))
         copies = Counter(column.label for column in columns)
         entries = min(max(_ENTRIES // len(columns), _LEAST_ENTRIES), _MOST_ENTRIES)
         plans = {c.label: _requests(c, rate, entries) for c in columns if copies[c.label] == 1}
-        routes = {label: _routes(connector, plan, routed) for label, plan in plans.items()}
-        plans = {label: {s: w.request for s, w in own.items()} for label, own in routes.items()}
-        summaries = scan([each for own in routes.values() for each in own.values()], seed)
+        routes = {label: _routes(table, plan, routed) for label, plan in plans.items()}
+        plans = {label: {s: m.aggregate for s, m in own.items()} for label, own in routes.items()}
+        summaries = _scan(
+            connector, [each for own in routes.values() for each in own.values()], seed
+        )
         sizes = [summary.rows for summary in summaries if not isinstance(summary, DataError)]
-        rows = sizes[0] if sizes else connector.rows()
+        rows = sizes[0] if sizes else table.rows()
     answers = iter(summaries)
 
     def stamp(estimate: Estimate) -> Estimate:
@@ -82,10 +83,13 @@ def _chosen(connector: Connector, cols: Cols) -> list[Column]:
     return columns
 
 
-def _requests(column: Column, rate: Rate, entries: int) -> dict[Statistic, Request]:
+def _requests(column: Column, rate: Rate, entries: int) -> dict[Statistic, Aggregate]:
     """Thinning by hash loses heavy values, so they come from a smaller, unthinned sample."""
     kinds = (kind for kind in STATISTICS.values() if kind.profiles(column))
-    requests = {s: s.request(rate) for s in (kind(columns=(column.label,)) for kind in kinds)}
+    requests = {
+        s: Measure.of(s.request(rate)).aggregate
+        for s in (kind(columns=(column.label,)) for kind in kinds)
+    }
     for statistic, request in requests.items():
         if isinstance(request, Count) and request.limit and rate != EVERY_ROW:
             requests[statistic] = replace(request, limit=entries)
@@ -96,27 +100,37 @@ def _requests(column: Column, rate: Rate, entries: int) -> dict[Statistic, Reque
 
 
 def _routes(
-    connector: Connector, requests: Mapping[Statistic, Request], routed: bool
-) -> dict[Statistic, Wanted]:
+    table: Selection, requests: Mapping[Statistic, Aggregate], routed: bool
+) -> dict[Statistic, Measure]:
     """Each statistic reads every row where that costs about what its sample would."""
-    wanted = {statistic: Wanted(connector, request) for statistic, request in requests.items()}
+    wanted = {statistic: table.measure(request) for statistic, request in requests.items()}
     for statistic, request in requests.items() if routed else ():
-        whole = statistic.request_every_row()
-        if isinstance(request, Count) and isinstance(whole, Count):
-            whole = replace(whole, limit=request.limit, top=request.top)
-        if source := connector.whole(whole):
-            wanted[statistic] = Wanted(source, whole)
+        full = statistic.request_every_row()
+        if isinstance(request, Count) and isinstance(full, Count):
+            full = replace(full, limit=request.limit, top=request.top)
+        if table.connector.favours_every_row(measure := table.measure(full, routed=True)):
+            wanted[statistic] = measure
     # A full count with frequencies serves the column's other counts too.
-    for full in [w for w in wanted.values() if getattr(w.request, "top", 0)]:
-        if full.request.uniform_rate == EVERY_ROW:
-            counts = (s for s, w in wanted.items() if isinstance(w.request, Count | Nulls))
-            wanted |= dict.fromkeys(counts, full)
+    for named in [m for m in wanted.values() if getattr(m.aggregate, "top", 0)]:
+        if named.aggregate.uniform_rate == EVERY_ROW:
+            counts = (s for s, m in wanted.items() if isinstance(m.aggregate, Count | Nulls))
+            wanted |= dict.fromkeys(counts, named)
     return wanted
+
+
+def _scan(connector: Connector, measures: Sequence[Measure], seed: int) -> list[Any]:
+    """The files behind a frame answer what they can, which is then exact."""
+    sources = [(each.routed and connector.stand_in([each])) or connector for each in measures]
+    answers = {}
+    for source in dict.fromkeys(sources):
+        own = [each for each, its in zip(measures, sources, strict=True) if its is source]
+        answers[source] = iter(scan(source, own, seed))
+    return [next(answers[source]) for source in sources]
 
 
 def _column(
     column: Column,
-    answers: Mapping[Statistic, tuple[Request, Any]],
+    answers: Mapping[Statistic, tuple[Aggregate, Any]],
     confidence: float,
     stamp: Callable[[Estimate], Estimate],
 ) -> ColumnProfile:

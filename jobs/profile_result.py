@@ -7,7 +7,7 @@ from html import escape
 from typing import TYPE_CHECKING, Any
 
 from ..connectors.extras import require
-from ..connectors.requests import Label
+from ..connectors.plan import Label
 from ..estimators.collision import CollisionEstimate
 from ..estimators.errors import ColumnError
 from ..estimators.result import Estimate, format_number, format_range

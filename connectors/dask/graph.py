@@ -1,20 +1,22 @@
-"""A plan as Dask tasks. States merge in a tree on the workers."""
+"""A pipeline as Dask tasks. States merge in a tree on the workers."""
 
 import operator
 import uuid
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
-from dask.delayed import Delayed
-
+from ...estimators.errors import DataError
+from ..aggregates.key_sets import Meeting
 from ..local.part import Part
-from ..local.plan import Plan, States
+from ..local.pipeline import Pipeline, States
 from .runner import compute
 
-Key = tuple[Any, ...]
-Opener = Callable[[Plan, Any], Part]
-"""Makes a part from the result of a task."""
+TaskName = tuple[Any, ...]
+Input = tuple[Callable[[Pipeline, Any], Part], Any]
+"""What makes a part, and from what: a value, or the name of the task that gives it."""
+Bundles = Sequence[Sequence[Input]]
+"""The parts of each task."""
 
 _FAN_IN = 8
 # An exact count spreads its state over shards. Their product bounds the number of transfers.
@@ -22,60 +24,77 @@ _MOST_SHARDS = 32
 _MOST_SENDERS = 128
 
 
+class _DefeatedError(Exception):
+    """One part defeats every measure, so the other parts need not be computed."""
+
+
 class Graph:
-    """Adds a plan's tasks to those that load the data."""
+    """Adds a pipeline's tasks to those that load the data."""
 
-    def __init__(self, plan: Plan, tasks: dict[Any, Any]) -> None:
-        plan = plan.on_cluster()
-        self.tasks, self.wide = tasks, plan.wide
-        self.token = uuid.uuid4().hex
-        # One shared copy: a profile's plan is too large to repeat in every task.
-        self.plan = self.share("plan", 0, plan)
+    def __init__(self, pipeline: Pipeline, tasks: dict[Any, Any]) -> None:
+        self.pipeline, self.tasks, self.token = pipeline, tasks, uuid.uuid4().hex
+        # One shared copy: a profile's pipeline is too large to repeat in every task.
+        self.shared = self.share("pipeline", 0, pipeline)
+        self.states: list[TaskName] = []
 
-    def share(self, name: str, number: int, value: object) -> Key:
-        """The key of a task that only holds `value`."""
-        return self._add(name, (number,), partial(_identity, value))
+    def share(self, name: str, number: int, value: object) -> TaskName:
+        """The name of a task that only holds `value`."""
+        return self.add(name, (number,), partial(_identity, value))
 
-    def run(self, parts: list[tuple[Opener, Key]], scheduler: Any) -> list[Any]:
-        states = [
-            self._add("sample", (position,), partial(_chunk, opener, position), self.plan, key)
-            for position, (opener, key) in enumerate(parts)
-        ]
-        last = self._spread(states) if self.wide and len(states) > 1 else self._finish(states, 0)
-        results: list[Any] = compute(Delayed(last, self.tasks), scheduler)
-        return results
+    def read(self, bundles: Bundles, stops: bool = True) -> None:
+        position = 0
+        for bundle in bundles:
+            openers, inputs = zip(*bundle, strict=True)
+            work = partial(_chunk, openers, position, stops)
+            self.states.append(self.add("sample", (position,), work, self.shared, list(inputs)))
+            position += len(bundle)
 
-    def _spread(self, states: list[Key]) -> Key:
-        senders = self._merge(states, 0, _MOST_SENDERS)
-        shards = min(len(senders), _MOST_SHARDS)
+    def run(self, partners: dict[int, "Graph"], scheduler: Any) -> list[Any]:
+        """`partners` has, by step, the other table of a join. Its tasks are among ours."""
+        parts = max(len(graph.states) for graph in (self, *partners.values()))
+        shards = self._shards(min(parts, _MOST_SHARDS) if self.pipeline.wide else 1)
+        for step, partner in partners.items():
+            pairs = enumerate(zip(shards, partner._shards(len(shards)), strict=True))
+            work = partial(_meet, step)
+            shards = [self.add("meet", (step, i), work, self.shared, *pair) for i, pair in pairs]
+        try:
+            found = compute(self.tasks, shards, scheduler)
+        except _DefeatedError as error:
+            return list(map(DataError, error.args))
+        return self.pipeline.join(found)
+
+    def _shards(self, shards: int) -> list[TaskName]:
+        """The results for each range of the keys."""
+        if shards == 1:
+            return [self._finish(self.states, 0)]
         splits = [
-            self._add("split", (i,), partial(Plan.split, shards=shards), self.plan, sender)
-            for i, sender in enumerate(senders)
+            self.add("split", (i,), partial(Pipeline.split, shards=shards), self.shared, sender)
+            for i, sender in enumerate(self._merge(self.states, 0, _MOST_SENDERS))
         ]
         results = []
         for shard in range(shards):
             pick = operator.itemgetter(shard)
-            pieces = [self._add("shard", (shard, i), pick, key) for i, key in enumerate(splits)]
+            pieces = [self.add("shard", (shard, i), pick, key) for i, key in enumerate(splits)]
             results.append(self._finish(pieces, shard + 1))
-        return self._add("join", (0,), Plan.join, self.plan, results)
+        return results
 
-    def _finish(self, states: list[Key], tree: int) -> Key:
+    def _finish(self, states: list[TaskName], tree: int) -> TaskName:
         last = self._merge(states, tree, _FAN_IN)
-        return self._add("finalize", (tree,), partial(_finalize, tree), self.plan, last)
+        return self.add("finalize", (tree,), partial(_finalize, tree), self.shared, last)
 
-    def _merge(self, states: list[Key], tree: int, most: int) -> list[Key]:
+    def _merge(self, states: list[TaskName], tree: int, most: int) -> list[TaskName]:
         level = 0
         while len(states) > most:
             groups = [states[i : i + _FAN_IN] for i in range(0, len(states), _FAN_IN)]
             places = [(tree, level, i) for i in range(len(groups))]
             states = [
-                self._add("merge", place, partial(_combine, place), self.plan, group)
+                self.add("merge", place, partial(_combine, place), self.shared, group)
                 for place, group in zip(places, groups, strict=True)
             ]
             level += 1
         return states
 
-    def _add(self, step: str, place: tuple[int, ...], *task: Any) -> Key:
+    def add(self, step: str, place: tuple[int, ...], *task: Any) -> TaskName:
         key = (f"dfestimate-{step}-{self.token}", *place)
         self.tasks[key] = task
         return key
@@ -85,13 +104,26 @@ def _identity(value: object) -> object:
     return value
 
 
-def _chunk(opener: Opener, position: int, plan: Plan, loaded: Any) -> States:
-    return plan.chunk(opener(plan, loaded), position)
+def _chunk(
+    openers: Sequence[Any], first: int, stops: bool, pipeline: Pipeline, inputs: list[Any]
+) -> States:
+    parts = (opener(pipeline, loaded) for opener, loaded in zip(openers, inputs, strict=True))
+    found = [pipeline.chunk(part, position) for position, part in enumerate(parts, first)]
+    states = pipeline.combine(found, _MOST_SHARDS + 1, first) if found[1:] else found[0]
+    if stops and all(isinstance(state, DataError) for state in states):
+        raise _DefeatedError(*map(str, states))
+    return states
 
 
-def _combine(place: tuple[int, ...], plan: Plan, inputs: list[States]) -> States:
-    return plan.combine(inputs, *place)
+def _meet(step: int, pipeline: Pipeline, ours: list[Any], theirs: list[Any]) -> list[Any]:
+    sides, reduction = (ours[step], theirs[0]), cast("Meeting", pipeline.reductions[step])
+    errors = [side for side in sides if isinstance(side, DataError)]
+    return [*ours[:step], errors[0] if errors else reduction.meet(*sides), *ours[step + 1 :]]
 
 
-def _finalize(tree: int, plan: Plan, inputs: list[States]) -> list[Any]:
-    return plan.finalize(plan.combine(inputs, tree))
+def _combine(place: tuple[int, ...], pipeline: Pipeline, inputs: list[States]) -> States:
+    return pipeline.combine(inputs, *place)
+
+
+def _finalize(tree: int, pipeline: Pipeline, inputs: list[States]) -> list[Any]:
+    return pipeline.finalize(pipeline.combine(inputs, tree))

@@ -13,7 +13,7 @@ from pyarrow import fs, types
 from ..files.listing.files import Files
 from ..files.listing.partitions import hive_values
 from ..files.parquet.plain_scan import MOST_FILES, PlainFiles
-from ..requests import Label
+from ..plan import Label
 
 _READERS = (ReadParquetFSSpec, ReadParquetPyarrowFS)
 # Any other option may change the values, or which rows are read.

@@ -5,10 +5,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
-import dask
+import dask.threaded
 from dask.base import get_scheduler
 from dask.callbacks import Callback
-from dask.delayed import Delayed
 
 from ...estimators.errors import DfEstimateError, SourceError
 from ..base import progress
@@ -17,25 +16,30 @@ from ..extras import require
 _CONNECT_SECONDS, _WORKER_SECONDS = 10, 30
 
 
-def compute(result: Delayed, scheduler: Any) -> Any:
-    client = getattr(get_scheduler(scheduler=scheduler, collections=[result]), "__self__", None)
-    report, tasks = progress.get(), len(result.dask)
+def compute(tasks: dict[Any, Any], names: list[Any], scheduler: Any) -> list[Any]:
+    """The result of each named task. They reach the client apart, so no worker holds them all."""
+    get = get_scheduler(scheduler=scheduler) or dask.threaded.get
+    report, client = progress.get(), getattr(get, "__self__", None)
     if client is None or not hasattr(client, "cancel"):
 
         def count(key: Any, value: Any, graph: Any, state: Any, worker: Any) -> None:
-            report(len(state["finished"]), tasks)
+            report(len(state["finished"]), len(tasks))
 
         # Passed, not registered: a registered callback would see other threads' graphs.
         callbacks = [*Callback.active, Callback(posttask=count)._callback]
-        return result.compute(scheduler=scheduler, callbacks=callbacks, optimize_graph=False)
-    future = client.compute(result, optimize_graph=False)
+        return list(get(tasks, names, callbacks=callbacks))
+    futures = client.get(tasks, names, sync=False)
     try:
         report(0, 0)
-        _await(client, future)
-        return future.result()
+        found = []
+        for future in futures:
+            _await(client, future)
+            found.append(future.result())
+        return found
     finally:
         # After Ctrl-C a notebook keeps the traceback, and with it the future and its work.
-        future.release()
+        for future in futures:
+            future.release()
 
 
 def _await(client: Any, future: Any) -> None:

@@ -9,6 +9,7 @@ from ...estimators.samples import Footer
 from .tree import COMPARISONS, FLOATS, Call, Family, Literal, Node, Ref
 
 Footers = Callable[[Ref], Footer | None]
+_NOT_EMPTY = [(op, Literal(n, Family.INTEGER)) for op, n in ((">", 0), ("<>", 0), (">=", 1))]
 
 
 class Outcomes(NamedTuple):
@@ -39,6 +40,8 @@ def outcomes(node: Node, footers: Footers) -> Outcomes:
             return Outcomes(all(trues), any(falses), any(nulls))
         return Outcomes(any(trues), all(falses), any(nulls))
     value, *others = node.args
+    if isinstance(value, Call) and value.op == "length" and (node.op, *others) in _NOT_EMPTY:
+        return outcomes(Call("<>", (value.args[0], Literal("", Family.TEXT))), footers)
     if (footer := _footer(value, footers)) is None:
         return Outcomes()
     # Statistics do not count NaN, which is missing here.

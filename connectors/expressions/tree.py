@@ -1,9 +1,8 @@
 """The nodes of an expression, and the families of types that it is checked against."""
 
-from collections.abc import Hashable, Iterable, Iterator
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
-from itertools import chain
 from typing import Any
 
 
@@ -85,7 +84,7 @@ class Native:
 
 Node = Ref | Literal | Call | Native
 
-NULL = Literal(None, Family.NULL)
+NULL, TRUE = Literal(None, Family.NULL), Literal(True, Family.BOOLEAN)
 
 
 class Computed(str):
@@ -100,29 +99,6 @@ class Computed(str):
 
     def __getnewargs__(self) -> tuple[str, Node]:  # type: ignore[override]
         return str(self), self.node
-
-
-@dataclass(frozen=True)
-class View:
-    """The rows of a table that a predicate keeps, with columns added."""
-
-    where: Node | None = None
-    computed: tuple[Computed, ...] = ()
-
-    def sources(self, labels: Iterable[Hashable]) -> list[Hashable]:
-        """The table's own columns that these and the predicate read."""
-        nodes: dict[Hashable, Node] = {label: label.node for label in self.computed}
-        read = (labels_of(nodes[each]) if isinstance(each, Computed) else [each] for each in labels)
-        return list(dict.fromkeys(chain(labels_of(self.where), *read)))
-
-    @property
-    def natives(self) -> list[Native]:
-        nodes = (*conjuncts(self.where), *(label.node for label in self.computed))
-        return [node for node in nodes if isinstance(node, Native)]
-
-    def then(self, other: "View") -> "View":
-        computed = tuple(dict.fromkeys((*self.computed, *other.computed)))
-        return View(all_of([self.where, other.where]), computed)
 
 
 def can_match(a: Family | None, b: Family | None) -> bool:
@@ -150,6 +126,20 @@ def conjuncts(node: Node | None) -> list[Node]:
 def all_of(nodes: list[Node | None] | list[Node]) -> Node | None:
     flat = [each for node in nodes for each in conjuncts(node)]
     return Call("and", tuple(flat), Family.BOOLEAN) if flat[1:] else next(iter(flat), None)
+
+
+def any_of(nodes: Sequence[Node | None]) -> Node | None:
+    """The filter that keeps what any of these does. None keeps every row."""
+    distinct = [node for node in dict.fromkeys(nodes) if node is not None]
+    if None in nodes or not distinct:
+        return None
+    return Call("or", tuple(distinct), Family.BOOLEAN) if distinct[1:] else distinct[0]
+
+
+def natives(node: Node | None) -> list[Native]:
+    if isinstance(node, Call):
+        return [each for arg in node.args for each in natives(arg)]
+    return [node] if isinstance(node, Native) else []
 
 
 def refs(node: Node | None) -> Iterator[Ref]:

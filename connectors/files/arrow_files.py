@@ -12,8 +12,7 @@ from pyarrow import feather, ipc
 from ...estimators.samples import Ints
 from ..base import Column
 from ..local.part import Part, Values, take_arrow
-from ..local.stream import StreamConnector
-from ..requests import Label
+from ..plan import Label
 from .columns import describe, match_by_name, range_indexes, range_values
 from .connector import FileConnector
 from .listing.files import Files
@@ -32,7 +31,7 @@ class Head(NamedTuple):
         return [*self.schema, *(pa.field(name, pa.int64()) for name in self.ranges)]
 
 
-class BatchFilesConnector(FileConnector, StreamConnector):
+class BatchFilesConnector(FileConnector):
     """Files of Arrow batches. Columns are matched as in Parquet."""
 
     def __init__(self, files: Files) -> None:
@@ -153,6 +152,9 @@ class _BatchPart(Part):
             return take_arrow(self.columns[str(label)], positions)
         rows = self.rows if positions is None else len(positions)
         return pa.repeat(self.constants.get(str(label)), rows)
+
+    def is_constant(self, label: Label) -> bool:
+        return label not in self.columns
 
 
 def _joined(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.Table]:

@@ -1,4 +1,4 @@
-"""Leaves out the files that a predicate cannot match, by their folders and their table's log."""
+"""A table of listed files, less those that their folders or their table's log rule out."""
 
 from abc import abstractmethod
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
@@ -13,23 +13,22 @@ import pyarrow as pa
 
 from ...estimators.errors import DataError, OptionError, SourceError
 from ...estimators.samples import Footer, Ints
-from ..base import Column, Connector
+from ..base import Column, Connector, count_pass
 from ..expressions.binding import bind_condition
 from ..expressions.pruning import outcomes
-from ..expressions.tree import Call, Node, Ref, refs
+from ..expressions.tree import Call, Node, Ref, any_of, refs
 from ..local.evaluating.evaluator import Evaluator
 from ..local.families import column_of
 from ..local.part import Part
-from ..local.plan import Plan, States
-from ..local.stream import Fold, StreamConnector, chunks
-from ..local.views import PlanConnector
-from ..requests import Label
+from ..local.pipeline import Pipeline, States
+from ..local.stream import Fold, StreamConnector, chunks, run
+from ..plan import Label
 from .listing.files import Files
 from .listing.newest import newest_files
 from .listing.partitions import typed_keys
 
 
-class FileConnector(PlanConnector):
+class FileConnector(StreamConnector):
     """A table of listed files."""
 
     files: Files
@@ -53,25 +52,35 @@ class FileConnector(PlanConnector):
         for place in range(len(self.files.paths)):
             yield from self.parts_of(place, labels)
 
-    def states(self, plan: Plan, places: Sequence[int]) -> Iterator[States]:
-        """The plan's states of each of these files."""
+    def execute(self, pipeline: Pipeline) -> list[Any]:
+        files, places = self.files, list(range(len(self.files.paths)))
+        if self.shortcuts and (where := any_of([step.where for step in pipeline.steps])):
+            kept, used = _by_keys(where, _typed(files, self.typed_folders), files)
+            places = places if any(map(self.stores, used)) else np.flatnonzero(kept).tolist()
+        if places:
+            count_pass()
+        loaders = (load for place in places for load in self.parts_of(place, pipeline.labels))
+        return run(pipeline, loaders)
+
+    def states(self, pipeline: Pipeline, places: Sequence[int]) -> Iterator[States]:
+        """The pipeline's states of each of these files."""
         owners: list[int] = []
 
         def loaders() -> Iterator[Callable[[], Part]]:
             for position, place in enumerate(places):
-                for load in self.parts_of(place, plan.labels):
+                for load in self.parts_of(place, pipeline.labels):
                     owners.append(position)
                     yield load
 
-        fold, done = Fold(plan), 0
-        for part, states in enumerate(chunks(plan, loaders())):
+        fold, done = Fold(pipeline), 0
+        for part, states in enumerate(chunks(pipeline, loaders())):
             while done < owners[part]:
                 yield fold.result()
-                fold, done = Fold(plan), done + 1
+                fold, done = Fold(pipeline), done + 1
             fold.add(states)
         for _ in places[done:]:
             yield fold.result()
-            fold = Fold(plan)
+            fold = Fold(pipeline)
 
     def folder_keys(self) -> Collection[str]:
         files = self.files
@@ -93,6 +102,8 @@ class FileConnector(PlanConnector):
         return False
 
     def prune(self, predicate: Node) -> Connector:
+        if not self.shortcuts:
+            return self
         files = self.files
         keys = _typed(files, self.typed_folders)
         kept, used = _by_keys(predicate, keys, files)
@@ -106,8 +117,8 @@ class FileConnector(PlanConnector):
         return self if files.schema is None and any(map(pruned.stores, used)) else pruned
 
     def pruned_column(self, label: Label) -> Column | None:
-        whole = self.unpruned.search_columns() if self.unpruned else ()
-        return next((column for column in whole if column.label == label), None)
+        every = self.unpruned.search_columns() if self.unpruned else ()
+        return next((column for column in every if column.label == label), None)
 
 
 class NoFiles(StreamConnector):
@@ -128,6 +139,9 @@ class NoFiles(StreamConnector):
 
     def rows(self) -> int:
         return 0
+
+    def execute(self, pipeline: Pipeline) -> list[Any]:
+        return run(pipeline, ())
 
     def parts(self, labels: Sequence[Label]) -> Iterator[Callable[[], Part]]:
         return iter(())

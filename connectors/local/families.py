@@ -1,6 +1,7 @@
 """Columns as Arrow sees them: their families, and any values as an Arrow array."""
 
 from collections.abc import Iterable
+from uuid import UUID
 
 import numpy as np
 import pyarrow as pa
@@ -10,7 +11,7 @@ from pyarrow import types
 from ...estimators.errors import DataError
 from ..base import Column
 from ..expressions.tree import Family
-from ..requests import Label
+from ..plan import Label
 from .missing import is_missing
 from .numbers import is_number_type
 from .part import Coded, Values
@@ -80,3 +81,27 @@ def to_arrow(values: Values) -> pa.Array:
         nan = pc.is_nan(values)
         return pc.if_else(nan, None, values) if nan.true_count else values
     return values
+
+
+def texts_of(values: Values) -> pa.Array:
+    """The bytes of each text or binary value, and null for any other."""
+    if isinstance(values, Coded):
+        return texts_of(values.dictionary).take(pa.array(values.codes, mask=values.codes < 0))
+    if isinstance(values, np.ndarray):
+        listed = values.tolist() if values.dtype.kind in "OUST" else [None] * len(values)
+        return pa.array(map(_bytes_of, listed), pa.large_binary(), size=len(values))
+    if isinstance(values.type, pa.BaseExtensionType):
+        values = values.cast(values.type.storage_type)
+    if family_of(values.type) not in (Family.TEXT, Family.BINARY):
+        return pa.nulls(len(values), pa.large_binary())
+    if types.is_dictionary((array := to_arrow(values)).type):
+        return texts_of(array.dictionary).take(array.indices)
+    return array.cast(pa.large_binary())
+
+
+def _bytes_of(value: object) -> bytes | None:
+    if isinstance(value, str):
+        return value.encode(errors="surrogatepass")
+    if isinstance(value, UUID):
+        return value.bytes
+    return bytes(value) if isinstance(value, bytes | bytearray | memoryview) else None

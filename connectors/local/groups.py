@@ -1,7 +1,9 @@
-"""The reduction behind `by`: one pass, and one state for each group."""
+"""Any reduction for each group of rows, from one pass."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from copy import copy
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -9,16 +11,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ...estimators.samples import GroupSamples, Ints, NullSample
-from ..groups import by_key
-from ..requests import MOST_GROUPS, Count, Grouped, Sum
-from .counts import same_hasher
-from .group_counts import GroupCounts, GroupSketches
-from .group_sums import GroupTotals
+from ..plan import MOST_GROUPS, Aggregate, Measure
 from .hashing.keys import hash_key
-from .hashing.scalars import hasher
+from .hashing.scalars import hasher, same_hasher
 from .missing import is_missing
-from .part import Hashes, Mask, Part, Values, take_values, value_at
-from .reduction import Reduction, naming
+from .naming import naming
+from .part import Hashes, Part, Values, take_values, value_at
+from .reduction import GroupStates, Locale, Reduction
 from .sampler import Sampler
 from .sketches.tally import as_narrow_codes
 
@@ -32,46 +31,101 @@ class GroupState:
     """Columns that hold each group's key, and its place there."""
     rows: Ints
     missing: Ints
-    measured: GroupSketches | GroupTotals | None
+    measured: Any
     hasher: str = field(default_factory=hasher)
 
 
+@dataclass(frozen=True)
+class _EachGroup(GroupStates[list[Any]]):
+    """A list with the reduction's own state for each group. A group of -1 is left out."""
+
+    each: Reduction[Any]
+
+    def chunk(self, sampler: Sampler, codes: Ints, groups: int) -> tuple[list[Any], None]:
+        order = np.argsort(codes.astype(np.int16), kind="stable")
+        rows = np.split(order, np.cumsum(np.bincount(codes + 1, minlength=groups + 1)))
+        return self.each.chunks(sampler, rows[1:-1]) if groups else [], None
+
+    def combine(
+        self, states: Sequence[tuple[list[Any], Ints]], groups: int, rng: np.random.Generator
+    ) -> list[Any]:
+        own: list[list[Any]] = [[] for _ in range(groups + 1)]
+        for each, places in states:
+            for state, place in zip(each, places.tolist(), strict=True):
+                own[place].append(state)
+        return [self.each.combine(group, rng) for group in own[:-1]]
+
+    def finalize(self, state: list[Any], group: int, sizes: NullSample) -> Any:
+        return self.each.finalize(state[group])
+
+    def size(self, state: list[Any]) -> int:
+        return sum(map(self.each.size, state))
+
+
 class GroupReduction(Reduction[GroupState]):
-    def __init__(self, request: Grouped, salt: int) -> None:
-        self.request, self.salt = request, salt
-        each, roomy = request.each, not request.partitions
-        self.counts = GroupCounts(each, salt, roomy) if isinstance(each, Count) else None
+    def __init__(self, measure: Measure, each: Reduction[Any], salt: int) -> None:
+        # Without its aggregate, which may hold what cannot travel to a worker.
+        self.measure, self.salt = replace(measure, aggregate=Aggregate()), salt
+        self.by, self.labels = measure.by, measure.aggregate.labels
+        if measure.newest:
+            # Old partitions fall away as newer ones come, so groups within them are a level below.
+            self.by, within = measure.by[: measure.partitions], measure.by[measure.partitions :]
+            each = (
+                GroupReduction(Measure(measure.aggregate, by=within), each, salt)
+                if within
+                else each
+            )
+        self.each = each
+        self.states = (None if measure.newest else each.by_group()) or _EachGroup(each)
+        self.wide = each.wide and isinstance(self.states, _EachGroup)
+
+    def in_one_process(self, locale: Locale) -> "GroupReduction":
+        """Groups share no set and have no order, but may spill."""
+        if self.wide:
+            self = copy(self)
+            self.each = self.each.in_one_process(Locale(spool=locale.spool))
+            self.states = _EachGroup(self.each)
+        return self
 
     def chunk(self, sampler: Sampler) -> GroupState:
-        part, each = sampler.part, self.request.each
-        if (by := self.request.by) not in sampler.groups:
-            with naming(*by):
-                sampler.groups[by] = self._groups(part)
-        ids, codes, keys = sampler.groups[by]
-        measured: GroupSketches | GroupTotals | None = None
-        absent: Mask | None
-        with naming(*each.labels):
-            if isinstance(each, Sum):
-                measured, absent = GroupTotals.of(part.numbers(each.column, None), codes, len(ids))
-            elif self.counts:
-                measured, absent = self.counts.of([part.take(c, None) for c in each.labels], codes)
-            else:
-                absent = np.logical_or.reduce([is_missing(part.take(c, None)) for c in each.labels])
+        if self.by not in sampler.groups:
+            with naming(*self.by):
+                sampler.groups[self.by] = self._groups(sampler.part)
+        ids, codes, keys = sampler.groups[self.by]
+        names = [(keys, place) for place in range(len(ids))]
+        rows = np.array([len(codes)]) if len(ids) == 1 else np.bincount(codes, minlength=len(ids))
+        kept, places = self._newest(names)
+        with naming(*self.labels):
+            own = codes if len(kept) == len(ids) else places[codes]
+            measured, absent = self.states.chunk(sampler, own, len(kept))
+        missing = np.bincount(codes[:0] if absent is None else codes[absent], minlength=len(ids))
         return GroupState(
-            ids=ids,
-            names=[(keys, place) for place in range(len(ids))],
-            rows=np.array([part.rows]) if len(ids) == 1 else np.bincount(codes, minlength=len(ids)),
-            missing=np.bincount(codes[:0] if absent is None else codes[absent], minlength=len(ids)),
+            ids=ids[kept],
+            names=[names[group] for group in kept],
+            rows=rows[kept],
+            missing=missing[kept],
             measured=measured,
         )
 
+    def _newest(self, names: Sequence[tuple[Sequence[Values], int]]) -> tuple[Ints, Ints]:
+        """The groups to keep, and each group's new number or -1."""
+        kept = np.arange(len(names))
+        if 0 < self.measure.newest < len(names):
+            keys = [[(part is not None, part) for part in _key(*name)] for name in names]
+            with suppress(TypeError):
+                order = sorted(kept.tolist(), key=lambda i: (all(k for k, _ in keys[i]), keys[i]))
+                kept = np.sort(order[-self.measure.newest :])
+        places = np.full(len(names), -1)
+        places[kept] = np.arange(len(kept))
+        return kept, places
+
     def _groups(self, part: Part) -> tuple[Hashes, Ints, list[Values]]:
         """The hash of each group, each row's group, and the groups' keys."""
-        if part.rows and all(map(part.is_constant, self.request.by)):
+        if part.rows and all(map(part.is_constant, self.by)):
             first = np.zeros(1, np.int64)
-            ids, _, keys = self._hashed([part.take(label, first) for label in self.request.by])
+            ids, _, keys = self._hashed([part.take(label, first) for label in self.by])
             return ids, np.zeros(part.rows, np.int64), keys
-        columns = [part.take(label, None) for label in self.request.by]
+        columns = [part.take(label, None) for label in self.by]
         if len(columns) == 1 and (narrow := as_narrow_codes(columns[0])) is not None:
             # Only the few values that occur are hashed. Equal ones may still share a group.
             entries, places = narrow
@@ -85,7 +139,7 @@ class GroupReduction(Reduction[GroupState]):
     def _hashed(self, columns: list[Values]) -> tuple[Hashes, Ints, list[Values]]:
         coded = pc.dictionary_encode(pa.array(hash_key(columns, self.salt)[0]))
         if len(coded.dictionary) > MOST_GROUPS:
-            raise self.request.refusal()
+            raise self.measure.too_many_groups()
         codes = np.asarray(coded.indices).astype(np.int64)
         # Codes are given in order of appearance, so each new maximum is a group's first row.
         firsts = np.maximum.accumulate(codes).searchsorted(np.arange(len(coded.dictionary)))
@@ -95,51 +149,70 @@ class GroupReduction(Reduction[GroupState]):
         every = np.concatenate([state.ids for state in states])
         ids, firsts, codes = np.unique(every, return_index=True, return_inverse=True)
         if len(ids) > MOST_GROUPS:
-            raise self.request.refusal()
-        places = np.split(codes, np.cumsum([len(state.ids) for state in states])[:-1])
-        names = [name for state in states for name in state.names]
+            raise self.measure.too_many_groups()
+        listed = [name for state in states for name in state.names]
+        kept, places = self._newest(names := [listed[first] for first in firsts])
         rows, missing = np.zeros((2, len(ids)), np.int64)
-        for state, own in zip(states, places, strict=True):
-            rows[own] += state.rows
-            missing[own] += state.missing
-        pairs: list[Any] = [(s.measured, own) for s, own in zip(states, places, strict=True)]
-        measured: GroupSketches | GroupTotals | None = None
-        if self.counts:
-            measured = self.counts.merge(pairs, len(ids))
-        elif isinstance(self.request.each, Sum):
-            with naming(*self.request.each.labels):
-                measured = GroupTotals.merge(pairs, len(ids))
+        own = np.split(codes, np.cumsum([len(state.ids) for state in states])[:-1])
+        for state, groups in zip(states, own, strict=True):
+            rows[groups] += state.rows
+            missing[groups] += state.missing
+        pairs = [
+            (state.measured, places[groups]) for state, groups in zip(states, own, strict=True)
+        ]
+        with naming(*self.labels):
+            measured = self.states.combine(pairs, len(kept), rng)
         return GroupState(
-            ids=ids,
-            names=[names[first] for first in firsts],
-            rows=rows,
-            missing=missing,
+            ids=ids[kept],
+            names=[names[group] for group in kept],
+            rows=rows[kept],
+            missing=missing[kept],
             measured=measured,
             hasher=same_hasher(state.hasher for state in states),
         )
 
     def size(self, state: GroupState) -> int:
-        return 16 * len(state.ids) + (state.measured.size if state.measured else 0)
+        return 16 * len(state.ids) + self.states.size(state.measured)
+
+    def storable(self, state: GroupState) -> GroupState:
+        """The keys of groups are cells."""
+        return replace(state, names=[([], 0)] * len(state.ids))
+
+    def split(self, state: GroupState, shards: int) -> list[GroupState]:
+        """Every shard has every group."""
+        pieces = [self.each.split(own, shards) for own in state.measured]
+        return [replace(state, measured=[own[i] for own in pieces]) for i in range(shards)]
+
+    def join(self, results: Sequence[GroupSamples]) -> GroupSamples:
+        each = self.each.each if isinstance(self.each, GroupReduction) else self.each
+        shards = (list(result.groups.values()) for result in results)
+        joined = map(each.join, zip(*shards, strict=True))
+        return GroupSamples(groups=dict(zip(results[0].groups, joined, strict=True)))
 
     def finalize(self, state: GroupState) -> GroupSamples:
-        summaries = (self.summary(state, group) for group in range(len(state.ids)))
-        return by_key(self.request, zip(keys_of(state), summaries, strict=True))
+        pairs = zip(keys_of(state), self.summaries(state), strict=True)
+        if not isinstance(self.each, GroupReduction):
+            return self.measure.grouped(pairs)
+        several = len(self.each.by) > 1
+        return self.measure.grouped(
+            ([*key, *(group if several else [group])], own)
+            for key, inner in pairs
+            for group, own in inner.groups.items()
+        )
 
-    def summary(self, state: GroupState, group: int) -> NullSample:
-        rows, missing = int(state.rows[group]), int(state.missing[group])
-        sizes = NullSample(rows=rows, sampled_rows=rows, missing=missing)
-        if self.counts and isinstance(state.measured, GroupSketches):
-            return self.counts.sample(state.measured, group, sizes)
-        totals = state.measured
-        return totals.sample(group, sizes) if isinstance(totals, GroupTotals) else sizes
+    def summaries(self, state: GroupState) -> Iterator[Any]:
+        for group, (rows, missing) in enumerate(zip(state.rows, state.missing, strict=True)):
+            sizes = NullSample(rows=int(rows), sampled_rows=int(rows), missing=int(missing))
+            yield self.states.finalize(state.measured, group, sizes)
 
 
 def keys_of(state: GroupState) -> list[list[Any]]:
     """Each group's values as Python objects."""
-    return [[_key(column, place) for column in columns] for columns, place in state.names]
+    return [_key(*name) for name in state.names]
 
 
-def _key(values: Values, place: int) -> Any:
-    return (
-        None if is_missing(take_values(values, np.array([place])))[0] else value_at(values, place)
-    )
+def _key(columns: Sequence[Values], place: int) -> list[Any]:
+    missing = (is_missing(take_values(values, np.array([place])))[0] for values in columns)
+    return [
+        None if absent else value_at(c, place) for c, absent in zip(columns, missing, strict=True)
+    ]

@@ -13,7 +13,7 @@ import pyarrow.compute as pc
 from pyarrow import types
 
 from ...estimators.errors import DataError
-from ...estimators.samples import Floats, Number
+from ...estimators.samples import Floats, Ints, Number
 from .hashing.keys import MISSING_TYPES
 from .part import Coded, Mask, Values
 from .sketches.tally import whole_numbers
@@ -79,6 +79,31 @@ def quick_total(values: Values) -> tuple[Number, int] | None:
     decimal = kind is not None and types.is_decimal(kind)
     missing = len(values) - sum(map(len, pieces))
     return Decimal(f"{digits}e{-values.type.scale}") if decimal else digits, missing
+
+
+def group_totals(values: Values, codes: Ints, groups: int) -> list[Any]:
+    """`exact_total` for each group, from each row's group."""
+    values = _plain(values)
+    if isinstance(values, np.ndarray) and values.dtype == object:
+        order = np.argsort(codes, kind="stable")
+        split = np.split(values[order], np.cumsum(np.bincount(codes, minlength=groups))[:-1])
+        return [exact_total(own, np.ones(len(own), bool)) for own in split][:groups]
+    array = pa.array(values) if isinstance(values, np.ndarray) else values
+    if types.is_floating(array.type):
+        return list(map(float, np.bincount(codes, np.asarray(array), groups)))
+    decimal = types.is_decimal(array.type)
+    if not decimal and (np.abs(floats := as_floats(array)).sum() < 2**52):
+        return list(map(int, np.bincount(codes, floats, groups)))
+    wide = array.cast(pa.decimal256(76, array.type.scale if decimal else 0))
+    found = (
+        pa.table({"code": codes, "x": wide})
+        .group_by("code", use_threads=False)
+        .aggregate([("x", "sum")])
+    )
+    totals = dict(zip(found["code"].to_pylist(), found["x_sum"].to_pylist(), strict=True))
+    return [
+        totals.get(group, 0) if decimal else int(totals.get(group, 0)) for group in range(groups)
+    ]
 
 
 def _whole_total(numbers: Values) -> int:

@@ -10,8 +10,10 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from ...estimators.samples import Ints, Route
-from ..requests import Label
+from ...estimators.samples import Ends, Ints, Route
+from ..expressions.pruning import Outcomes
+from ..expressions.tree import Node
+from ..plan import Label
 
 Values = Any
 """A NumPy array of any dtype, object included, an Arrow array, chunked or not, or Coded."""
@@ -64,6 +66,22 @@ class Part(ABC):
     def missing(self, label: Label) -> tuple[int, Route] | None:
         """How many rows are missing, if there is a better way than to take them all."""
         return None
+
+    def ends(self, label: Label) -> Ends | None:
+        """The least and greatest value, if they are known without the rows."""
+        return None
+
+    def outcomes(self, condition: Node) -> Outcomes:
+        """What a condition may be in these rows, as far as metadata shows."""
+        return Outcomes()
+
+    def proves(self, condition: Node) -> Route | None:
+        """The route that shows a condition to be true in every row, if one does."""
+        return Route.METADATA if self.outcomes(condition).always else None
+
+    def release(self, label: Label) -> None:
+        """No further measure reads this column."""
+        return
 
 
 class ArrowPart(Part):

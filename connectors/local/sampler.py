@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from ...estimators.samples import Ints
-from ..requests import Rate
+from ..plan import Rate
 from .part import Part
+from .selected import Selected
 
 # Above this rate, one coin per row is cheaper than one gap per kept row.
 _DENSE_RATE = 0.4
@@ -40,7 +41,7 @@ def sample_positions(rows: int, rate: float, rng: np.random.Generator) -> Ints:
 
 @dataclass
 class Sampler:
-    """One partition in one pass. Requests at the same rate share their rows."""
+    """The rows of one part that a filter keeps. Measures at the same rate share their sample."""
 
     part: Part
     position: int
@@ -49,11 +50,17 @@ class Sampler:
     """The table is known to have at least this many rows."""
     rows_known: bool
     """It has exactly that many, so every partition samples at one rate."""
+    salt: int
+    """For hashes, which all parts of a pass must take alike."""
     _positions: dict[float, Ints] = field(default_factory=dict)
     memo: dict[Any, Any] = field(default_factory=dict)
-    """Work that the next request on the same columns can use again."""
+    """Work that the next measure on the same columns can use again."""
     groups: dict[Any, Any] = field(default_factory=dict)
     """The rows' groups, by the columns that make them."""
+
+    def of(self, rows: Ints) -> "Sampler":
+        """For one group, all of whose rows are taken."""
+        return Sampler(Selected(self.part, rows), self.position, self.rng, 0, False, self.salt)
 
     def rate(self, rate: Rate) -> float:
         """No lower than the whole table's rate, since rates fall as tables grow."""

@@ -3,27 +3,29 @@
 import os
 from abc import abstractmethod
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import closing
 from itertools import chain, islice
 from typing import Any
 
 import pyarrow as pa
 
-from ...estimators.errors import DataError
-from ..base import Capabilities, Connector, Result, progress
-from ..requests import STATE_LIMIT, Label, Request, is_bounded, with_room
+from ..base import Capabilities, count_pass, progress
+from ..plan import Label
+from .connector import LocalConnector
 from .part import Part
-from .plan import Plan, States
-from .views import PlanConnector
+from .pipeline import Pipeline, States
+from .reduction import Locale
+from .sketches.value_sets import FalseHintError
 
 # Entries that may wait before they are merged into the running state.
-_BACKLOG = 2**21
+_BACKLOG, _LARGEST_BACKLOG = 2**21, 2**23
 _MOST_WAITING = 256
 _MOST_RUNNING = 32
 
 
-class StreamConnector(PlanConnector):
+class StreamConnector(LocalConnector):
     """A source that can be cut into parts in this process."""
 
     capabilities = Capabilities(nulls=True, decodes=True)
@@ -35,63 +37,77 @@ class StreamConnector(PlanConnector):
         The iterator is advanced on one thread, a few parts ahead. Loaders run on a pool.
         """
 
-    def scan(self, requests: Sequence[Request], seed: int) -> list[Result | DataError]:
-        # Beside parsing, a large set costs little time. All requests share its memory.
-        room = min(STATE_LIMIT, 4 * STATE_LIMIT // max(len(requests), 1))
-        plan = Plan.of_rows([with_room(r, room) for r in requests], seed, self.rows())
-        return self.execute(plan)
-
-    def execute(self, plan: Plan) -> list[Any]:
-        return run(plan, self.parts(plan.labels))
-
-    def whole(self, request: Request) -> Connector | None:
-        return self if is_bounded(request) else None
+    def execute(self, pipeline: Pipeline) -> list[Any]:
+        count_pass()
+        return run(pipeline, self.parts(pipeline.labels))
 
 
 def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def run(plan: Plan, loaders: Iterable[Callable[[], Part]]) -> list[Any]:
+def run(
+    pipeline: Pipeline, loaders: Iterable[Callable[[], Part]], locale: Locale | None = None
+) -> list[Any]:
     """Reduce the parts in order, so that the result depends on the seed and not on timing."""
-    fold = Fold(plan.in_one_process())
-    for states in chunks(fold.plan, loaders):
-        fold.add(states)
-    return fold.plan.finalize(fold.result())
+    fold = Fold(pipeline.in_one_process(locale or Locale()))
+    with closing(chunks(fold.pipeline, loaders)) as found:
+        for states in found:
+            fold.add(states)
+            fold.pipeline.note_failures(states)
+            if fold.pipeline.defeated:
+                break
+    return fold.pipeline.finalize(fold.result())
+
+
+def run_with_hints(
+    pipeline: Pipeline, loaders: Callable[[], Iterable[Callable[[], Part]]], locale: Locale
+) -> list[Any]:
+    try:
+        return run(pipeline, loaders(), locale)
+    except FalseHintError:
+        count_pass()
+        return run(pipeline, loaders())
 
 
 class Fold:
     """Combines states as they come."""
 
-    def __init__(self, plan: Plan) -> None:
-        self.plan = plan
+    def __init__(self, pipeline: Pipeline) -> None:
+        self.pipeline = pipeline
         self._waiting: list[States] = []
         self._merged = self._backlog = self._merges = 0
 
     def add(self, states: States) -> None:
         self._waiting.append(states)
-        self._backlog += self.plan.size(states)
-        # Waiting for as many entries as are merged keeps an exact count's cost near n log n.
-        if self._backlog > max(_BACKLOG, self._merged) or len(self._waiting) > _MOST_WAITING:
+        self._backlog += self.pipeline.size(states)
+        # Waiting for as many entries as are merged keeps a large count's cost near n log n.
+        full = self._backlog > min(max(_BACKLOG, self._merged), _LARGEST_BACKLOG)
+        if full or len(self._waiting) > _MOST_WAITING:
             self._waiting = [self.result()]
-            self._merged, self._backlog = self.plan.size(self._waiting[0]), 0
+            self.pipeline.note_failures(self._waiting[0])
+            self._merged, self._backlog = self.pipeline.size(self._waiting[0]), 0
             self._merges += 1
 
     def result(self) -> States:
-        return self.plan.combine(self._waiting or [self.plan.chunk(_NoRows(), 0)], self._merges)
+        return self.pipeline.combine(
+            self._waiting or [self.pipeline.chunk(NoRows(), 0)], self._merges
+        )
 
 
-def chunks(plan: Plan, loaders: Iterable[Callable[[], Part]]) -> Iterator[States]:
+def chunks(
+    pipeline: Pipeline, loaders: Iterable[Callable[[], Part]]
+) -> Generator[States, None, None]:
     """The states of each part, in order."""
 
     def work(load: Callable[[], Part], position: int, before: int) -> tuple[int, States]:
         part = load()
-        return part.rows, plan.chunk(part, position, before)
+        return part.rows, pipeline.chunk(part, position, before)
 
     def finish_oldest() -> States:
         rows, states = running.popleft().result()
         ends.append(ends[-1] + rows)
-        report(ends[-1], plan.rows or 0)
+        report(ends[-1], pipeline.rows or 0)
         return states
 
     report, threads = progress.get(), min(cores(), _MOST_RUNNING)
@@ -100,7 +116,7 @@ def chunks(plan: Plan, loaders: Iterable[Callable[[], Part]]) -> Iterator[States
     if len(first) == 1:
         # Starting a thread would take longer than a small part does.
         rows, states = work(first[0], 0, 0)
-        report(rows, plan.rows or 0)
+        report(rows, pipeline.rows or 0)
         yield states
         return
     running: deque[Future[tuple[int, States]]] = deque()
@@ -119,7 +135,7 @@ def chunks(plan: Plan, loaders: Iterable[Callable[[], Part]]) -> Iterator[States
         pool.shutdown(cancel_futures=True)
 
 
-class _NoRows(Part):
+class NoRows(Part):
     rows = 0
 
     def take(self, label: Label, positions: Any) -> Any:

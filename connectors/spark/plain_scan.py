@@ -14,7 +14,7 @@ from pyarrow import fs, types
 from ..files.listing.files import Files
 from ..files.listing.partitions import hive_values
 from ..files.parquet.plain_scan import MOST_FILES, PlainFiles
-from ..requests import Label
+from ..plan import Label
 from .engine import Frame, is_connect, physical_plan
 from .running import collect
 from .values import identifier

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from ...estimators.errors import DataError
-from ..requests import Label
+from ..plan import Label
 
 MISSING = 0
 """The hash of a missing value. Any other value has it with a chance of 2**-64."""

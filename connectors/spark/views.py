@@ -5,7 +5,7 @@ from typing import Any
 from ..base import Column
 from ..expressions.sql import Spelling
 from ..expressions.tree import FLOATS, Family, Native, Node, Ref, View, conjuncts
-from ..requests import Label
+from ..plan import Label
 from .engine import Frame, expr
 from .values import NUMBERS, Field, identifier, text
 

@@ -19,7 +19,7 @@ from ..base import (
     progress,
 )
 from ..expressions.tree import View
-from ..local.reduction import naming
+from ..local.naming import naming
 from ..requests import (
     EVERY_ROW,
     Count,

@@ -2,8 +2,9 @@
 
 import datetime as dt
 import json
+import sys
 from collections.abc import Callable
-from dataclasses import fields
+from dataclasses import fields, is_dataclass
 from decimal import Decimal
 from hashlib import blake2b
 from typing import Any
@@ -11,26 +12,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...estimators.samples import Ends, NullSample, Route, Sample, SumSample
-from ..local.counts import CountState
-from ..local.distinct import SetState
-from ..local.group_counts import GroupSketches
-from ..local.group_sums import GroupTotals
-from ..local.groups import GroupState
-from ..local.sketches.bottom_k import BottomK
-from ..local.sums import SumState
+from ...estimators.samples import Route
 
 Bytes = NDArray[np.uint8]
 
-_SUMMARIES = (NullSample, Sample, SumSample, Ends)
-_STATES = (BottomK, CountState, SetState, SumState, GroupState, GroupSketches, GroupTotals)
-_CLASSES: dict[str, Any] = {cls.__name__: cls for cls in (*_SUMMARIES, *_STATES)}
 _BUILDERS: dict[str, Callable[[Any], Any]] = {
     "tuple": tuple,
     "Route": Route,
     "Decimal": Decimal,
     "datetime": dt.datetime.fromisoformat,
     "date": dt.date.fromisoformat,
+    "time": dt.time.fromisoformat,
+    "timedelta": lambda parts: dt.timedelta(*parts),
+    "bytes": bytes.fromhex,
 }
 _CHECKSUM, _WORD, _BLOCK = 16, 8, 4096
 
@@ -45,7 +39,7 @@ def encode(value: object, key: str) -> list[Bytes]:
             return item
         if isinstance(item, list):
             return list(map(plain, item))
-        if isinstance(item, tuple):
+        if type(item) is tuple:
             return {"tuple": plain(list(item))}
         if isinstance(item, dict):
             return {"dict": [plain(list(item)), plain(list(item.values()))]}
@@ -53,15 +47,19 @@ def encode(value: object, key: str) -> list[Bytes]:
             return {"Route": int(item)}
         if isinstance(item, np.generic) and item.dtype.kind in "biuf":
             return item.item()
-        if isinstance(item, np.ndarray) and item.dtype.kind in "iu":
+        if isinstance(item, np.ndarray) and item.dtype.kind in "biuf":
             stored = _narrowed(item.ravel())
             arrays.append(_padded(stored.view(np.uint8)))
             return {"array": [item.dtype.str, item.shape, stored.dtype.str, len(stored)]}
-        if _CLASSES.get(kind) is type(item):
-            return {kind: [plain(getattr(item, field.name)) for field in fields(item)]}
-        if isinstance(item, Decimal | dt.date):
-            name = "datetime" if isinstance(item, dt.datetime) else kind
-            return {name: str(item)}
+        if is_dataclass(item):
+            values = {field.name: getattr(item, field.name) for field in fields(item)}
+            return {"record": [type(item).__module__, kind, plain(values)]}
+        if isinstance(item, Decimal | dt.date | dt.time):
+            return {"datetime" if isinstance(item, dt.datetime) else kind: str(item)}
+        if isinstance(item, dt.timedelta):
+            return {"timedelta": [item.days, item.seconds, item.microseconds]}
+        if isinstance(item, bytes):
+            return {kind: item.hex()}
         raise TypeError(f"a {kind} cannot be stored")
 
     text = json.dumps(plain(value), separators=(",", ":")).encode()
@@ -80,13 +78,16 @@ def decode(data: Bytes, key: str) -> Any:
         size = length * np.dtype(stored).itemsize
         pieces.append(data[end : (end := end + size + -size % _WORD)])
         values = pieces[-1][:size].view(stored).astype(dtype, copy=False)
-        return np.broadcast_to(values[0], shape) if length == 1 else values.reshape(shape)
+        return (
+            np.broadcast_to(values[0], shape)
+            if length == 1 and shape != [1]
+            else values.reshape(shape)
+        )
 
     def typed(tagged: dict[str, Any]) -> Any:
         [(kind, item)] = tagged.items()
-        if kind in _CLASSES:
-            names = (field.name for field in fields(_CLASSES[kind]))
-            return _CLASSES[kind](**dict(zip(names, item, strict=True)))
+        if kind == "record":
+            return _record(*item)
         if kind == "dict":
             return dict(zip(*item, strict=True))
         if kind == "array":
@@ -100,6 +101,16 @@ def decode(data: Bytes, key: str) -> Any:
     except (ArithmeticError, LookupError, TypeError, RecursionError) as error:
         raise ValueError("damaged") from error
     raise ValueError("damaged")
+
+
+def _record(module: str, name: str, values: dict[str, Any]) -> Any:
+    """Of a dataclass that is already loaded, and without calling it."""
+    if not is_dataclass(kind := vars(sys.modules[module])[name]) or not isinstance(kind, type):
+        raise TypeError(name)
+    record = object.__new__(kind)
+    for field in fields(kind):
+        object.__setattr__(record, field.name, values[field.name])
+    return record
 
 
 def _narrowed(values: NDArray[Any]) -> NDArray[Any]:

@@ -1,36 +1,21 @@
 """A table of files that answers from the store where it can, and as it would without one."""
 
 from collections.abc import Collection, Sequence
-from copy import copy
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
 from ...estimators.errors import DataError
-from ...estimators.samples import JoinSample
-from ..base import Column, Connector, Result
-from ..expressions.tree import Computed, Node, View
+from ..base import Column, Connector
+from ..expressions.tree import Node
 from ..files.connector import FileConnector
-from ..joins import histogram
-from ..local.keys import places_in
-from ..requests import (
-    EVERY_ROW,
-    STATE_LIMIT,
-    Count,
-    Extremes,
-    Grouped,
-    Join,
-    Label,
-    Nulls,
-    Request,
-    Sum,
-    with_room,
-)
+from ..local.connector import LocalConnector
+from ..local.pipeline import Pipeline
+from ..plan import STATE_LIMIT, Aggregate, Label, Measure, Partitions, Request
 from .file_states import FileStates
-from .groups import Groups
+from .groups import GroupTotals, Listing, listing_of
 from .store import Store
-from .totals import totals
+from .totals import Total
 
 
 def remembering(connector: Connector, store: Store) -> Connector:
@@ -40,15 +25,12 @@ def remembering(connector: Connector, store: Store) -> Connector:
     return RememberingConnector(FileStates(connector, store, {}))
 
 
-class RememberingConnector(Connector):
+class RememberingConnector(LocalConnector):
     def __init__(self, files: FileStates) -> None:
-        self.files, self.own, self.notes = files, View(), files.table.notes
-        self.plain: Connector = files.table
-        """The same rows, without the store."""
+        self.files, self.plain = files, files.table
+        self.notes, self.shortcuts = self.plain.notes, self.plain.shortcuts
         self.capabilities = replace(self.plain.capabilities, remembers=True, blocks=False)
-        self.paths: set[str] | None = None
-        """Of the only files that are of interest, if not all are."""
-        self._seeds: dict[str, int] = {}
+        self._holders: dict[Partitions, list[int]] = {}
 
     def columns(self) -> list[Column]:
         return self.plain.columns()
@@ -72,89 +54,74 @@ class RememberingConnector(Connector):
         return self.plain.rows()
 
     def prune(self, predicate: Node) -> Connector:
-        pruned = self.plain.prune(predicate)
-        if pruned is self.plain or not isinstance(pruned, FileConnector):
-            return self if pruned is self.plain else pruned
-        other = copy(self)
-        other.plain, other.files = pruned, self.files.of(pruned)
-        return other
+        if (pruned := self.plain.prune(predicate)) is self.plain:
+            return self
+        if not isinstance(pruned, FileConnector):
+            return pruned
+        return RememberingConnector(self.files.of(pruned))
 
-    def view(self, view: View) -> Connector:
-        other = copy(self)
-        other.plain, other.own = self.plain.view(view), self.own.then(view)
-        return other
+    def favours_every_row(self, measure: Measure) -> bool:
+        return measure.aggregate.cached
 
-    def holding(self, by: tuple[Label, ...], keys: Collection[Any]) -> Connector:
-        view = self.own.then(View(computed=tuple(c for c in by if isinstance(c, Computed))))
-        groups, other = self._groups(by, len(by), view), copy(self)
-        other.paths = {
-            self.files.table.files.paths[place]
-            for group, key in groups.keys.items()
-            if (tuple(key) if key[1:] else key[0]) in keys
-            for place in groups.holders[group]
+    def execute(self, pipeline: Pipeline) -> list[Any]:
+        return self.plain.execute(pipeline)
+
+    def scan(self, requests: Sequence[Request], seed: int) -> list[Any]:
+        measures = list(map(Measure.of, requests))
+        others = [measure for measure in measures if not measure.aggregate.cached]
+        answers = dict(zip(others, self.plain.scan(others, seed) if others else (), strict=True))
+        # The same room in every run, however many measures it has.
+        kept = {
+            m: m if m.by else m.asking(m.aggregate.with_room(STATE_LIMIT))
+            for m in measures
+            if m not in answers
         }
-        return other
+        found = self._remembered(set(kept.values()))
+        return [answers[m] if m in answers else found[kept[m]] for m in measures]
 
-    def whole(self, request: Request) -> Connector | None:
-        return self if _is_kept(request) else None
-
-    def scan(self, requests: Sequence[Request], seed: int) -> list[Result | DataError]:
-        # A request that is repeated wants other hashes, to rule out a clash.
-        kept = [
-            request
-            for request in requests
-            if _is_kept(request)
-            and self._seeds.setdefault(self.files.name(request, self.own), seed) == seed
-        ]
-        others = [request for request in requests if request not in kept]
-        answers: dict[Request, Any] = {}
-        answers.update(zip(others, self.plain.scan(others, seed) if others else (), strict=True))
-        whole = {r: with_room(r, STATE_LIMIT) for r in kept if not isinstance(r, Grouped)}
-        found = totals(self.files, list(whole.values()), self.own, self._places())
-        answers |= {request: found[roomy].result() for request, roomy in whole.items()}
-        grouped = [request for request in kept if isinstance(request, Grouped)]
-        for grouping in dict.fromkeys((each.by, each.partitions) for each in grouped):
-            own = [each for each in grouped if (each.by, each.partitions) == grouping]
+    def _remembered(self, measures: Collection[Measure]) -> dict[Measure, Any]:
+        """New files are read once, for all measures and for the lists of their groups."""
+        files, listings = self.files, dict[Measure, Listing]()
+        totals: dict[Measure, Total | GroupTotals] = {}
+        for measure in sorted(measures, key=files.name):
+            places = self._places(measure.within)
+            if not measure.by:
+                totals[measure] = Total(files, measure, places)
+                continue
+            if (own := replace(listing_of(measure), within=measure.within)) not in listings:
+                listings[own] = Listing(files, own, places)
+            totals[measure] = GroupTotals(files, measure, listings[own])
+        wanted = {measure: each.wanted for measure, each in (listings | totals).items()}
+        for measure, place, state in files.find(wanted, listings):
+            if measure in listings:
+                listings[measure].add(place, state)
+            else:
+                totals[measure].fold.add([state])
+        answers, further = dict[Measure, Any](), {}
+        for measure, total in totals.items():
             try:
-                answers.update(zip(own, self._groups(*grouping, self.own).answer(own), strict=True))
+                further[measure] = total.further() if isinstance(total, GroupTotals) else []
             except DataError as error:
-                answers |= dict.fromkeys(own, error)
-        return [answers[request] for request in requests]
+                answers[measure] = error
+        for measure, _, state in files.find(further):
+            totals[measure].fold.add([state])
+        for measure in further:
+            try:
+                answers[measure] = totals[measure].result()
+            except DataError as error:
+                answers[measure] = error
+        return answers
 
-    def join(self, request: Join, seed: int) -> JoinSample | None:
-        """Both tables' counts by hash, where both are remembered."""
-        if not (request.routed and isinstance(other := request.other, RememberingConnector)):
-            return None
-        ours, theirs = self._counts(request.columns), other._counts(request.other_columns)
-        places = places_in(theirs.sketch.hashes, ours.sketch.hashes)
-        if (places < 0).all():
-            # Only the values can tell whether their types could ever match.
-            return None
-        matches = np.where(places < 0, 0, theirs.sketch.merged_counts[places])
-        return JoinSample(
-            rows=ours.rows,
-            sampled_rows=ours.rows,
-            missing=ours.missing,
-            matches=histogram(matches, ours.sketch.merged_counts),
-        )
-
-    def _counts(self, columns: tuple[Label, ...]) -> Any:
-        request = Count(columns, EVERY_ROW, limit=None)
-        total = totals(self.files, [request], self.own, self._places())[request]
-        if isinstance(summary := total.result(), DataError):
-            raise summary
-        return total.state()
-
-    def _places(self) -> list[int]:
-        paths = enumerate(self.files.table.files.paths)
-        return [place for place, path in paths if self.paths is None or path in self.paths]
-
-    def _groups(self, by: tuple[Label, ...], partitions: int, view: View) -> Groups:
-        return Groups(self.files, view, self._places(), by, partitions)
-
-
-def _is_kept(request: Request) -> bool:
-    """Samples are drawn anew, and the names of frequent values are cells."""
-    kinds = Count, Nulls, Sum, Extremes, Grouped
-    every_row = request.uniform_rate == EVERY_ROW
-    return type(request) in kinds and every_row and not getattr(request, "top", 0)
+    def _places(self, within: Partitions | None) -> list[int]:
+        """Of the files that hold these partitions."""
+        every = list(range(len(self.plain.files.paths)))
+        if within is not None and within not in self._holders:
+            by, self._holders[within] = within.by, every
+            measure = listing_of(Measure(Aggregate(), None, by, len(by)))
+            listing = Listing(self.files, measure, every)
+            listing.read(listing.wanted)
+            with suppress(DataError):
+                keys = ((g, tuple(key) if key[1:] else key[0]) for g, key in listing.keys.items())
+                held = (listing.holders[group] for group, key in keys if key in within.keys)
+                self._holders[within] = sorted({place for places in held for place in places})
+        return every if within is None else self._holders[within]

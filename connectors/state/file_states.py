@@ -1,26 +1,23 @@
-"""The state of a request in each file: from the store, or else from the file."""
+"""The state of a measure in each file: from the store, or else from the file."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from functools import cache, cached_property
 from importlib.metadata import version
 from typing import Any
 
 from ...estimators.errors import DataError
-from ..expressions.tree import Computed, View
+from ..base import count_pass
 from ..files.connector import FileConnector
-from ..local.distinct import SetState
-from ..local.groups import GroupState
 from ..local.hashing.scalars import hasher
-from ..local.plan import Plan
-from ..requests import Request
+from ..local.pipeline import REPEATABLE, Pipeline
+from ..local.reduction import Locale
+from ..local.stream import Fold
+from ..plan import Measure
 from .store import Store, digest
 from .versions import version_of
 
-FORMAT = 1
+FORMAT = 2
 """Raise it when a state's fields, or what a reader or hash makes of a file, change."""
-SEED = 0
-"""States merge only if they were hashed alike."""
 
 
 class FileStates:
@@ -30,6 +27,7 @@ class FileStates:
         for path in table.files.paths:
             if path not in versions:
                 versions[path] = version_of(table.files, path)
+        self._locale = Locale()
 
     def of(self, table: FileConnector) -> "FileStates":
         """The same for some of the files."""
@@ -43,43 +41,50 @@ class FileStates:
             for place, path in enumerate(self.table.files.paths)
         ]
 
-    def name(self, request: Request, view: View) -> str:
-        nodes = [label.node for label in request.labels if isinstance(label, Computed)]
-        return digest(_software(), request, nodes, view.where)
+    def name(self, measure: Measure) -> str:
+        nodes = [label.node for label in measure.computed]
+        scope = measure.where, measure.by, measure.partitions
+        return digest(_software(), self.table.shortcuts, measure.aggregate, nodes, scope)
 
     def keep(self, name: str, places: Sequence[int]) -> None:
         for place in places:
             self.store.keep(name + self.tokens[place])
 
-    def find(
-        self, wanted: Mapping[Request, Sequence[int]], view: View
-    ) -> Iterator[tuple[Request, Any]]:
-        """Each request's state or DataError in each of its files. A file is read once at most."""
-        lacking: dict[int, list[Request]] = {}
-        names = {request: self.name(request, view) for request in wanted}
-        for request, places in wanted.items():
-            for place in places:
-                token = self.tokens[place]
-                if (state := self.store.get(names[request] + token) if token else None) is None:
-                    lacking.setdefault(place, []).append(request)
-                else:
-                    yield request, state
-        alike: dict[tuple[Request, ...], list[int]] = {}
-        for place, requests in sorted(lacking.items()):
-            alike.setdefault(tuple(requests), []).append(place)
-        for batch, files in alike.items():
-            for place, states in zip(files, self.read(batch, view, files), strict=True):
-                unchanged = self.is_unchanged(place)
-                for request, state in zip(batch, map(_storable, states), strict=True):
-                    if unchanged and not isinstance(state, DataError):
-                        self.store.put(names[request] + self.tokens[place], state)
-                    yield request, state
+    def fold(self, measure: Measure) -> Fold:
+        """For the states of many files. Those that grow with the table may spill."""
+        pipeline = self._pipeline([measure])
+        return Fold(pipeline.in_one_process(self._locale) if pipeline.wide else pipeline)
 
-    def read(
-        self, requests: Sequence[Request], view: View, places: Sequence[int]
-    ) -> Iterator[list[Any]]:
-        plan = plan_of(*requests).through(view, lambda: self.table.columns()[0].label)
-        return self.table.states(plan, places)
+    def find(
+        self, wanted: Mapping[Measure, Sequence[int]], unstored: Collection[Measure] = ()
+    ) -> Iterator[tuple[Measure, int, Any]]:
+        """Each measure's state or DataError in each of its files, all from one pass."""
+        lacking: dict[int, list[Measure]] = {}
+        names = {measure: self.name(measure) for measure in wanted if measure not in unstored}
+        for measure, places in wanted.items():
+            for place in places:
+                token = measure in names and self.tokens[place]
+                if (state := self.store.get(names[measure] + token) if token else None) is None:
+                    lacking.setdefault(place, []).append(measure)
+                else:
+                    yield measure, place, state
+        alike: dict[tuple[Measure, ...], list[int]] = {}
+        for place, measures in sorted(lacking.items()):
+            alike.setdefault(tuple(measures), []).append(place)
+        if not all(self.table.knows(measure) for batch in alike for measure in batch):
+            count_pass()
+        for batch, files in alike.items():
+            pipeline = self._pipeline(batch)
+            for place, states in zip(files, self.table.states(pipeline, files), strict=True):
+                unchanged = self.is_unchanged(place)
+                for measure, reduction, state in zip(
+                    batch, pipeline.reductions, states, strict=True
+                ):
+                    if measure in names and not isinstance(state, DataError):
+                        state = reduction.storable(state)
+                        if unchanged:
+                            self.store.put(names[measure] + self.tokens[place], state)
+                    yield measure, place, state
 
     def is_unchanged(self, place: int) -> bool:
         """Whether what was just read is what its token names. If not, it loses the token."""
@@ -88,16 +93,9 @@ class FileStates:
             self.tokens[place], self._versions[path] = "", None
         return bool(self.tokens[place])
 
-
-def plan_of(*requests: Request) -> Plan:
-    return Plan.of_rows(requests, SEED, None)
-
-
-def _storable(state: Any) -> Any:
-    """Without cell values, and without a random sample, which every night would share."""
-    if isinstance(state, GroupState):
-        return replace(state, names=[([], 0)] * len(state.ids))
-    return replace(state, probe=[], rate=0.0) if isinstance(state, SetState) else state
+    def _pipeline(self, measures: Sequence[Measure]) -> Pipeline:
+        # States merge only if they were hashed alike.
+        return Pipeline.of(measures, REPEATABLE, None, lambda: self.table.columns()[0].label)
 
 
 @cache

@@ -1,116 +1,117 @@
-"""Requests by group. A group's summary is kept until one of the files that hold it changes."""
+"""Measures by group. A group's summary is kept until one of the files that hold it changes."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 from ...estimators.errors import DataError, SourceError
 from ...estimators.samples import GroupSamples
-from ..expressions.tree import View
-from ..groups import by_key
+from ..aggregates import Nulls
 from ..local.groups import GroupReduction, keys_of
-from ..local.stream import Fold
-from ..requests import EVERY_ROW, Grouped, Label, Nulls, Request
-from .file_states import FileStates, plan_of
+from ..plan import EVERY_ROW, Measure, answered
+from .file_states import FileStates
 from .store import digest
 
-Listing = dict[int, list[Any]]
-"""Each group's key by its hash. Only a partition's name is stored, and a digest of other parts."""
+_CHANGED = "a file changed while it was being read; run again"
 
 
-class Groups:
-    """Which of some files hold each group."""
+def listing_of(measure: Measure) -> Measure:
+    """The cheapest measure that has the same groups."""
+    return Measure(
+        _Listing(measure.by[:1], EVERY_ROW), measure.where, measure.by, measure.partitions
+    )
 
-    def __init__(
-        self,
-        files: FileStates,
-        view: View,
-        places: Sequence[int],
-        by: tuple[Label, ...],
-        partitions: int,
-    ) -> None:
-        self.files, self.view, self.partitions = files, view, partitions
-        self.request = Grouped(Nulls(by[:1], EVERY_ROW), by, partitions)
-        self._name = digest("listing", files.name(self.request, view))
+
+class _Listing(Nulls):
+    """Under a name of its own, since it is stored with the keys of its groups."""
+
+
+class Listing:
+    """Which files hold each group. A partition's name is stored, and a digest of other keys."""
+
+    def __init__(self, files: FileStates, measure: Measure, places: Sequence[int]) -> None:
+        self.files, self.measure, self.name = files, measure, files.name(measure)
+        self.places = places
         self._values: dict[str, Any] = {}
-        listings = {p: files.store.get(self._name + files.tokens[p]) for p in places}
-        new = [p for p, listing in listings.items() if listing is None or not files.tokens[p]]
-        listings.update(zip(new, self._read(new), strict=True))
-        self.holders: dict[int, list[int]] = {}
-        stored: Listing = {}
-        for place, listing in listings.items():
-            stored |= listing
-            for group in listing:
-                self.holders.setdefault(group, []).append(place)
-        self.keys = {group: self._named(group, key) for group, key in stored.items()}
+        self._keys: dict[int, Any] = {
+            p: files.tokens[p] and files.store.get(self.name + files.tokens[p]) for p in places
+        }
+        self.wanted = [place for place, keys in self._keys.items() if not isinstance(keys, dict)]
 
-    def _read(self, places: list[int]) -> list[Listing]:
-        listings = []
-        found = self.files.read([self.request], self.view, places)
-        for place, [state] in zip(places, found, strict=True):
-            if isinstance(state, DataError):
-                raise state
-            keys = [
-                [*key[: self.partitions], *map(self._hidden, key[self.partitions :])]
-                for key in keys_of(state)
-            ]
-            listings.append(dict(zip(state.ids.tolist(), keys, strict=True)))
-            if self.files.is_unchanged(place):
-                self.files.store.put(self._name + self.files.tokens[place], listings[-1])
-        return listings
+    def add(self, place: int, state: Any) -> None:
+        if isinstance(state, DataError):
+            self._keys[place] = state
+            return
+        shown = self.measure.partitions
+        keys = [[*key[:shown], *map(self._hidden, key[shown:])] for key in keys_of(state)]
+        self._keys[place] = dict(zip(state.ids.tolist(), keys, strict=True))
+        if token := self.files.tokens[place]:
+            self.files.store.put(self.name + token, self._keys[place])
+
+    def read(self, places: Sequence[int]) -> None:
+        for _, place, state in self.files.find({self.measure: places}, [self.measure]):
+            self.add(place, state)
+
+    @cached_property
+    def holders(self) -> dict[int, list[int]]:
+        """By the group's hash."""
+        holders: dict[int, list[int]] = {}
+        for place, keys in self._keys.items():
+            for group in answered(keys):
+                holders.setdefault(group, []).append(place)
+        return holders
+
+    @cached_property
+    def keys(self) -> dict[int, list[Any]]:
+        """A value that no new file holds is read from the last file that does."""
+        shown, stored = (
+            self.measure.partitions,
+            {g: self._keys[p[-1]][g] for g, p in self.holders.items()},
+        )
+        lacking = (g for g, key in stored.items() if not self._values.keys() >= set(key[shown:]))
+        self.read(sorted({self.holders[group][-1] for group in lacking}))
+        try:
+            return {
+                g: [*k[:shown], *(self._values[n] for n in k[shown:])] for g, k in stored.items()
+            }
+        except KeyError:
+            raise SourceError(_CHANGED) from None
+
+    def tokens(self) -> dict[int, str]:
+        own = {g: [self.files.tokens[p] for p in places] for g, places in self.holders.items()}
+        return {g: digest(g, tokens) if all(tokens) else "" for g, tokens in own.items()}
 
     def _hidden(self, value: Any) -> str:
         self._values[name := digest(value)] = value
         return name
 
-    def _named(self, group: int, key: list[Any]) -> list[Any]:
-        """A value that no new file holds is read from the last file that does."""
-        hidden = key[self.partitions :]
-        if not all(name in self._values for name in hidden):
-            self._read(self.holders[group][-1:])
-        if not all(name in self._values for name in hidden):
-            raise SourceError("a file changed while it was being read; run again")
-        return [*key[: self.partitions], *(self._values[name] for name in hidden)]
 
-    def answer(self, requests: Sequence[Grouped]) -> list[GroupSamples | DataError]:
-        files, before = self.files, self._tokens()
-        names = {request: files.name(request, self.view) for request in requests}
-        every = sorted({place for places in self.holders.values() for place in places})
-        known: dict[Request, dict[str, Any]] = {}
-        wanted: dict[Request, list[int]] = {}
-        for request in requests:
-            files.keep(names[request], every)
-            known[request] = files.store.get(names[request]) or {}
-            stale = (group for group, token in before.items() if token not in known[request])
-            wanted[request] = sorted({place for group in stale for place in self.holders[group]})
-        folds = {request: Fold(plan_of(request)) for request in wanted}
-        for each, state in files.find(wanted, self.view):
-            folds[each].add([state])
-        after, answers = self._tokens(), list[GroupSamples | DataError]()
-        for request in requests:
-            try:
-                fresh = _summaries(folds.pop(request)) if wanted[request] else {}
-                found = {g: known[request].get(before[g]) or fresh.get(g) for g in self.holders}
-                if None in found.values():
-                    raise SourceError("a file changed while it was being read; run again")
-                if fresh or len(known[request]) > len(found):
-                    kept = {after[group]: own for group, own in found.items() if after[group]}
-                    files.store.put(names[request], kept)
-                pairs: Any = ((self.keys[group], own) for group, own in found.items())
-                answers.append(by_key(request, pairs))
-            except DataError as error:
-                answers.append(error)
-        return answers
+class GroupTotals:
+    """The summaries of earlier runs, and the states of the files that hold the other groups."""
 
-    def _tokens(self) -> dict[int, str]:
-        own = {g: [self.files.tokens[p] for p in places] for g, places in self.holders.items()}
-        return {
-            group: digest(group, tokens) if all(tokens) else "" for group, tokens in own.items()
-        }
+    def __init__(self, files: FileStates, measure: Measure, listing: Listing) -> None:
+        self.files, self.measure, self.listing = files, measure, listing
+        self.name, self.fold = files.name(measure), files.fold(measure)
+        self.known: dict[str, Any] = files.store.get(self.name) or {}
+        # Without any summary, every file is needed, and may as well be read in the same pass.
+        self.wanted = listing.wanted if self.known else listing.places
 
+    def further(self) -> list[int]:
+        """The other files that hold a group which has changed."""
+        self.before, holders = self.listing.tokens(), self.listing.holders
+        stale = (group for group, token in self.before.items() if token not in self.known)
+        return sorted({place for group in stale for place in holders[group]} - set(self.wanted))
 
-def _summaries(fold: Fold) -> dict[int, Any]:
-    [reduction], [state] = fold.plan.reductions, fold.result()
-    if isinstance(state, DataError):
-        raise state
-    assert isinstance(reduction, GroupReduction)
-    return {id: reduction.summary(state, place) for place, id in enumerate(state.ids.tolist())}
+    def result(self) -> GroupSamples:
+        listing, known = self.listing, self.known
+        self.files.keep(self.name, listing.places)
+        [reduction], state = self.fold.pipeline.reductions, answered(self.fold.result()[0])
+        assert isinstance(reduction, GroupReduction)
+        fresh = dict(zip(state.ids.tolist(), reduction.summaries(state), strict=True))
+        found = {g: known.get(token, fresh.get(g)) for g, token in self.before.items()}
+        if any(own is None for own in found.values()):
+            raise SourceError(_CHANGED)
+        kept = {token: found[group] for group, token in listing.tokens().items() if token}
+        if kept.keys() != known.keys():
+            self.files.store.put(self.name, kept)
+        return self.measure.grouped((listing.keys[group], own) for group, own in found.items())

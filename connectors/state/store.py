@@ -4,6 +4,7 @@ import mmap
 import os
 import re
 import secrets
+import struct
 import warnings
 from collections.abc import Iterable
 from contextlib import suppress
@@ -18,6 +19,8 @@ from .codec import Bytes, decode, encode
 _INDEX = "index"
 _SMALL = 2**13
 """Entries up to this size share the index. A file each would cost more than they save."""
+_HEAD = struct.Struct("<II")
+"""Before each of them there: the sizes of its key and of itself."""
 _OURS = re.compile(r"([0-9a-f]{32})+(\.draft)?|index")
 
 
@@ -36,9 +39,22 @@ class Store:
         self._size, self._changed, self._warned = 0, False, False
         with suppress(OSError):
             self._large = {entry.name: entry.stat().st_size for entry in _entries(folder)}
-        with suppress(OSError, ValueError):
-            keys, ends, data = decode(self._read(_INDEX), _INDEX)
-            self._small = dict(zip(keys, np.split(data, ends[:-1]), strict=False))
+        with suppress(OSError):
+            self._load(self._read(_INDEX))
+
+    def _load(self, index: Bytes) -> None:
+        at = 0
+        while at + _HEAD.size <= len(index):
+            sizes = _HEAD.unpack_from(index.data, at)
+            start, middle = at + _HEAD.size, at + _HEAD.size + sizes[0]
+            if not 0 < sizes[1] <= _SMALL or (at := middle + sizes[1]) > len(index):
+                break
+            key = index[start:middle].tobytes().decode("latin-1")
+            self._changed |= key in self._small
+            self._small[key] = index[middle:at]
+        if at != len(index):
+            # Nothing could be read that was added after the damage.
+            self._write(_INDEX, _records(self._small))
 
     def get(self, key: str) -> Any:
         """The entry, or None."""
@@ -57,26 +73,27 @@ class Store:
     def put(self, key: str, value: object) -> None:
         try:
             pieces = encode(value, key)
-        except TypeError:
+        except TypeError as error:
+            self._warn(f"cannot keep a measure: {error}")
             return
         self._size -= self._live.pop(key, 0)
         if not self._admit(key, size := sum(map(len, pieces))):
             return
-        self._changed |= size <= _SMALL or key in self._small
+        self._changed |= key in self._small
         self._small.pop(key, None)
         self._large.pop(key, None)
         if size <= _SMALL:
             self._small[key] = np.concatenate(pieces)
+            # At once, so that a run that is killed has not worked in vain.
+            self._append(np.concatenate(_records({key: self._small[key]})))
         elif self._write(key, pieces):
             self._large[key] = size
 
     def close(self) -> None:
-        """Save the small entries, and remove all that were not used."""
+        """Remove the entries that were not used."""
         small = {key: data for key, data in self._small.items() if key in self._live}
         if self._changed or len(small) < len(self._small):
-            ends = np.cumsum([len(data) for data in small.values()], dtype=np.int64)
-            data = np.concatenate([np.empty(0, np.uint8), *small.values()])
-            self._write(_INDEX, encode((list(small), ends, data), _INDEX))
+            self._write(_INDEX, _records(small))
         clear(self.folder, {_INDEX, *(self._live.keys() & self._large.keys())})
 
     def _admit(self, key: str, size: int) -> bool:
@@ -94,6 +111,14 @@ class Store:
                 return np.frombuffer(file.read(), np.uint8)
             # Safe, since entries are replaced and never changed in place.
             return np.frombuffer(mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ), np.uint8)
+
+    def _append(self, record: Bytes) -> None:
+        try:
+            self.folder.mkdir(parents=True, exist_ok=True)
+            with open(self.folder / _INDEX, "ab") as file:
+                file.write(record.data)
+        except OSError as error:
+            self._warn(f"cannot be written: {error.strerror}")
 
     def _write(self, name: str, pieces: Iterable[Bytes]) -> bool:
         draft = self.folder / f"{secrets.token_hex(16)}.draft"
@@ -115,6 +140,14 @@ class Store:
         if not self._warned:
             warnings.warn(f"the state {problem}; the next run reads more", stacklevel=1)
         self._warned = True
+
+
+def _records(entries: dict[str, Bytes]) -> list[Bytes]:
+    heads = (
+        _HEAD.pack(len(key), len(data)) + key.encode("latin-1") for key, data in entries.items()
+    )
+    pairs = zip(heads, entries.values(), strict=True)
+    return [piece for head, data in pairs for piece in (np.frombuffer(head, np.uint8), data)]
 
 
 def clear(folder: Path, kept: set[str]) -> None:

@@ -4,22 +4,25 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
+from decimal import Decimal
+from numbers import Real
 from statistics import median
 from typing import Any
 
-from ...connectors.base import Connector
-from ...connectors.requests import EVERY_ROW, Count, Grouped
+from ...connectors.aggregates import Count
+from ...connectors.base import Selection
+from ...connectors.plan import EVERY_ROW, Label, Measure, Partitions, Steps, answered
 from ...estimators.anomaly import LEAST_PAST, Past, usual_range
 from ...estimators.errors import DataError
 from ...estimators.result import Estimate, format_range
-from ..expressions import filtered
+from ..expressions import within
 from ..statistics.base import Verdict
 from ..statistics.by_group import ByGroup
 from .memory import Memory, Observation, Range
-from .scopes import Scope
+from .reader import Reader
+from .scopes import Scope, split_key
 from .settings import Settings
 from .spec import Check
-from .timeline import read_each
 from .times import DAY
 
 ALL = ()
@@ -57,6 +60,8 @@ class Expectation:
 
 
 def observe(name: str, estimate: Estimate) -> Observation:
+    if not isinstance(estimate.value, Real | Decimal):
+        raise DataError("a usual range is of numbers, and the column holds none")
     return Observation(name, float(estimate.value), float(estimate.low), float(estimate.high))
 
 
@@ -67,21 +72,40 @@ def from_runs(check: Check, memory: Memory, settings: Settings) -> Expectation:
     return Expectation(usual, past, "runs", settings.rebaseline)
 
 
+def past_measure(check: Check, rows: Selection, by: tuple[Label, ...]) -> Measure:
+    """The check's statistic in each partition. Its limit stays, so a partition's count repeats."""
+    statistic = ByGroup(each=check.unbound(), by=[*by, *check.groups]).on(rows.connector, check.key)
+    own = statistic.request(EVERY_ROW).aggregate
+    if isinstance(own, Count) and own.limit:
+        close = statistic.each.share and not check.groups
+        own = replace(own, limit=_VALUES_OF_A_SHARE if close else own.limit, most=None)
+    return rows.measure(own, by=statistic.labels, partitions=len(by), routed=True)
+
+
 def measure_partitions(
-    scope: Scope, checks: Sequence[Check], confidence: float
-) -> list[dict[Any, dict[str, Observation]] | DataError]:
-    """For each check, by group and then by partition, from one pass over the window."""
-    if scope.timeline is None or not scope.window[1:]:
-        return [{} for _ in checks]
-    timeline, table = scope.timeline, scope.table
-    if table.capabilities.remembers:
+    scope: Scope, check: Check, reader: Reader, confidence: float, riders: Sequence[Measure]
+) -> Steps[dict[Any, dict[str, Observation]]]:
+    """By group and then by partition."""
+    if (timeline := scope.timeline) is None or not scope.window[1:]:
+        return {}
+    by, names = timeline.by, {each.key: each.name for each in scope.window}
+    every, window = past_measure(check, scope.every, by), Partitions(by, frozenset(names))
+    summary = reader.found.get(every)
+    if reader.connector.capabilities.remembers:
         # A predicate that moves every night would make the state forget.
-        holders = table.holding(timeline.by, {each.key for each in scope.window})
-        found = _measure(filtered(holders, scope.where), scope, checks, confidence)
-        if not any(isinstance(each, DataError) for each in found):
-            return found
-    window = filtered(table, [timeline.among(scope.window), *scope.where])
-    return _measure(window, scope, checks, confidence)
+        summary, *_ = yield from reader.fetch([replace(every, within=window), *riders])
+    if summary is None or isinstance(summary, DataError):
+        rows = within(scope.every, [timeline.among(scope.window)])
+        summary, *_ = yield from reader.fetch([replace(every, where=rows.where), *riders])
+    statistic = check.unbound().on(reader.connector, check.key)
+    found: dict[Any, dict[str, Observation]] = {}
+    for key, own in answered(summary).groups.items():
+        partition, group = split_key(key, every)
+        if name := names.get(partition):
+            seen = observe(name, statistic.estimate(own, confidence))
+            if not math.isnan(seen.value):
+                found.setdefault(group, {})[name] = seen
+    return found
 
 
 def from_partitions(
@@ -138,42 +162,3 @@ def _learn(
         return None, tuple(past)
     ranges = zip(past, found.earlier, strict=True)
     return (found.low, found.high), tuple(replace(each, usual=usual) for each, usual in ranges)
-
-
-def _measure(
-    table: Connector, scope: Scope, checks: Sequence[Check], confidence: float
-) -> list[dict[Any, dict[str, Observation]] | DataError]:
-    assert scope.timeline is not None
-    by, names = scope.timeline.by, {each.key: each.name for each in scope.window}
-    grouped = [
-        ByGroup(each=check.unbound(), by=[*by, *check.groups]).on(table, check.key)
-        for check in checks
-    ]
-    requests = [_request(each, len(by)) for each in grouped]
-
-    def observed(statistic: ByGroup, summary: Any) -> dict[Any, dict[str, Observation]]:
-        found: dict[Any, dict[str, Observation]] = {}
-        for key, own in summary.groups.items():
-            parts = key if isinstance(key, tuple) else (key,)
-            partition, group = _unwrapped(parts[: len(by)]), _unwrapped(parts[len(by) :])
-            if name := names.get(partition):
-                estimate = statistic.each.estimate(own, confidence)
-                found.setdefault(group, {})[name] = observe(name, estimate)
-        return found
-
-    return [
-        summary if isinstance(summary, DataError) else observed(statistic, summary)
-        for statistic, summary in zip(grouped, read_each(table, requests), strict=True)
-    ]
-
-
-def _request(statistic: ByGroup, partitions: int) -> Grouped:
-    request = replace(statistic.request(EVERY_ROW), partitions=partitions)
-    each, alone = request.each, len(request.by) == partitions
-    if alone and statistic.each.share and isinstance(each, Count) and each.limit:
-        return replace(request, each=replace(each, limit=_VALUES_OF_A_SHARE))
-    return request
-
-
-def _unwrapped(parts: tuple[Any, ...]) -> Any:
-    return parts[0] if len(parts) == 1 else parts

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractContextManager
 from typing import Any
 
-from ...connectors.base import Connector
+from ...connectors.base import Selection
 from ...estimators.options import (
     check_choice,
     check_confidence,
@@ -22,9 +22,9 @@ from .times import resolve_as_of, zone_of
 
 
 def check(
-    connector: Connector,
+    rows: Selection,
     checks: Sequence[Mapping[str, Any]] | Mapping[str, Any],
-    open_other: Callable[[Any], AbstractContextManager[Connector]],
+    open_other: Callable[[Any], AbstractContextManager[Selection]],
     *,
     confidence: float,
     max_fraction: float | None,
@@ -49,4 +49,4 @@ def check(
         rebaseline=rebaseline,
         raises=True,
     )
-    return run_checks(connector, parsed, recall(previous, parsed), settings)
+    return run_checks(rows, parsed, recall(previous, parsed), settings)

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from ...connectors.requests import EVERY_ROW
+from ...connectors.plan import EVERY_ROW
 from ...estimators.result import Estimate, exact_estimate
 from ..statistics.base import Progress, Property, Round, Verdict
 from ..text import quote_value
@@ -16,6 +16,10 @@ _NAMED = 3
 
 class GroupLimits(Limits):
     """`estimate` and `expected` are of the group that the verdict rests on most."""
+
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self.proves = True
 
     def first(self, *_: Any) -> Round:
         return Round(EVERY_ROW)

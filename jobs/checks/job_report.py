@@ -40,8 +40,8 @@ class TableReport:
 
     @property
     def rows(self) -> int | None:
-        whole = (r for r in self.checks if not r.check.scope and not r.check.is_fact)
-        return next((r.estimate.rows for r in whole if r.estimate), self.checks.rows)
+        unscoped = (r for r in self.checks if not r.check.scope and not r.check.is_fact)
+        return next((r.estimate.rows for r in unscoped if r.estimate), self.checks.rows)
 
     def to_dict(self) -> dict[str, Any]:
         own = {"name": self.name, "rows": self.rows, "seconds": self.seconds, "error": self.error}

@@ -18,8 +18,7 @@ from pydantic import (
 from ..expressions import parse_predicate
 from ..statistics import STATISTICS
 from ..statistics.base import Property, Statistic
-from .facts import FACTS
-from .facts.schema import parse_schema
+from .kinds import FACTS, parse_schema
 from .times import DURATION, WEEKDAYS, time_of, zone_of
 from .validation import Number, Section
 

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from ...connectors.requests import EVERY_ROW, Rate
+from ...connectors.plan import EVERY_ROW, Rate
 from ...estimators.result import Estimate
 from ..sampling.rules import StoppingRule
 from ..statistics.base import Progress, Property, Round, Statistic, Verdict
@@ -22,10 +22,15 @@ _FIRST_ROWS_STORED, _LARGEST_STORED = 300_000, 0.1
 class Limits(StoppingRule):
     repeats = True
 
-    def __init__(self, check: Check, baseline: Baseline | None, budget: float) -> None:
+    def __init__(
+        self, check: Check, baseline: Baseline | None, budget: float, recomputes: bool
+    ) -> None:
         self.check, self.baseline, self.budget = check, baseline, budget
         self.statistic = check.unbound()
-        self.proves = check.is_test
+        self.recomputes = recomputes
+        self.proves = _at_the_edge(check) or self._unbounded() or (recomputes and _is_kept(check))
+        exact = _at_the_edge(check) or (self.statistic.repeats and not self.statistic.share)
+        self.rtol = 0.0 if exact else None
         self.summaries: list[Any] = []
         self.verdict = Verdict(None, "")
         self.estimate: Estimate | None = None
@@ -36,11 +41,14 @@ class Limits(StoppingRule):
     def first(
         self, statistic: Statistic, rows: int | None, in_memory: bool, confidence: float
     ) -> Round:
-        unbounded = statistic.guarantee and statistic.guarantee not in self.check.options
-        if unbounded and self.budget == 1:
+        if self._unbounded() and self.budget == 1:
             return Round(EVERY_ROW)
         few = max(_FIRST_ROWS_IN_MEMORY, _FIRST_ROOTS * math.sqrt(rows or 0))
         return Round(Rate.of(few if in_memory else _FIRST_ROWS_STORED))
+
+    def _unbounded(self) -> bool:
+        guarantee = self.statistic.guarantee
+        return guarantee is not None and guarantee not in self.check.options
 
     def met(self, last: Progress) -> bool:
         self.summaries.append(last.summary)
@@ -58,8 +66,9 @@ class Limits(StoppingRule):
     ) -> Round:
         if in_memory:
             return Round(Rate(last.share * _GROWTH))
-        # A property needs a full pass to hold, so a second sample would mostly be a wasted read.
-        if last.share * _GROWTH > _LARGEST_STORED or (self.check.is_test and self.budget == 1):
+        # A second sample cannot prove a property, and would compute a frame a third time.
+        final = (self.check.is_test or self.recomputes) and self.budget == 1
+        if last.share * _GROWTH > _LARGEST_STORED or final:
             return Round(EVERY_ROW)
         return Round(Rate(min(last.share * _GROWTH**2, _LARGEST_STORED)))
 
@@ -73,3 +82,15 @@ class Limits(StoppingRule):
             return f"{full}, and with {self.statistic.guarantee} a sample can"
         fraction = fraction_to_settle(self.check, estimate, self.budget)
         return full if fraction is None else f"{full}, and max_fraction {fraction:g} probably would"
+
+
+def _at_the_edge(check: Check) -> bool:
+    """Whether no bounds of a sample can lie inside its limits."""
+    kind, closed = check.kind, check.min is not None and check.min == check.max
+    none = (kind.share or kind.whole) and check.max == 0
+    return check.is_test or closed or none or (kind.share and check.min == 1)
+
+
+def _is_kept(check: Check) -> bool:
+    """Whether later runs are judged by its value, which a first sample is too rough for."""
+    return check.max_change is not None or check.anomaly

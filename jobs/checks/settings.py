@@ -4,13 +4,11 @@ import datetime as dt
 from collections.abc import Callable, Iterable
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from ...connectors.base import Connector
+from ...connectors.base import Selection
+from .spec import Check
 from .times import zone_of
-
-if TYPE_CHECKING:
-    from .spec import Check
 
 FALSE_ALARMS = 0.01
 
@@ -23,7 +21,7 @@ class Settings:
     as_of: dt.datetime
     risks: dict[bool, float]
     """As `share_risk` gives them."""
-    open_other: Callable[[Any], AbstractContextManager[Connector]]
+    open_other: Callable[[Any], AbstractContextManager[Selection]]
     """Opens the table that a check refers to."""
     show_values: bool = False
     sampling: str = "auto"
@@ -36,18 +34,18 @@ class Settings:
     def routed(self) -> bool:
         return self.sampling == "auto" and self.max_fraction == 1
 
-    def zone(self, check: "Check") -> dt.tzinfo:
+    def zone(self, check: Check) -> dt.tzinfo:
         return zone_of(check.time_zone or self.time_zone)
 
-    def risk(self, check: "Check") -> float:
+    def risk(self, check: Check) -> float:
         return self.risks[_is_volume(check)]
 
 
-def share_risk(false_alarms: float, checks: Iterable["Check"]) -> dict[bool, float]:
+def share_risk(false_alarms: float, checks: Iterable[Check]) -> dict[bool, float]:
     """Most bad loads show in the volume, so its few checks take half of the budget."""
     kinds = [_is_volume(check) for check in checks if check.anomaly]
     return {kind: false_alarms / len(set(kinds)) / kinds.count(kind) for kind in set(kinds)}
 
 
-def _is_volume(check: "Check") -> bool:
+def _is_volume(check: Check) -> bool:
     return check.kind.argument == "nothing"

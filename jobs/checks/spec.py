@@ -9,9 +9,8 @@ from pydantic import AfterValidator, ConfigDict, Field, ValidationError, model_v
 from ...estimators.errors import OptionError
 from ..statistics.base import Property, Statistic
 from ..statistics.by_group import can_group
-from .facts import FACTS
-from .facts.base import Fact
 from .keys import LIMITS, CommonKeys, References, check_model, checkable
+from .kinds import FACTS, Fact
 from .times import parse_duration
 from .validation import Place, Section, explain
 

@@ -1,18 +1,22 @@
-"""Runs one table's checks together: those about the same rows share each pass."""
+"""Runs one table's checks together, so that they share each pass."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from collections.abc import Sequence
+from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from ...connectors.base import Connector
+from ...connectors.base import Selection, counting_passes
+from ...connectors.expressions.tree import any_of
+from ...connectors.plan import EVERY_ROW, Label, Measure, Steps
 from ...estimators.errors import ColumnError, DataError, DfEstimateError, OptionError, SourceError
 from ...estimators.result import Estimate
+from ..expressions import parse_predicate
 from ..sampling.loop import Loop, Measurement
+from ..sampling.passes import drive, together
 from ..statistics.base import Statistic, Verdict
 from ..statistics.by_group import ByGroup
-from .anomaly import ALL, from_partitions, from_runs, measure_partitions, observe
-from .facts import FACTS
+from .anomaly import ALL, from_partitions, from_runs, measure_partitions, observe, past_measure
+from .facts import FINDERS
 from .group_limits import GroupLimits
 from .limits import Limits
 from .memory import Memory
@@ -32,55 +36,74 @@ class _Task:
     check: Check
     memory: Memory
     result: CheckResult | None = None
+    error: DfEstimateError | None = None
     scope: Scope = field(init=False)
     rule: Limits = field(init=False)
     measurement: Measurement = field(init=False)
 
 
 def run_checks(
-    connector: Connector, checks: Sequence[Check], memories: Sequence[Memory], settings: Settings
+    table: Selection, checks: Sequence[Check], memories: Sequence[Memory], settings: Settings
 ) -> CheckReport:
     """A bad column is an error of its own checks alone. An unreadable source raises."""
     if settings.rebaseline:
         memories = [replace(memory, baseline=None) for memory in memories]
     tasks = [_Task(*pair) for pair in zip(checks, memories, strict=True)]
-    with connector.snapshot(), ExitStack() as others:
-        return _Run(Scopes(connector, settings), others).report(tasks)
+    with table.connector.snapshot(), ExitStack() as others, counting_passes() as passes:
+        report = _Run(Scopes(_pruned(table, checks), settings), others).report(tasks)
+    return replace(report, passes=passes.count)
+
+
+def _pruned(table: Selection, checks: Sequence[Check]) -> Selection:
+    """Without the files that no check is about, so that none of those is opened."""
+    if table.where is not None or any(c.where is None or c.latest is not None for c in checks):
+        return table
+    wanted = any_of([parse_predicate(check.where) for check in checks])
+    return table if wanted is None else Selection(table.connector.prune(wanted))
 
 
 class _Run:
     def __init__(self, scopes: Scopes, others: ExitStack) -> None:
         self.scopes, self.settings, self.others = scopes, scopes.settings, others
-        self.passes = 0
+        self.loop = Loop(
+            self.settings.seed, self.settings.max_fraction, lambda: scopes.reader.waiting > 0
+        )
         self.faulty: dict[str, Check] = {}
         """The columns that a check of the schema has reported."""
 
     def report(self, tasks: Sequence[_Task]) -> CheckReport:
-        # The schema comes first, since it explains the errors of the others.
-        for task in sorted(
-            tasks, key=lambda t: (t.check.kind.argument != "types", t.check.is_fact)
-        ):
-            with self._catching(task):
-                (self._find if task.check.is_fact else self._start)(task)
-        measured = [task for task in tasks if task.result is None]
-        for scope in dict.fromkeys(task.scope for task in measured):
-            self._measure(scope, [task for task in measured if task.scope is scope])
-        whole = [each for (where, *_), each in self.scopes.timelines.items() if where is None]
-        rows = [r.estimate.rows for t in tasks if (r := t.result) and r.estimate and _is_whole(t)]
+        scopes, settings = self.scopes, self.settings
+        # A schema may explain the errors of the others, so they then wait for its verdict.
+        patient = any(task.check.kind.argument == "types" for task in tasks)
+        steps = together([self._steps(task, patient) for task in tasks])
+        drive(steps, scopes.table.connector, settings.seed)
+        for task in tasks:
+            if task.error is not None:
+                self._fail(task, task.error)
+        listed = [each for (rows, *_), each in scopes.timelines.items() if rows == scopes.table]
+        unscoped = [task for task in tasks if _is_unscoped(task)]
+        rows = [r.estimate.rows for task in unscoped if (r := task.result) and r.estimate]
+        rules = [task.rule for task in unscoped if not (task.check.is_fact or task.error)]
         return CheckReport(
             results=tuple(task.result for task in tasks if task.result),
-            seed=self.settings.seed,
-            passes=self.passes + len(self.scopes.timelines),
-            skews=_skews([t.rule for t in measured if not t.check.scope], self.settings.confidence),
-            partitions=tuple((p.name, p.rows) for each in whole[:1] for p in each.partitions),
-            rows=next(iter([each.rows for each in whole] + rows), None),
+            seed=settings.seed,
+            skews=_skews(rules, settings.confidence),
+            partitions=tuple((p.name, p.rows) for each in listed[:1] for p in each.partitions),
+            rows=next(iter([each.rows for each in listed] + rows), None),
         )
 
-    def _find(self, task: _Task) -> None:
+    def _steps(self, task: _Task, patient: bool) -> Steps[None]:
+        try:
+            yield from (self._find if task.check.is_fact else self._measure)(task)
+        except (ColumnError, OptionError, DataError) as error:
+            task.error = error
+            if not patient:
+                self._fail(task, error)
+
+    def _find(self, task: _Task) -> Steps[None]:
         check = task.check
-        estimate, text, memo, faulty = FACTS[check.statistic]().find(
-            check, self.scopes, task.memory.memo
-        )
+        found = yield from FINDERS[check.kind](check, self.scopes, task.memory.memo)
+        estimate, text, memo, faulty = found
         self.faulty |= dict.fromkeys(faulty, check)
         verdict = Verdict(estimate is not None and not faulty, text)
         if estimate is not None and check.limits:
@@ -88,59 +111,66 @@ class _Run:
             verdict = Verdict(holds, f"{text} {reason}")
         task.result = replace(self._result(task, verdict, estimate), memo=memo)
 
-    def _start(self, task: _Task) -> None:
-        check, settings = task.check, self.settings
-        task.scope = self.scopes.of(check)
-        kind = Limits if check.by is None else GroupLimits
-        task.rule = kind(check, task.memory.baseline, settings.max_fraction)
-        table = task.scope.rows
+    def _measure(self, task: _Task) -> Steps[None]:
+        check, settings, scopes = task.check, self.settings, self.scopes
+        each, reader = self._start(task), scopes.reader
+        rides = settings.routed and check.references is None
+        riding: list[Measure] = []
+
+        def riders(by: tuple[Label, ...]) -> list[Measure]:
+            """The pass that lists the partitions also measures the newest, and their past."""
+            riding[:] = [scopes.rider(check, each.measure(EVERY_ROW), by)] if rides else []
+            learns = check.anomaly and not check.learns_from_runs
+            return [*riding, past_measure(check, each.rows, by)] if learns else riding
+
+        scope = task.scope = yield from scopes.of(check, riders)
+        each.rows = scope.rows
+        for rider in riding:
+            if scope.timeline and rider.by[: rider.partitions] == scope.timeline.by:
+                each.given = scope.pick(rider, reader.found.get(rider))
+        if check.learns_from_runs:
+            task.rule.expectations = {ALL: from_runs(check, task.memory, settings)}
+        elif check.anomaly:
+            also = [each.measure(EVERY_ROW)] if rides and each.given is None else []
+            past = yield from measure_partitions(scope, check, reader, settings.confidence, also)
+            task.rule.expectations = from_partitions(check, scope, past, task.memory, settings)
+            each.given = reader.found.get(also[0]) if also else each.given
+        yield from self.loop.rounds(each)
+        if each.error:
+            raise each.error
+        task.result = self._conclude(task)
+
+    def _start(self, task: _Task) -> Measurement:
+        check, settings, rows = task.check, self.settings, self.scopes.rows_of(task.check)
+        kind, table = Limits if check.by is None else GroupLimits, rows.connector
+        recomputes = table.capabilities.recomputes
+        task.rule = kind(check, task.memory.baseline, settings.max_fraction, recomputes)
         statistic = self._statistic(check).on(table, check.key)
         # A change has two ends, so each run takes half of the error.
         level = settings.confidence if check.max_change is None else (1 + settings.confidence) / 2
-        task.measurement = Measurement(statistic, task.rule, level, routed=settings.routed)
-        # The state holds no cells, and its requests must not change as the table grows.
+        each = task.measurement = Measurement(
+            statistic, rows, task.rule, level, routed=settings.routed
+        )
+        # The state holds no cells, and its measures must not change as the table grows.
         if not table.capabilities.remembers:
-            task.measurement.top = TOP * settings.show_values
-            task.measurement.frequencies = not check.scope and (
-                table.capabilities.in_memory or (table.rows() or 0) <= _SKEW_ROWS
+            each.top = TOP * settings.show_values
+            each.frequencies = not check.scope and (
+                table.capabilities.in_memory or (rows.rows() or 0) <= _SKEW_ROWS
             )
+        return each
 
     def _statistic(self, check: Check) -> Statistic:
         statistic: Any = check.unbound()
         if check.references is not None:
             try:
                 other = self.others.enter_context(self.settings.open_other(check.references.table))
-                other.columns()
+                other.connector.columns()
             except SourceError as error:
                 raise OptionError(f"the table that it refers to cannot be read: {error}") from None
             keys = {"other_columns": check.references.columns, "routed": self.settings.routed}
             statistic = replace(statistic, other=other, **keys)
         grouped = check.by is not None
         return ByGroup(each=statistic, by=check.groups, together=True) if grouped else statistic
-
-    def _measure(self, scope: Scope, tasks: Sequence[_Task]) -> None:
-        settings = self.settings
-        for task in tasks:
-            if task.check.learns_from_runs:
-                task.rule.expectations = {ALL: from_runs(task.check, task.memory, settings)}
-        if learning := [t for t in tasks if t.check.anomaly and not t.check.learns_from_runs]:
-            self.passes += 1
-            pasts = measure_partitions(scope, [t.check for t in learning], settings.confidence)
-            for task, past in zip(learning, pasts, strict=True):
-                if isinstance(past, DataError):
-                    self._fail(task, past)
-                else:
-                    expected = from_partitions(task.check, scope, past, task.memory, settings)
-                    task.rule.expectations = expected
-        tasks = [task for task in tasks if task.result is None]
-        loop = Loop(scope.rows, settings.seed, settings.max_fraction)
-        loop.run([task.measurement for task in tasks])
-        self.passes += loop.passes
-        for task in tasks:
-            if error := task.measurement.error:
-                self._fail(task, error)
-            else:
-                task.result = self._conclude(task)
 
     def _conclude(self, task: _Task) -> CheckResult:
         rule, scope, (holds, reason) = task.rule, task.scope, task.rule.verdict
@@ -176,16 +206,9 @@ class _Run:
             memo=memory.memo,
         )
 
-    @contextmanager
-    def _catching(self, task: _Task) -> Iterator[None]:
-        try:
-            yield
-        except (ColumnError, OptionError, DataError) as error:
-            if self.settings.raises and not (isinstance(error, DataError) or self._cause(error)):
-                raise
-            self._fail(task, error)
-
     def _fail(self, task: _Task, error: DfEstimateError) -> None:
+        if self.settings.raises and not (isinstance(error, DataError) or self._cause(error)):
+            raise error
         check, text = task.check, str(error)
         if isinstance(error, DataError) and not self.settings.show_values:
             scoped = (name for names in check.scope.values() for name in names.split(", "))
@@ -204,7 +227,7 @@ def _broken(check: Check) -> Status:
     return "failed" if check.severity == "fail" else "warned"
 
 
-def _is_whole(task: _Task) -> bool:
+def _is_unscoped(task: _Task) -> bool:
     return not task.check.scope and task.check.kind.argument != "types"
 
 

@@ -2,24 +2,26 @@
 
 import datetime as dt
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from itertools import pairwise
 from typing import Any, NamedTuple
 
-from ...connectors.base import Connector, only
+from ...connectors.aggregates import Extremes, Nulls
+from ...connectors.base import Connector, Selection
 from ...connectors.expressions.binding import bind
 from ...connectors.expressions.literals import literal_of
 from ...connectors.expressions.tree import TEXTS, Call, Computed, Family, Literal, Node, Ref
-from ...connectors.requests import EVERY_ROW, Extremes, Grouped, Label, Nulls, Request
-from ...connectors.state.file_states import SEED
+from ...connectors.plan import EVERY_ROW, Label, Measure, Steps
 from ...estimators.errors import DataError, OptionError
 from ...estimators.samples import Ends
 from ..arguments import Cols, family_of, find_column, resolve_columns
-from ..expressions import with_computed
-from ..sampling.batching import Wanted, scan
+from .reader import Reader
 from .times import in_zone, time_of
+
+Riders = Callable[[tuple[Label, ...]], list[Measure]]
+"""The measures that would be wanted if these columns named the partitions."""
 
 
 class Partition(NamedTuple):
@@ -47,15 +49,27 @@ class Timeline:
     """The zone of the days, if they are computed from instants."""
 
     @classmethod
-    def of(cls, table: Connector, cols: Cols, zone: dt.tzinfo) -> "Timeline":
-        by = columns = resolve_columns(table, cols)
-        zoned = None if columns[1:] else has_zone(table, columns[0])
+    def of(
+        cls,
+        reader: Reader,
+        table: Selection,
+        cols: Cols,
+        zone: dt.tzinfo,
+        riders: Riders = lambda by: [],
+    ) -> "Steps[Timeline]":
+        by = columns = resolve_columns(table.connector, cols)
+        zoned = None
+        if not columns[1:]:
+            zoned = yield from has_zone(reader, table, columns[0], riders)
         if zoned is not None:
             time: Node = ref_to(columns[0])
             if zoned and zone is not dt.UTC:
                 time = Call("local", (time, Literal(str(zone), Family.TEXT)))
-            by = (computed(table, f"day of {columns[0]}", Call("date", (time,))),)
-        groups = read_all(table, Grouped(Nulls(by[:1], EVERY_ROW), by, len(by)))
+            by = (
+                computed(table.connector, f"day of {columns[0]} in {zone}", Call("date", (time,))),
+            )
+        measure = listing(table, by)
+        groups = yield from reader.ask(measure, [] if measure in reader.found else riders(by))
         rows = {key: own.rows for key, own in groups.groups.items() if None not in _parts(key)}
         return cls(columns, by, _ordered(rows, columns), groups.rows, zone if zoned else None)
 
@@ -84,29 +98,26 @@ class Timeline:
         )
 
 
-def read_each(table: Connector, requests: Sequence[Request], seed: int = SEED) -> list[Any]:
-    """From every row. Counts are hashed as the state's are, so that they agree with it."""
-    table = with_computed(table, (label for request in requests for label in request.labels))
-    return scan([Wanted(table.whole(each) or table, each) for each in requests], seed)
+def listing(table: Selection, by: tuple[Label, ...]) -> Measure:
+    return table.measure(Nulls(by[:1], EVERY_ROW), by=by, partitions=len(by), routed=True)
 
 
-def read_all(table: Connector, request: Request, seed: int = SEED) -> Any:
-    return only(read_each(table, [request], seed))
-
-
-def ends_of(table: Connector, label: Label) -> Ends:
-    ends: Ends = read_all(table, Extremes(label))
+def ends_of(reader: Reader, table: Selection, label: Label, *riders: Measure) -> Steps[Ends]:
+    ends: Ends = yield from reader.ask(table.measure(Extremes(label), routed=True), riders)
     return ends
 
 
-def has_zone(table: Connector, label: Label) -> bool | None:
+def has_zone(
+    reader: Reader, table: Selection, label: Label, riders: Riders = lambda by: []
+) -> Steps[bool | None]:
     """Whether a column of timestamps holds instants. None for any other column."""
-    family = family_of(table, label)
+    family = family_of(table.connector, label)
     if family in (Family.TIMESTAMP, Family.INSTANT):
         return family is Family.INSTANT
     if family not in (None, *TEXTS):
         return None
-    ends = ends_of(table, label)
+    # Most such columns hold days, which are then listed at once.
+    ends = yield from ends_of(reader, table, label, listing(table, (label,)), *riders((label,)))
     times = [t for t in map(time_of, (ends.least, ends.greatest)) if isinstance(t, dt.datetime)]
     return any(time.tzinfo for time in times) if times else None
 

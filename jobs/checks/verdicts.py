@@ -1,7 +1,10 @@
 """Compares bounds with limits."""
 
 from collections.abc import Sequence
+from decimal import Decimal
+from numbers import Real
 
+from ...estimators.errors import DataError
 from ...estimators.result import Estimate, format_number
 from ..sampling.rules import within
 from ..statistics.base import Verdict
@@ -19,6 +22,10 @@ def judge(
     check: Check, estimate: Estimate, baseline: Baseline | None, expected: Expectation | None = None
 ) -> Verdict:
     """One broken limit breaks the check; it holds only if all of them do."""
+    if not isinstance(estimate.value, Real | Decimal):
+        raise DataError(f"limits are numbers, and column {check.columns[0]!r} holds none")
+    if estimate.value != estimate.value and estimate.null_share in (None, 1):
+        return Verdict(False, f"no row has a value in {', '.join(check.columns)}")
     if not check.kind.decides(estimate):
         return Verdict(
             None, f"{show(estimate.value, check)} in a sample, which bounds no other row"

@@ -15,6 +15,11 @@ if TYPE_CHECKING:
 _READER_FLAGS: dict[str, dict[str, Any]] = {
     "--schema": {"help": "the table's schema in the database"},
     "--timeout": {"type": float, "metavar": "SECONDS", "help": "limit on each SQL statement"},
+    "--no-shortcuts": {
+        "dest": "shortcuts",
+        "action": "store_false",
+        "help": "take nothing from metadata or dictionaries, and skip no file",
+    },
     "--format": {
         "choices": ("parquet", "csv", "jsonl", "orc", "arrow", "delta", "iceberg"),
         "help": "if the file name does not tell",

@@ -10,12 +10,12 @@ from dataclasses import dataclass
 from statistics import median
 from typing import Any, NamedTuple
 
-from ...connectors.base import Column, Connector
+from ...connectors.base import Column, Connector, Selection
 from ...connectors.expressions.tree import FLOATS, TIMES, Family
 from ...estimators.anomaly import LEAST_PAST
 from ...estimators.errors import DataError
 from ...estimators.result import format_range
-from ..checks.facts.schema import TYPES
+from ..checks.kinds import TYPES
 from ..checks.memory import Memory
 from ..checks.results import CheckReport
 from ..checks.settings import FALSE_ALARMS, Settings, share_risk
@@ -64,7 +64,7 @@ def advise(table: Connector, as_of: dt.datetime, zone: dt.tzinfo) -> Advice:
 class _Study:
     def __init__(self, table: Connector, as_of: dt.datetime, zone: dt.tzinfo) -> None:
         self.table, self.as_of, self.zone = table, as_of, zone
-        self.profile, self.today = profile(table), as_of.astimezone(zone).date()
+        self.profile, self.today = profile(Selection(table)), as_of.astimezone(zone).date()
         self.profiles = {str(each.column): each for each in self.profile if each.distinct}
         if not self.profiles:
             raise DataError(f"no column could be profiled: {self.profile.columns[0].error}")
@@ -103,7 +103,7 @@ class _Study:
             open_other=nullcontext,
             time_zone=str(self.zone),
         )
-        return run_checks(self.table, parsed, [Memory()] * len(parsed), settings)
+        return run_checks(Selection(self.table), parsed, [Memory()] * len(parsed), settings)
 
     def _keys(self) -> list[str]:
         """Measurements and times may all differ today, and promise nothing."""

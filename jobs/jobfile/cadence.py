@@ -8,13 +8,15 @@ from dataclasses import dataclass
 from itertools import pairwise
 from statistics import median
 
-from ...connectors.base import Connector
+from ...connectors.base import Connector, Selection
 from ...connectors.expressions.tree import TEXTS, TIMES, Family
 from ...estimators.errors import DataError, OptionError
 from ..checks.facts.gaps import STEPS
+from ..checks.reader import Reader
 from ..checks.timeline import Timeline, ends_of
 from ..checks.times import WEEKDAYS, time_of
 from ..profile_result import Profile
+from ..sampling.passes import drive
 
 _RECENT = 56
 _MOST_CANDIDATES = 8
@@ -52,10 +54,10 @@ class Cadence:
 def find_cadence(
     table: Connector, profile: Profile, today: dt.date, zone: dt.tzinfo
 ) -> Cadence | None:
-    folders, found = set(table.folder_keys()), []
-    for key in list(_candidates(table, profile))[:_MOST_CANDIDATES]:
+    folders, found, reader = set(table.folder_keys()), [], Reader(table, 0)
+    for key in list(_candidates(reader, profile))[:_MOST_CANDIDATES]:
         with suppress(DataError, OptionError):
-            timeline = Timeline.of(table, key, zone)
+            timeline = drive(Timeline.of(reader, Selection(table), key, zone), table, 0)
             stored = folders >= set(map(str, timeline.columns))
             days, rows = [p.day for p in timeline.partitions if p.day], _usual_rows(timeline)
             cadence = Cadence(key, timeline, stored, *_pace(days))
@@ -84,7 +86,8 @@ def find_cadence(
     return max(found, key=merit, default=None)
 
 
-def _candidates(table: Connector, profile: Profile) -> Iterator[str | list[str]]:
+def _candidates(reader: Reader, profile: Profile) -> Iterator[str | list[str]]:
+    table = reader.connector
     usable = {str(each.column) for each in profile if each.distinct and each.distinct.value}
     columns = {str(c.label): c for c in table.columns() if str(c.label) in usable}
     lowered, folders = {name.lower(): name for name in columns}, table.folder_keys()
@@ -99,7 +102,7 @@ def _candidates(table: Connector, profile: Profile) -> Iterator[str | list[str]]
             yield name
         elif family in (None, Family.INTEGER, *TEXTS):
             with suppress(DataError):
-                ends = ends_of(table, name)
+                ends = drive(ends_of(reader, Selection(table), name), table, 0)
                 if time_of(ends.least) and time_of(ends.greatest):
                     yield name
 

@@ -64,6 +64,8 @@ class Defaults(Section):
     """The share of a table's rows that a check may draw before it ends undecided."""
     sampling: Literal["auto", "rows"] = "auto"
     """With rows, checks sample even where metadata, dictionaries or all rows cost no more."""
+    shortcuts: bool = True
+    """With false, nothing is taken from metadata, dictionaries or the files behind a frame."""
     show_values: bool = False
     """Whether reports and the history may quote cell values."""
     time_zone: Zone = "UTC"

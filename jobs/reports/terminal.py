@@ -8,8 +8,8 @@ from rich.table import Column, Table
 from rich.text import Text
 
 from ...estimators.result import format_number
-from ..checks.facts import FACTS
 from ..checks.job_report import JobReport
+from ..checks.kinds import FACTS
 from ..checks.results import EXIT_CODES, summarise
 from ..checks.times import format_duration
 from ..text import printable

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from datetime import datetime
 from pathlib import Path
 
-from ...connectors.base import Connector
+from ...connectors.base import Selection
 from ...connectors.sources import open_connector
 from ...connectors.state.connector import remembering
 from ...connectors.state.store import Store, clear, digest
@@ -48,9 +48,9 @@ class Tables:
         if settings.routed and (folder := self._folder()):
             store = Store(folder / digest(name), job.state_limit * 10**6)
         try:
-            with self._open(name, store) as connector:
+            with self._open(name, store) as rows:
                 known = memories or [Memory()] * len(table.checks)
-                checks = run_checks(connector, table.checks, known, settings)
+                checks = run_checks(rows, table.checks, known, settings)
             results = [r if r.estimate else replace(r, message=scrub(r.message)) for r in checks]
             # Only now: a run that broke off has not used the entries that are still good.
             if store is not None:
@@ -80,7 +80,7 @@ class Tables:
         return Path(file.locate(file.job.state), digest(file.name)) if file.job.state else None
 
     @contextmanager
-    def _open(self, name: str, store: Store | None) -> Iterator[Connector]:
+    def _open(self, name: str, store: Store | None) -> Iterator[Selection]:
         file = self.file
         table = file.job.settle(file.job.tables[name])
         sources, options = [file.locate(source) for source in table.source], table.options()
@@ -88,6 +88,6 @@ class Tables:
             options.setdefault("table", name)
         if table.in_catalog and "uri" in (properties := options.get("storage_options", {})):
             properties["uri"] = file.locate(properties["uri"])
-        options |= {"engine": table.engine, "address": table.address}
+        options |= {"engine": table.engine, "address": table.address, "shortcuts": table.shortcuts}
         with open_connector(sources if len(sources) > 1 else sources[0], **options) as connector:
-            yield connector if store is None else remembering(connector, store)
+            yield Selection(connector if store is None else remembering(connector, store))

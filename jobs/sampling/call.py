@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from ...connectors.base import Connector
-from ...connectors.requests import DEFAULT_RATE, EVERY_ROW, Rate
+from ...connectors.base import Selection
+from ...connectors.plan import DEFAULT_RATE, EVERY_ROW, Rate
 from ...estimators.options import (
     check_choice,
     check_confidence,
@@ -28,7 +28,7 @@ def rate_of(fraction: float | None) -> Rate:
 
 
 def measure(
-    connector: Connector,
+    rows: Selection,
     statistic: Statistic,
     cols: Cols,
     confidence: float = 0.95,
@@ -51,11 +51,17 @@ def measure(
         rate = EVERY_ROW
     elif fraction is None and (rule.repeats or not statistic.rated):
         rate = None
-    with connector.snapshot():
+    with (connector := rows.connector).snapshot():
         each = Measurement(
-            statistic.on(connector, cols), rule, confidence, rate, sampling == "blocks", routed
+            statistic.on(connector, cols),
+            rows,
+            rule,
+            confidence,
+            rate,
+            sampling == "blocks",
+            routed,
         )
-        Loop(connector, seed).run([each])
+        Loop(seed).run([each])
     if each.error:
         raise each.error
     drawn = min(each.rows_drawn, each.result.rows)

@@ -3,8 +3,9 @@
 from dataclasses import replace
 from typing import Any
 
-from ...connectors.base import Connector
-from ...connectors.requests import DEFAULT_RATE, Count, Join, Request
+from ...connectors.aggregates import Count, Join
+from ...connectors.base import Selection
+from ...connectors.plan import DEFAULT_RATE, Measure
 from ...estimators.result import Estimate
 from ...estimators.samples import Route
 from .schedule import full_pass_wins
@@ -15,17 +16,16 @@ _NAMES = {
 }
 
 
-def whole_source(connector: Connector, request: Request) -> Connector | None:
-    """Who answers this request for every row, if that costs about what a sample does."""
-    if isinstance(request, Join):
-        return None
-    if source := connector.whole(request):
-        return source
+def every_row_wins(rows: Selection, measure: Measure, in_memory: bool) -> bool:
+    """Whether this measure of every row costs about what a sample does."""
+    aggregate = measure.aggregate
+    if isinstance(aggregate, Join):
+        return False
+    if rows.connector.favours_every_row(measure):
+        return True
     # Only hashing weighs enough beside a read that the table's size matters.
-    in_memory = connector.capabilities.in_memory
-    rows = connector.rows() if in_memory or isinstance(request, Count) else None
-    share = 0.0 if rows is None else DEFAULT_RATE.at(rows)
-    return connector if full_pass_wins([(request, share)], in_memory) else None
+    size = rows.rows() if in_memory or isinstance(aggregate, Count) else None
+    return full_pass_wins([(aggregate, 0.0 if size is None else DEFAULT_RATE.at(size))], in_memory)
 
 
 def name_route(result: Any, summary: Any) -> Any:

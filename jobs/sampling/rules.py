@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from ...connectors.requests import EVERY_ROW
+from ...connectors.plan import EVERY_ROW
 from ...estimators.result import Estimate
 from ..statistics.base import Progress, Round, Statistic
 

@@ -4,14 +4,15 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
+from ...connectors.aggregates import Count
 from ...connectors.base import Connector
-from ...connectors.requests import STATE_LIMIT, Count, Grouped, Rate, Request
+from ...connectors.plan import STATE_LIMIT, Aggregate, Measure, Rate
 from ...estimators.intervals import quantile
 
 MIN_BLOCKS_READ = 10
 """Fewer say too little about how blocks differ."""
 
-# Costs of a row, in the units of Request.work: to read it from storage, and to draw it at random.
+# Costs of a row, in the units of Aggregate.work: to read it from storage, and to draw it at random.
 _READ, _DRAW = 0.6, 0.3
 # A state beyond this would strain one worker; an exact count spreads over all of them.
 _LARGEST_STATE = 2**24
@@ -20,12 +21,12 @@ _BLOCK_STATE_LIMIT = 2**18
 
 
 def full_pass_wins(
-    samples: Sequence[tuple[Request, float]], in_memory: bool, by_blocks: bool = False
+    samples: Sequence[tuple[Aggregate, float]], in_memory: bool, by_blocks: bool = False
 ) -> bool:
     """Whether a pass that draws these shares would cost half of what a full pass does, or more."""
     read = 0.0 if in_memory else _READ
-    full = read + sum(request.work for request, _ in samples)
-    drawn = read + sum(share * (request.work + _DRAW) for request, share in samples)
+    full = read + sum(own.work for own, _ in samples)
+    drawn = read + sum(share * (own.work + _DRAW) for own, share in samples)
     return 2 * (samples[0][1] * full if by_blocks else drawn) >= full
 
 
@@ -42,16 +43,16 @@ def within_budget(
     return Rate(rate.at(rows) if 3 * rate.at(rows) <= left else left)
 
 
-def plan_blocks(connector: Connector, request: Request, rate: Rate) -> tuple[Connector, int, str]:
+def plan_blocks(connector: Connector, measure: Measure, rate: Rate) -> tuple[Connector, int, str]:
     """Whose blocks to read and how many, or 0 and why rows are sampled."""
-    blocks = connector.blocks() if connector.capabilities.blocks else None
+    blocks = connector.blocks() if connector.capabilities.blocks and measure.plain else None
     if blocks is None:
         return connector, 0, "this source has no blocks that can be read alone"
     rows = connector.rows()
     # Without a row count, take the default rate of a table just large enough to be sampled.
     share = rate.at(1_400_000 if rows is None else rows)
     if 1.5 * share * blocks < MIN_BLOCKS_READ or blocks < 2 * MIN_BLOCKS_READ:
-        paged = connector.in_pages(request.labels) if share < 1 else None
+        paged = connector.in_pages(measure.labels) if share < 1 else None
         if paged is not None and (pages := paged.blocks() or 0) > max(
             blocks, 2 * MIN_BLOCKS_READ - 1
         ):
@@ -65,15 +66,11 @@ def plan_blocks(connector: Connector, request: Request, rate: Rate) -> tuple[Con
 
 
 def with_state_for(
-    request: Request, rtol: float | None, confidence: float, by_blocks: bool
-) -> Request:
+    own: Aggregate, rtol: float | None, confidence: float, by_blocks: bool
+) -> Aggregate:
     """A count keeps enough values that the noise of thinning takes at most half of `rtol`."""
-    if isinstance(request, Grouped):
-        return replace(request, each=with_state_for(request.each, rtol, confidence, by_blocks))
-    if not (isinstance(request, Count) and request.limit):
-        return request
-    least = _BLOCK_STATE_LIMIT if by_blocks and request.limit == STATE_LIMIT else request.limit
+    if not (isinstance(own, Count) and own.limit):
+        return own
+    least = _BLOCK_STATE_LIMIT if by_blocks and own.limit == STATE_LIMIT else own.limit
     needed = 0 if rtol is None else (2 * quantile(confidence) / max(rtol, 1e-9)) ** 2
-    return replace(
-        request, limit=None if needed > _LARGEST_STATE else max(least, math.ceil(needed))
-    )
+    return replace(own, limit=None if needed > _LARGEST_STATE else max(least, math.ceil(needed)))

@@ -9,6 +9,7 @@ from .collision_norm import CollisionNorm
 from .distinct import Distinct
 from .distinct_ratio import DistinctRatio
 from .duplicates import Duplicates
+from .ends import Maximum, Minimum
 from .join_size import JoinSize
 from .match_ratio import MatchRatio
 from .null_ratio import NullRatio
@@ -37,7 +38,7 @@ def register(statistic: S) -> S:
     name = getattr(statistic, "name", "")
     if not (name.isidentifier() and len(name) <= 32 and statistic.__doc__):
         raise OptionError("a statistic needs a docstring, and a name of up to 32 letters and _")
-    if name in STATISTICS or name in _TAKEN.split():
+    if STATISTICS.get(name) not in (None, *_NEWER) or name in _TAKEN.split():
         raise OptionError(f"the name {name!r} is taken; give the statistic another")
     STATISTICS[name] = statistic
     return statistic
@@ -45,5 +46,7 @@ def register(statistic: S) -> S:
 
 _COUNTS = (Unique, Distinct, DistinctRatio, NullRatio, CollisionNorm, UniformityTest)
 _OTHERS = (RowCount, MatchRatio, SingletonRatio, Duplicates, OrphanRatio, JoinSize)
-for _statistic in (*_COUNTS, Total, BiasedSum, *_OTHERS):
+_NEWER = (Minimum, Maximum)
+"""A program of an earlier release may have its own statistic of such a name, which then wins."""
+for _statistic in (*_COUNTS, Total, BiasedSum, *_OTHERS, *_NEWER):
     register(_statistic)

@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import MISSING, dataclass, field, fields, replace
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
-from ...connectors.requests import DEFAULT_RATE, EVERY_ROW, Label, Rate, Request
+from ...connectors.plan import DEFAULT_RATE, EVERY_ROW, Label, Rate, Request
 from ...estimators.result import Estimate
 from ..arguments import Cols, resolve_column, resolve_columns
 
@@ -68,7 +68,9 @@ class Statistic:
     share: ClassVar[bool] = False
     """It lies between 0 and 1."""
     whole: ClassVar[bool] = False
-    """It counts something."""
+    """Its value is a whole number, as it counts something."""
+    repeats: ClassVar[bool] = False
+    """It is about repeated values, so an exact count compares those whose hashes are equal."""
     rated: ClassVar[bool] = True
     """It gives an Estimate at any rate, so it takes `fraction` and `rtol`, and can be a check."""
     by_blocks: ClassVar[bool] = False

@@ -7,7 +7,8 @@ from numbers import Real
 from typing import Any, Self
 
 from ... import estimators
-from ...connectors.requests import Draws, Label, Rate
+from ...connectors import aggregates
+from ...connectors.plan import Aggregate, Label, Rate
 from ...estimators.options import check_number
 from ...estimators.result import Estimate
 from ..arguments import Cols, resolve_column
@@ -46,10 +47,10 @@ class BiasedSum(Statistic):
                 return replace(bound, probability=None, constant=constant)
         return replace(bound, probability=resolve_column(connector, stated, "probability"))
 
-    def request(self, rate: Rate) -> Draws:
+    def request(self, rate: Rate) -> Aggregate:
         biased = estimators.sums.biased
         stated = self.probability, self.constant
-        return Draws(
+        return aggregates.Draws(
             self.columns[0], self.id, *stated, biased.powers_for(self.order), biased.PILOT_SHARE
         )
 

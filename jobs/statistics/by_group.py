@@ -3,7 +3,8 @@
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
-from ...connectors.requests import EVERY_ROW, Count, Grouped, Label, Rate
+from ...connectors import aggregates
+from ...connectors.plan import EVERY_ROW, STATE_LIMIT, Label, Measure, Rate
 from ...estimators.errors import OptionError
 from ..arguments import Cols, resolve_columns
 from ..groups import GroupEstimates
@@ -45,11 +46,11 @@ class ByGroup(Statistic):
     def next_round(self, last: Progress, rtol: float, confidence: float, in_memory: bool) -> Round:
         return Round(EVERY_ROW)
 
-    def request(self, rate: Rate) -> Grouped:
-        each = self.each.request_every_row()
-        if isinstance(each, Count) and each.limit:
-            each = replace(each, limit=LEAST_PER_GROUP)
-        return Grouped(each, self.labels)
+    def request(self, rate: Rate) -> Measure:
+        each = Measure.of(self.each.request_every_row()).aggregate
+        if isinstance(each, aggregates.Count) and each.limit:
+            each = replace(each, limit=LEAST_PER_GROUP, most=STATE_LIMIT)
+        return Measure(each, by=self.labels)
 
     def estimate(self, summary: Any, confidence: float) -> GroupEstimates:
         if self.together:

@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from ... import estimators
-from ...connectors.requests import DEFAULT_RATE, Count, Rate
+from ...connectors import aggregates
+from ...connectors.plan import DEFAULT_RATE, Aggregate, Rate
 from ...estimators.errors import OptionError
 from ...estimators.options import check_choice, check_flag
 from ...estimators.result import Estimate
@@ -36,9 +37,9 @@ class CollisionNorm(Statistic):
             )
         return Adar(dropna=self.dropna, rtol=rtol) if self.method == "adar" and rtol else self
 
-    def request(self, rate: Rate) -> Count:
+    def request(self, rate: Rate) -> Aggregate:
         # Thinning by hash would lose the heavy values, which decide the norm.
-        return Count(self.columns, rate, bool(self.dropna), limit=None)
+        return aggregates.Count(self.columns, rate, bool(self.dropna), limit=None)
 
     def estimate(self, summary: Any, confidence: float) -> Estimate:
         if isinstance(summary, estimators.samples.BlockSample):

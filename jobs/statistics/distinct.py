@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 from ... import estimators
-from ...connectors.requests import EVERY_ROW, SKETCH_LIMIT, Count, Rate
+from ...connectors import aggregates
+from ...connectors.plan import EVERY_ROW, SKETCH_LIMIT, Aggregate, Rate
 from ...estimators.options import check_choice, check_flag
 from ...estimators.result import Estimate
 from .base import KEEP_MISSING, Progress, Round, Statistic, option, two_digits
@@ -30,11 +31,13 @@ class Distinct(Statistic):
         check_choice("method", self.method, estimators.cardinality.METHODS)
         check_flag("dropna", self.dropna)
 
-    def request(self, rate: Rate) -> Count:
-        return Count(self.columns, rate, bool(self.dropna))
+    def request(self, rate: Rate) -> Aggregate:
+        return aggregates.Count(self.columns, rate, bool(self.dropna))
 
-    def request_every_row(self) -> Count:
-        return replace(self.request(EVERY_ROW), limit=SKETCH_LIMIT, frequencies=False)
+    def request_every_row(self) -> Aggregate:
+        return aggregates.Count(
+            self.columns, EVERY_ROW, bool(self.dropna), SKETCH_LIMIT, frequencies=False
+        )
 
     def estimate(self, summary: Any, confidence: float) -> Estimate:
         options: dict[str, Any] = {"method": self.method, "confidence": confidence}

@@ -3,7 +3,8 @@
 from typing import Any
 
 from ... import estimators
-from ...connectors.requests import Count, Rate
+from ...connectors import aggregates
+from ...connectors.plan import Aggregate, Rate
 from ...estimators.result import Estimate
 from .base import Statistic
 from .distinct import Distinct
@@ -13,12 +14,14 @@ class DistinctRatio(Statistic):
     """Distinct values divided by the rows that have a value."""
 
     name = "distinct_ratio"
-    share = True
+    share = repeats = True
     next_round: Any = Distinct.next_round
-    request_every_row: Any = Distinct.request_every_row
 
-    def request(self, rate: Rate) -> Count:
-        return Count(self.columns, rate)
+    def request(self, rate: Rate) -> Aggregate:
+        return aggregates.Count(self.columns, rate)
+
+    def request_every_row(self) -> Aggregate:
+        return Distinct(columns=self.columns).request_every_row()
 
     def estimate(self, summary: Any, confidence: float) -> Estimate:
         return estimators.duplicates.estimate_distinct_ratio(summary, confidence=confidence)

@@ -3,7 +3,8 @@
 from typing import Any
 
 from ... import estimators
-from ...connectors.requests import EVERY_ROW, SKETCH_LIMIT, Count, Rate
+from ...connectors import aggregates
+from ...connectors.plan import EVERY_ROW, SKETCH_LIMIT, Aggregate, Rate
 from ...estimators.result import Estimate
 from .base import Statistic
 
@@ -13,14 +14,14 @@ class Duplicates(Statistic):
 
     name = "duplicates"
     quantity = "duplicate count"
-    whole = True
+    whole = repeats = True
 
-    def request(self, rate: Rate) -> Count:
+    def request(self, rate: Rate) -> Aggregate:
         # Thinning a sample would lose the few duplicates that it holds.
-        return Count(self.columns, rate, limit=None)
+        return aggregates.Count(self.columns, rate, limit=None)
 
-    def request_every_row(self) -> Count:
-        return Count(self.columns, EVERY_ROW, limit=SKETCH_LIMIT, frequencies=False)
+    def request_every_row(self) -> Aggregate:
+        return aggregates.Count(self.columns, EVERY_ROW, limit=SKETCH_LIMIT, frequencies=False)
 
     def estimate(self, summary: Any, confidence: float) -> Estimate:
         return estimators.duplicates.estimate_duplicates(summary, confidence=confidence)

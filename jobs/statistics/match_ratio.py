@@ -4,7 +4,8 @@ from dataclasses import replace
 from typing import Any, Self
 
 from ... import estimators
-from ...connectors.requests import Nulls, Rate
+from ...connectors import aggregates
+from ...connectors.plan import Aggregate, Rate
 from ...estimators.result import Estimate
 from ..arguments import Cols
 from ..expressions import matching
@@ -23,8 +24,8 @@ class MatchRatio(Statistic):
         predicate = cols[0] if isinstance(cols, list) and len(cols) == 1 else cols
         return replace(self, columns=(matching(connector, predicate),))
 
-    def request(self, rate: Rate) -> Nulls:
-        return Nulls(self.columns, rate)
+    def request(self, rate: Rate) -> Aggregate:
+        return aggregates.Nulls(self.columns, rate)
 
     def estimate(self, summary: Any, confidence: float) -> Estimate:
         counts = summary.sampled_rows - summary.missing, summary.sampled_rows, summary.rows

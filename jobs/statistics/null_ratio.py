@@ -5,7 +5,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from ... import estimators
-from ...connectors.requests import Nulls, Rate
+from ...connectors import aggregates
+from ...connectors.plan import Aggregate, Rate
 from ...estimators.result import Estimate
 from .base import Statistic, two_digits
 
@@ -16,8 +17,8 @@ class NullRatio(Statistic):
     name = "null_ratio"
     share = True
 
-    def request(self, rate: Rate) -> Nulls:
-        return Nulls(self.columns, rate)
+    def request(self, rate: Rate) -> Aggregate:
+        return aggregates.Nulls(self.columns, rate)
 
     def estimate(self, summary: Any, confidence: float) -> Estimate:
         counts = summary.missing, summary.sampled_rows, summary.rows

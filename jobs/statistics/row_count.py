@@ -4,8 +4,9 @@ from dataclasses import replace
 from typing import Any, Self
 
 from ... import estimators
-from ...connectors.expressions.tree import Computed, Family, Literal
-from ...connectors.requests import EVERY_ROW, Nulls, Rate
+from ...connectors import aggregates
+from ...connectors.expressions.tree import TRUE, Computed
+from ...connectors.plan import EVERY_ROW, Aggregate, Rate
 from ...estimators.errors import OptionError
 from ...estimators.result import Estimate, exact_estimate
 from ..arguments import Cols
@@ -24,7 +25,7 @@ class RowCount(Statistic):
             raise OptionError('row_count takes no column; in a check, write "*"')
         if not connector.capabilities.nulls:
             return replace(self, columns=(connector.columns()[0].label,))
-        return replace(self, columns=(Computed("every row", Literal(True, Family.BOOLEAN)),))
+        return replace(self, columns=(Computed("every row", TRUE),))
 
     def known(self, connector: Any) -> Any:
         rows, samples = connector.rows(), estimators.samples
@@ -33,8 +34,8 @@ class RowCount(Statistic):
             None if rows is None else samples.NullSample(rows=rows, sampled_rows=rows, route=route)
         )
 
-    def request(self, rate: Rate) -> Nulls:
-        return Nulls(self.columns, EVERY_ROW)
+    def request(self, rate: Rate) -> Aggregate:
+        return aggregates.Nulls(self.columns, EVERY_ROW)
 
     def estimate(self, summary: Any, confidence: float) -> Estimate:
         return exact_estimate(summary.rows, rows=summary.rows, confidence=confidence)

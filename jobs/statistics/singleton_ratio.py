@@ -3,7 +3,8 @@
 from typing import Any
 
 from ... import estimators
-from ...connectors.requests import Count, Rate
+from ...connectors import aggregates
+from ...connectors.plan import Aggregate, Rate
 from ...estimators.result import Estimate
 from .base import Statistic
 
@@ -14,8 +15,8 @@ class SingletonRatio(Statistic):
     name = "singleton_ratio"
     share = True
 
-    def request(self, rate: Rate) -> Count:
-        return Count(self.columns, rate)
+    def request(self, rate: Rate) -> Aggregate:
+        return aggregates.Count(self.columns, rate)
 
     def estimate(self, summary: Any, confidence: float) -> Estimate:
         return estimators.singletons.estimate_singleton_ratio(summary, confidence=confidence)

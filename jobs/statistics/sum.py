@@ -4,7 +4,8 @@ from dataclasses import dataclass, replace
 from typing import Any, Self
 
 from ... import estimators
-from ...connectors.requests import EVERY_ROW, Label, Rate, Sum
+from ...connectors import aggregates
+from ...connectors.plan import EVERY_ROW, Aggregate, Label, Rate
 from ...estimators.errors import OptionError
 from ...estimators.result import Estimate
 from ..arguments import Cols, resolve_column
@@ -53,15 +54,15 @@ class Total(Statistic):
             return bound
         return replace(bound, weights=resolve_column(connector, self.weights, "weights"))
 
-    def request(self, rate: Rate) -> Sum:
+    def request(self, rate: Rate) -> Aggregate:
         [column] = self.columns
         if self.sizes is None:
             # With weights this is the pilot: at scale 0 they are only checked and added up.
-            return Sum(column, rate, self.weights)
+            return aggregates.Sum(column, rate, self.weights)
         rows, weight = self.sizes
         if (share := rate.at(rows)) >= 1 or not weight:
-            return Sum(column, EVERY_ROW)
-        return Sum(column, Rate(share), self.weights, share * rows / weight)
+            return aggregates.Sum(column, EVERY_ROW)
+        return aggregates.Sum(column, Rate(share), self.weights, share * rows / weight)
 
     def advance(self, summary: Any, confidence: float, seed: int) -> Estimate | Stage:
         if self.weights is None or self.sizes is not None:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Self
 
+from ...connectors import aggregates
 from ...connectors.expressions.tree import (
     FLOATS,
     LOOSE,
@@ -16,10 +17,9 @@ from ...connectors.expressions.tree import (
     Ref,
     can_match,
 )
-from ...connectors.requests import Join, Label, Rate
+from ...connectors.plan import Aggregate, Label, Rate
 from ...estimators.errors import OptionError
 from ..arguments import Cols, family_of, resolve_columns
-from ..expressions import with_computed
 from .base import Round, Statistic
 
 SAMPLE_ROWS = 200_000
@@ -31,7 +31,7 @@ class TwoTables(Statistic):
     counts: ClassVar[bool]
 
     other: Any = None
-    """Its connector."""
+    """Its Selection."""
     other_columns: Cols = None
     routed: bool = True
 
@@ -41,19 +41,20 @@ class TwoTables(Statistic):
     def on(self, connector: Any, cols: Cols) -> Self:
         ours = resolve_columns(connector, cols)
         theirs = resolve_columns(
-            self.other, cols if self.other_columns is None else self.other_columns
+            self.other.connector, cols if self.other_columns is None else self.other_columns
         )
         if len(ours) != len(theirs):
             raise OptionError(f"the keys have {len(ours)} and {len(theirs)} columns; give as many")
-        pairs = [_matched(connector, a, self.other, b) for a, b in zip(ours, theirs, strict=True)]
+        pairs = [
+            _matched(connector, a, self.other.connector, b)
+            for a, b in zip(ours, theirs, strict=True)
+        ]
         ours, theirs = zip(*pairs, strict=True)
-        return replace(
-            self, columns=ours, other=with_computed(self.other, theirs), other_columns=theirs
-        )
+        return replace(self, columns=ours, other_columns=theirs)
 
-    def request(self, rate: Rate) -> Join:
+    def request(self, rate: Rate) -> Aggregate:
         theirs: Any = self.other_columns
-        return Join(self.columns, rate, self.other, theirs, self.counts, self.routed)
+        return aggregates.Join(self.columns, rate, self.other, theirs, self.counts, self.routed)
 
     def first_round(self, rows: int | None, in_memory: bool, confidence: float) -> Round:
         return Round(self.default_rate())

@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from ... import estimators
-from ...connectors.requests import DEFAULT_RATE, Count, Rate
+from ...connectors import aggregates
+from ...connectors.plan import DEFAULT_RATE, Aggregate, Rate
 from .base import Round, Stage, Statistic, option
 
 
@@ -24,8 +25,8 @@ class UniformityTest(Statistic):
     def __post_init__(self) -> None:
         estimators.collision.tester.check_tester(self.domain_size, self.epsilon, 0.5)
 
-    def request(self, rate: Rate) -> Count:
-        return Count(self.columns, rate, limit=None)
+    def request(self, rate: Rate) -> Aggregate:
+        return aggregates.Count(self.columns, rate, limit=None)
 
     def first_round(self, rows: int | None, in_memory: bool, confidence: float) -> Round:
         size = self._draws(confidence)[1]

@@ -6,7 +6,7 @@ import polars as pl
 import pytest
 
 import dfestimate
-from dfestimate.connectors.local import group_counts
+from dfestimate.connectors.aggregates import group_counts
 
 FRAME = pd.DataFrame({"x": [1, 2, 2, None], "t": ["a", "b", "b", "c"], "a b": [1, 1, 1, 1]})
 

@@ -9,10 +9,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.stats import binomtest
 
+from dfestimate.connectors.aggregates import Count, Sum
 from dfestimate.connectors.local.part import ArrowPart
-from dfestimate.connectors.local.plan import Plan
+from dfestimate.connectors.local.pipeline import Pipeline
 from dfestimate.connectors.local.sketches.bottom_k import BottomK, merge
-from dfestimate.connectors.requests import EVERY_ROW, Count, Rate, Sum
+from dfestimate.connectors.plan import EVERY_ROW, Measure, Rate
 
 seeded = settings(derandomize=True, deadline=None, max_examples=100, database=None)
 hashes = st.lists(st.integers(0, 30) | st.integers(2**64 - 5, 2**64 - 1), max_size=30)
@@ -25,6 +26,10 @@ def sketch(values, limit):
 
 def plain(state):
     return state.hashes.tolist(), state.counts.tolist(), state.threshold
+
+
+def pipeline_of(aggregates, seed):
+    return Pipeline.of(list(map(Measure, aggregates)), seed, None, lambda: "x")
 
 
 def part(values):
@@ -55,7 +60,7 @@ def test_state_holds_the_lowest_hashes_with_their_full_counts(values, limit):
     st.integers(1, 4),
 )
 def test_partitions_and_shards_do_not_change_a_full_count(parts, shards):
-    plan = Plan.of_rows([Count(("x",), EVERY_ROW, limit=None), Sum("x", EVERY_ROW)], 1, None)
+    plan = pipeline_of([Count(("x",), EVERY_ROW, limit=None), Sum("x", EVERY_ROW)], 1)
     split = [plan.split(plan.chunk(part(values), i), shards) for i, values in enumerate(parts)]
     count, total = plan.join([plan.finalize(plan.combine(s)) for s in zip(*split, strict=True)])
     present = [value for values in parts for value in values if value is not None]
@@ -65,7 +70,7 @@ def test_partitions_and_shards_do_not_change_a_full_count(parts, shards):
 
 
 def test_partitions_of_unequal_rates_merge_to_one_rate():
-    plan = Plan.of_rows([Count(("x",), Rate(rows=2000))], 2, None)
+    plan = pipeline_of([Count(("x",), Rate(rows=2000))], 2)
     # The small partition is first drawn whole, and the large one at 2,000 / 19,000.
     small, large = part([0] * 1000), part(range(1, 19_001))
     [sample] = plan.finalize(plan.combine([plan.chunk(small, 0), plan.chunk(large, 1)]))
@@ -75,7 +80,7 @@ def test_partitions_of_unequal_rates_merge_to_one_rate():
 
 
 def test_thinned_state_is_bounded_and_unbiased():
-    plan = Plan.of_rows([Count(("x",), EVERY_ROW, limit=4000)], 3, None)
+    plan = pipeline_of([Count(("x",), EVERY_ROW, limit=4000)], 3)
     states = [plan.chunk(part(range(i * 10_000, i * 10_000 + 20_000)), i) for i in range(9)]
     merged = plan.combine(states)
     assert max(map(plan.size, [*states, merged])) == 4000

@@ -5,7 +5,7 @@ import pytest
 from scipy.stats import binomtest, chi2
 
 from dfestimate.connectors.local.sampler import random_stream, sample_positions
-from dfestimate.connectors.requests import DEFAULT_RATE
+from dfestimate.connectors.plan import DEFAULT_RATE
 
 
 @pytest.mark.parametrize("rate", [0.004, 0.1, 0.39, 0.7])

@@ -9,8 +9,9 @@ import pytest
 from pyarrow import csv
 
 import dfestimate
+from dfestimate.connectors.aggregates import Count
 from dfestimate.connectors.local.frames.arrow import ArrowConnector
-from dfestimate.connectors.requests import EVERY_ROW, Count
+from dfestimate.connectors.plan import EVERY_ROW
 from dfestimate.estimators.cardinality import estimate_distinct
 
 ROWS = 1_200_000

@@ -10,9 +10,9 @@ import pyarrow.parquet as pq
 import pytest
 
 import dfestimate
+from dfestimate.connectors.aggregates import Count, Sum
 from dfestimate.connectors.files.parquet.pages.headers import indexed_pages, parse_header
 from dfestimate.connectors.files.parquet.pages.thrift import MalformedError
-from dfestimate.connectors.requests import Count, Sum
 from dfestimate.connectors.sources import connect
 
 ROWS = 400_000

@@ -1,16 +1,18 @@
 """Missing rows are counted without a hash, on every engine."""
 
+from dataclasses import dataclass
+
 import numpy as np
 import pyarrow as pa
 import pytest
 
 from dfestimate import OptionError
-from dfestimate.connectors.local import counts
-from dfestimate.extensions import Count
+from dfestimate.connectors.local.hashing import keys
+from dfestimate.extensions import Aggregate
 
 
 def test_null_ratio_equals_a_plain_count(engine, monkeypatch):
-    monkeypatch.setattr(counts, "hash_key", None)
+    monkeypatch.setattr(keys, "hash_values", None)
     rows = np.arange(6000)
     x, y = pa.array(rows, mask=rows % 4 == 0), pa.array(rows.astype(str), mask=rows % 3 == 0)
     whole = pa.table({"x": x, "y": y, "row": rows})
@@ -28,9 +30,10 @@ def test_nan_is_missing(engine):
     assert engine({"x": [1.0, float("nan"), None, 2.0]}).null_ratio("x").value == 0.5
 
 
-def test_a_request_without_a_handler_is_refused(engine):
-    class Median(Count):
-        pass
+def test_an_aggregate_without_a_form_is_refused(engine):
+    @dataclass(frozen=True)
+    class Median(Aggregate):
+        columns: tuple
 
     connector = engine({"x": [1]})._connector
     with pytest.raises(OptionError, match="cannot answer a Median"), connector.snapshot():

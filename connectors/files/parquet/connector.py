@@ -1,51 +1,48 @@
 """Parquet files, whose row groups are blocks."""
 
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from copy import copy
 from dataclasses import replace
-from datetime import date
 from functools import cached_property, partial
 from itertools import chain
 from typing import Any
 
 import pyarrow as pa
 
-from ....estimators.errors import DataError
-from ....estimators.samples import Ends, Footer, Route, SumSample
-from ...base import BlockResult, Capabilities, Column, Connector, Result, choose_blocks, only
-from ...expressions.tree import TIMES, View
-from ...local.blocks import Layout
+from ....estimators.samples import Footer, Route, SumSample
+from ...aggregates import Nulls
+from ...base import Column, Connector, choose_blocks, count_pass
+from ...expressions.tree import Computed, Node, any_of
 from ...local.part import Part
-from ...local.plan import Plan
-from ...local.sketches.value_sets import OutsideSpanError
-from ...local.stream import run
-from ...requests import (
+from ...local.pipeline import Pipeline
+from ...local.reduction import BlockChoice, Locale
+from ...local.sketches.value_sets import Span
+from ...local.stream import Fold, run_with_hints
+from ...plan import (
     EVERY_ROW,
     SKETCH_LIMIT,
     STATE_LIMIT,
-    Count,
-    Extremes,
+    Aggregate,
     Label,
-    Nulls,
+    Measure,
     Request,
-    Sum,
-    is_bounded,
-    with_room,
+    answered,
 )
 from ..columns import describe
 from ..connector import FileConnector
 from ..listing.files import Files
 from ..listing.partitions import typed_keys
 from ..proofs.columns import Piece, StoredColumn
+from ..proofs.parts import ChunksPart, FooterPart, ProvingPart, RowsNeededError
 from ..proofs.row_groups import prune_groups
-from ..proofs.writers import is_known
 from .file import ParquetFile
 from .pages.blocks import PagedConnector
-from .parts import ROWS_PER_PART, BatchPart, ChunksPart, GroupPart, cut_groups
+from .parts import ROWS_PER_PART, BatchPart, GroupPart, cut_groups
 from .table import open_table
 
 # A row group beyond this is read in batches, so that memory stays bounded.
-_LARGEST_WHOLE_GROUP = 2**22
+_LARGEST_GROUP = 2**22
 _MOST_DICTIONARY_VALUES = 2**22
 # Columns are read apart anyway, so more passes cost nothing and bound the memory of the sets.
 _SETS_PER_PASS = 4
@@ -56,13 +53,12 @@ Opener = Callable[[ParquetFile, list[int]], Part]
 class ParquetConnector(FileConnector):
     """Files may differ in their columns and types. A column that a file lacks is null there."""
 
-    capabilities = Capabilities(nulls=True, decodes=True)
     room = SKETCH_LIMIT
-    """The values that a set keeps at the least."""
 
     def __init__(self, files: Files) -> None:
         self.files, self.notes = files, files.notes
         self._columns: dict[Label, StoredColumn] = {}
+        self._known: dict[Measure, Any] = {}
 
     @cached_property
     def _table(self) -> tuple[list[ParquetFile], dict[str, str]]:
@@ -105,31 +101,29 @@ class ParquetConnector(FileConnector):
             for file, values in zip(self.opened, keys, strict=True)
         )
 
-    def view(self, view: View) -> Connector:
-        table, rest = self, view.where
-        if view.where is not None:
-            opened, rest = prune_groups(self.opened, view.where)
-            table = self._with_table((opened, self._table[1]))
-        if rest is None and not view.computed:
-            return table
-        return FileConnector.view(table, View(rest, view.computed))
+    def narrow(self, where: Node) -> "tuple[ParquetConnector, Node | None]":
+        if not self.shortcuts:
+            return self, where
+        opened, rest = prune_groups(self.opened, where)
+        return self._with_table((opened, self._table[1])), rest
 
     def _with_table(
         self, table: tuple[list[ParquetFile], dict[str, str]] | None
     ) -> "ParquetConnector":
         other = copy(self)
-        other._columns = {}
+        other._columns, other._known = {}, {}
         for cached in ("_table", "_groups", "_described"):
             vars(other).pop(cached, None)
         if table is not None:
             other._table = table
         return other
 
-    def execute(self, plan: Plan) -> list[Any]:
-        return self.reduce(plan, self._pieces())
-
     def parts_of(self, place: int, labels: Sequence[Label]) -> Iterator[Callable[[], Part]]:
-        return file_parts(self.opened[place], labels)
+        return file_parts(self.opened[place], labels, self.opener)
+
+    @property
+    def opener(self) -> Opener:
+        return ProvingPart if self.shortcuts else GroupPart
 
     def reading_of(self, place: int) -> object:
         file = self.opened[place]
@@ -140,7 +134,7 @@ class ParquetConnector(FileConnector):
         ids = [pa.schema([("c", kind)]).serialize().to_pybytes() for kind in nested]
         return columns, keys, list(file.ranges), ids
 
-    def _pieces(self) -> list[Piece]:
+    def pieces(self) -> list[Piece]:
         return [(f, run) for f in self.opened for run in cut_groups(f.groups, f.stored_rows)]
 
     def stored(self, label: Label) -> StoredColumn:
@@ -148,66 +142,106 @@ class ParquetConnector(FileConnector):
             self._columns[label] = StoredColumn(self.opened, str(label))
         return self._columns[label]
 
-    def whole(self, request: Request) -> Connector | None:
-        if is_bounded(request) or self.rows() <= STATE_LIMIT:
-            return self
-        if len(request.labels) > 1:
-            return None
-        column = self.stored(request.labels[0])
-        return self if column.has_few_values or (_is_light(request) and column.listed) else None
-
     def most_values(self, label: Label) -> int | None:
-        return self.stored(label).most_values()
+        return self.stored(label).most_values() if self.shortcuts else None
 
-    def skips_rows(self, request: Request) -> bool:
-        """Whether footers and dictionaries are likely to answer it."""
-        return _is_light(request) and self.stored(request.labels[0]).is_settled(request)
+    def favours_every_row(self, measure: Measure) -> bool:
+        if super().favours_every_row(measure):
+            return True
+        if not (self.shortcuts and measure.plain and len(measure.labels) == 1):
+            return False
+        return self.stored(measure.labels[0]).has_few_values or self.skips_rows(measure)
 
-    def scan(self, requests: Sequence[Request], seed: int) -> list[Result | DataError]:
-        decoded = {label for r in requests if not _is_light(r) for label in r.labels}
-        answers: dict[Request, Any] = {}
-        passes: list[list[Request]] = [[]]
-        for request in requests:
-            if isinstance(request, Extremes) and (ends := self._ends(request.column)):
-                answers[request] = ends
+    def knows(self, measure: Measure) -> bool:
+        """Tried on parts that refuse to read a page. What they find is kept for `scan`."""
+        aggregate = measure.aggregate
+        if not (self.shortcuts and aggregate.cached and aggregate.work < 1):
+            return self.skips_rows(measure) and self._routes(measure) <= {Route.METADATA}
+        if measure not in self._known:
+            self._known[measure], fold = None, Fold(self.pipeline([measure], 0))
+            with suppress(RowsNeededError):
+                for position, piece in enumerate(self.pieces()):
+                    fold.add(fold.pipeline.chunk(FooterPart(*piece), position))
+                [self._known[measure]] = fold.pipeline.finalize(fold.result())
+        return self._known[measure] is not None
+
+    def skips_rows(self, measure: Measure) -> bool:
+        """Whether footers and dictionaries are likely to list all that it needs."""
+        return self._is_light(measure) and self.stored(measure.labels[0]).listed
+
+    def _routes(self, measure: Measure) -> set[Route]:
+        return set(self.stored(measure.labels[0]).routes)
+
+    def _is_light(self, measure: Measure) -> bool:
+        """Whether a list of one column's values would answer it."""
+        own = measure.aggregate
+        listing = isinstance(own, Nulls) or (measure.is_set and not getattr(own, "proven", False))
+        single = measure.plain and len(own.labels) == 1 and own.uniform_rate == EVERY_ROW
+        return self.shortcuts and listing and single
+
+    def roomy(self, measure: Measure, among: int) -> Measure:
+        if not measure.plain:
+            return super().roomy(measure, among)
+        room = STATE_LIMIT if self.rows() <= STATE_LIMIT else self.room
+        room = _MOST_DICTIONARY_VALUES if self.skips_rows(measure) else room
+        return measure.asking(measure.aggregate.with_room(room))
+
+    def scan(self, requests: Sequence[Request], seed: int) -> list[Any]:
+        measures = list(map(Measure.of, requests))
+        unknown = [measure for measure in measures if not self.knows(measure)]
+        if unknown:
+            count_pass()
+        answers = {m: found for m in measures if (found := self._known.get(m)) is not None}
+        rest = [measure for measure in dict.fromkeys(measures) if measure not in answers]
+        where = any_of([measure.where for measure in rest])
+        table = self if where is None else self.narrow(where)[0]
+        for batch, pieces, opener in table._readings(rest):
+            pipeline = table.pipeline([self.roomy(m, len(batch)) for m in batch], seed)
+            answers.update(zip(batch, table.reduce(pipeline, pieces, opener), strict=True))
+        return [self._with_range(measure, answers[measure]) for measure in measures]
+
+    def _readings(
+        self, measures: Sequence[Measure]
+    ) -> Iterator[tuple[list[Measure], list[Piece], Opener]]:
+        """The measures that are read together. No column is decoded for two of these."""
+        decoded = {label for m in measures if not self._is_light(m) for label in m.sources}
+        apart = all(measure.plain and len(measure.labels) == 1 for measure in measures)
+        batches: list[list[Measure]] = [[]]
+        for measure in measures:
+            label = measure.labels[0]
+            if self.skips_rows(measure) or (self._is_light(measure) and label not in decoded):
+                yield [measure], self.stored(label).pieces(measure.is_set), ChunksPart
                 continue
-            if self.skips_rows(request) or (
-                _is_light(request) and request.labels[0] not in decoded
-            ):
-                pieces = self.stored(request.labels[0]).pieces(request)
-                [answers[request]] = self._pass([request], seed, pieces, ChunksPart)
-                continue
-            if _is_set(request) and sum(map(_is_set, passes[-1])) == _SETS_PER_PASS:
-                passes.append([])
-            passes[-1].append(request)
-        for batch in filter(None, passes):
-            pieces = self._pieces()
-            answers.update(zip(batch, self._pass(batch, seed, pieces, GroupPart), strict=True))
-        for request, result in answers.items():
-            if isinstance(request, Sum) and isinstance(result, SumSample) and result.strata:
-                answers[request] = replace(result, value_range=self._value_range(request.column))
-        return [answers[request] for request in requests]
+            full = apart and sum(each.is_set for each in batches[-1]) >= _SETS_PER_PASS
+            batches += [[]] if full and batches[-1][-1].labels != measure.labels else []
+            batches[-1].append(measure)
+        yield from ((batch, self.pieces(), self.opener) for batch in batches if batch)
 
-    def _pass(
-        self, requests: Sequence[Request], seed: int, pieces: list[Piece], opener: Opener
-    ) -> list[Any]:
-        room = max(self.room, STATE_LIMIT if self.rows() <= STATE_LIMIT else 0)
-        sets = [self.stored(r.labels[0]) if _is_light(r) and _is_set(r) else None for r in requests]
-        roomy = [
-            with_room(request, _MOST_DICTIONARY_VALUES if column and column.listed else room)
-            for request, column in zip(requests, sets, strict=True)
-        ]
-        plan = Plan.of_rows(roomy, seed, self.rows())
-        try:
-            return self.reduce(plan.within([c.span() if c else None for c in sets]), pieces, opener)
-        except OutsideSpanError:
-            return self.reduce(plan, pieces, opener)
+    def execute(self, pipeline: Pipeline) -> list[Any]:
+        count_pass()
+        return self.reduce(pipeline, self.pieces(), self.opener)
 
-    def reduce(self, plan: Plan, pieces: list[Piece], opener: Opener = GroupPart) -> list[Any]:
-        """Run the plan on these row groups. A subclass may do so elsewhere."""
-        whole = plan.by_blocks or opener is ChunksPart
-        loaders = ([partial(opener, *p)] if whole else _loaders(plan.labels, *p) for p in pieces)
-        return run(plan, chain.from_iterable(loaders))
+    def reduce(self, pipeline: Pipeline, pieces: list[Piece], opener: Opener) -> list[Any]:
+        """Run the pipeline on these row groups. A subclass may do so elsewhere."""
+
+        def loaders() -> Iterator[Callable[[], Part]]:
+            if pipeline.by_blocks or opener is ChunksPart:
+                return (partial(opener, *piece) for piece in pieces)
+            return chain.from_iterable(_loaders(pipeline.labels, *p, opener) for p in pieces)
+
+        def span(label: Label) -> Span | None:
+            if isinstance(label, Computed):
+                return None
+            column = self.stored(label)
+            return None if opener is ChunksPart and column.is_short_list else column.span()
+
+        def ordered(label: Label) -> bool:
+            sliced = any(rows > _LARGEST_GROUP for file in self.opened for rows in file.stored_rows)
+            return not (sliced or isinstance(label, Computed)) and self.stored(label).is_ordered()
+
+        return run_with_hints(
+            pipeline, loaders, Locale(span, ordered) if self.shortcuts else Locale()
+        )
 
     def in_pages(self, labels: Sequence[Label]) -> Connector | None:
         if any(len(file.groups) < len(file.stored_rows) for file in self.opened):
@@ -218,43 +252,30 @@ class ParquetConnector(FileConnector):
     def blocks(self) -> int:
         return len(self._groups)
 
-    def scan_blocks(self, request: Count | Sum, read: int, seed: int) -> BlockResult:
-        chosen = choose_blocks(self.blocks(), read, seed)
-        plan = Plan.of_blocks(request, seed, Layout(self.blocks(), read, self.rows()))
-        groups = [self._groups[block] for block in chosen]
-        result = only(self.reduce(plan, [(file, [group]) for file, group in groups]))
-        footers = self._footers(plan.labels[0], set(chosen)) if len(plan.labels) == 1 else ()
-        blocks: BlockResult = replace(result, footers=footers)
-        return blocks
+    def scan_blocks(self, request: Aggregate, read: int, seed: int) -> Any:
+        chosen, labels = choose_blocks(self.blocks(), read, seed), request.labels
+        pipeline = Pipeline.of_blocks(request, seed, BlockChoice(self.blocks(), read, self.rows()))
+        pieces = [(file, [group]) for file, group in map(self._groups.__getitem__, chosen)]
+        result = answered(self.reduce(pipeline, pieces, GroupPart)[0])
+        return replace(result, footers=() if labels[1:] else self._footers(labels[0], set(chosen)))
 
     def _footers(self, label: Label, chosen: set[int]) -> tuple[Footer, ...]:
         return tuple(
             file.footer(str(label), group, block in chosen)
-            for block, (file, group) in enumerate(self._groups)
+            for block, (file, group) in enumerate(self._groups if self.shortcuts else ())
         )
 
-    def _ends(self, label: Label) -> Ends | None:
-        """From the footers, for types whose bounds no writer cuts short."""
-        family = next((column.family for column in self.columns() if column.label == label), None)
-        if family not in TIMES or not all(is_known(file.metadata) for file in self.opened):
-            return None
-        footers = [footer for footer in self._footers(label, set()) if footer.rows]
-        held = [footer for footer in footers if footer.missing != footer.rows]
-        ends = [end for footer in held for end in (footer.minimum, footer.maximum)]
-        kinds = {(type(end), getattr(end, "tzinfo", None) is None) for end in ends}
-        if len(kinds) != 1 or not isinstance(ends[0], date) or self.files.deleted:
-            return None
-        if any(footer.missing is None for footer in footers):
-            return None
-        rows, missing = self.rows(), sum(footer.missing or 0 for footer in footers)
-        sizes = {"rows": rows, "sampled_rows": rows, "missing": missing}
-        return Ends(**sizes, least=min(ends), greatest=max(ends), route=Route.METADATA)
-
-    def _value_range(self, label: Label) -> tuple[float, float] | None:
-        footers = [f for f in self._footers(label, set()) if f.rows and f.missing != f.rows]
+    def _with_range(self, measure: Measure, summary: Any) -> Any:
+        """The footers' ends make the bounds of a sampled sum guaranteed."""
+        if not (isinstance(summary, SumSample) and summary.strata and measure.plain):
+            return summary
+        footers = [
+            f for f in self._footers(measure.labels[0], set()) if f.rows and f.missing != f.rows
+        ]
         if not footers or any(f.minimum is None or f.maximum is None for f in footers):
-            return None
-        return min(float(f.minimum) for f in footers), max(float(f.maximum) for f in footers)
+            return summary
+        ends = min(float(f.minimum) for f in footers), max(float(f.maximum) for f in footers)
+        return replace(summary, value_range=ends)
 
 
 def _repeats(file: ParquetFile, label: str, text: str | None) -> bool:
@@ -271,26 +292,18 @@ def _repeats(file: ParquetFile, label: str, text: str | None) -> bool:
     )
 
 
-def _is_set(request: Request) -> bool:
-    return isinstance(request, Count) and not request.frequencies
-
-
-def _is_light(request: Request) -> bool:
-    """Whether it might be answered without the rows."""
-    counts = _is_set(request) or isinstance(request, Nulls)
-    return counts and len(request.labels) == 1 and request.uniform_rate == EVERY_ROW
-
-
-def file_parts(file: ParquetFile, labels: Sequence[Label]) -> Iterator[Callable[[], Part]]:
+def file_parts(
+    file: ParquetFile, labels: Sequence[Label], opener: Opener
+) -> Iterator[Callable[[], Part]]:
     for groups in cut_groups(file.groups, file.stored_rows):
-        yield from _loaders(labels, file, groups)
+        yield from _loaders(labels, file, groups, opener)
 
 
 def _loaders(
-    labels: Sequence[Label], file: ParquetFile, groups: list[int]
+    labels: Sequence[Label], file: ParquetFile, groups: list[int], opener: Opener
 ) -> Iterator[Callable[[], Part]]:
-    if all(file.stored_rows[group] <= _LARGEST_WHOLE_GROUP for group in groups):
-        yield partial(GroupPart, file, groups)
+    if all(file.stored_rows[group] <= _LARGEST_GROUP for group in groups):
+        yield partial(opener, file, groups)
         return
     for group in groups:
         for batch in file.batches(group, list(map(str, labels)), ROWS_PER_PART):

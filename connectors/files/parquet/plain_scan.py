@@ -5,13 +5,13 @@ from collections.abc import Callable, Sequence
 import pyarrow as pa
 
 from ....estimators.errors import SourceError
-from ...requests import STATE_LIMIT, Label, Request
+from ...plan import STATE_LIMIT, Label, Measure
 from .connector import ParquetConnector
 
 MOST_FILES = 2000
 """Beyond these, the cluster reads the footers sooner than the client would."""
 MOST_BYTES = 2**30
-"""Of one column as stored, that the client will decode."""
+"""Of the columns as stored, that the client will decode in one pass."""
 
 Matches = Callable[[pa.DataType, bool], bool]
 """Whether the frame reads this type unchanged. The flag says that it comes from a folder's name."""
@@ -42,13 +42,12 @@ class PlainFiles(ParquetConnector):
             matches(kind, folder) for kind, folder in kinds if not (folder and kind == pa.null())
         )
 
-    def fits_the_client(self, request: Request) -> bool:
-        if self.skips_rows(request):
-            return self.stored(request.labels[0]).dictionary_bytes <= MOST_BYTES
-        return self.fits(request.labels)
-
-    def fits(self, labels: Sequence[Label]) -> bool:
-        return sum(self.stored(label).stored_bytes for label in labels) <= MOST_BYTES
+    def fits_the_client(self, measures: Sequence[Measure]) -> bool:
+        unknown = [measure for measure in measures if not self.knows(measure)]
+        listed = {measure.labels[0] for measure in unknown if self.skips_rows(measure)}
+        decoded = {label for m in unknown if not self.skips_rows(m) for label in m.sources}
+        size = sum(self.stored(label).dictionary_bytes for label in listed)
+        return size + sum(self.stored(label).stored_bytes for label in decoded) <= MOST_BYTES
 
 
 def _by_spark(schema: pa.Schema) -> bool:

@@ -2,20 +2,20 @@
 
 from collections.abc import Sequence
 from functools import cached_property
+from itertools import pairwise
 
 import pyarrow as pa
 
 from ....estimators.samples import Route
 from ...local.domains import most_of_type
 from ...local.sketches.value_sets import Span
-from ...requests import Nulls, Request
 from ..parquet.file import ParquetFile
-from ..parquet.parts import ROWS_PER_PART, counts_nulls, cut_groups, first_route
+from ..parquet.parts import ROWS_PER_PART, cut_groups
+from .parts import counts_nulls, first_route
 
 Piece = tuple[ParquetFile, list[int]]
 """Row groups of one file that are read together."""
 
-_WIDEST_SPAN = 2**27
 _FEW_VALUES_BYTES = 2**24
 # A DenseSet takes this long to set up and count, in bytes of dictionary that could be hashed.
 _DENSE_FROM_BYTES = 2**20
@@ -57,18 +57,16 @@ class StoredColumn:
         rows = sum(chunk.rows for _, chunk in self.chunks)
         return self.listed and self.dictionary_bytes <= min(_FEW_VALUES_BYTES, rows // 2)
 
-    def is_settled(self, request: Request) -> bool:
-        """Whether a count of its nulls or values is likely to decode no row."""
-        counted = not self.opaque and all(counts_nulls(f, self.label, c) for f, c in self.chunks)
-        return self.listed or (isinstance(request, Nulls) and counted)
-
     @property
     def stored_bytes(self) -> int:
-        whole = sum(file.size for file in self.opaque)
-        return whole + sum(chunk.stop - chunk.start for _, chunk in self.chunks)
+        unlisted = sum(file.size for file in self.opaque)
+        return unlisted + sum(chunk.stop - chunk.start for _, chunk in self.chunks)
 
-    def pieces(self, request: Request) -> list[Piece]:
-        """A chunk weighs what must be read of it, so a file's dictionaries go together."""
+    def pieces(self, values: bool) -> list[Piece]:
+        """A chunk weighs what must be read of it, so a file's dictionaries go together.
+
+        Without `values`, only its nulls are wanted.
+        """
         costs = {
             file: list(map(float, file.stored_rows))
             if file in self.opaque
@@ -76,22 +74,36 @@ class StoredColumn:
             for file in self.files
         }
         for (file, chunk), route in zip(self.chunks, self.routes, strict=True):
-            if not (isinstance(request, Nulls) and counts_nulls(file, self.label, chunk)):
+            if values or not counts_nulls(file, self.label, chunk):
                 listing = chunk.dictionary_bytes / 2 + chunk.rows / 256
                 costs[file][chunk.group] = chunk.rows if route is Route.ROWS else listing
         return [(f, run) for f, own in costs.items() for run in cut_groups(f.groups, own)]
 
     def span(self) -> Span | None:
         """Its range, if that is narrow enough, and its rows many enough, for a DenseSet."""
-        if self.listed and self.dictionary_bytes < _DENSE_FROM_BYTES:
-            return None
         constants = any(self._constant(file).is_valid for file in self.files)
         if constants or not (ends := self._ends()):
             return None
         span = Span(min(low for low, _ in ends), max(high for _, high in ends))
         rows = sum(chunk.rows for _, chunk in self.chunks)
-        narrow = span.size <= min(_WIDEST_SPAN, 16 * rows) and max(-span.low, span.high) < 2**62
+        narrow = span.size <= 16 * rows and max(-span.low, span.high) < 2**62
         return span if narrow else None
+
+    @property
+    def is_short_list(self) -> bool:
+        """Whether hashing its dictionaries takes less time than to set up a DenseSet."""
+        return self.listed and self.dictionary_bytes < _DENSE_FROM_BYTES
+
+    def is_ordered(self) -> bool:
+        """Whether it has no null, and runs of row groups share only the values at their ends."""
+        complete = all(self.label in file.columns for file in self.files if file.groups)
+        if not (complete and self._ends()) or any(chunk.nulls != 0 for _, chunk in self.chunks):
+            return False
+        by_file: dict[ParquetFile, list[int]] = {}
+        for file, chunk in self.chunks:
+            by_file.setdefault(file, []).extend(chunk.ends or ())
+        ends = (end for own in sorted(by_file.values()) for end in own)
+        return all(a <= b for a, b in pairwise(ends))
 
     def most_values(self) -> int | None:
         constants = len({value for f in self.files if (value := self._constant(f)).is_valid})

@@ -8,14 +8,17 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import types
 
+from ....estimators.errors import DataError
 from ....estimators.samples import Route
-from ...local.part import Entries, Values
+from ...expressions.tree import Node
+from ...local.evaluating.evaluator import Evaluator
+from ...local.part import ArrowPart, Entries, Values
 from ..listing.ranges import RangeReader
 from ..parquet.file import ParquetFile, Stored
 from ..parquet.pages.chunks import Chunk
 from ..parquet.pages.copies import LARGEST_PAGE, as_data_page, decode_pages
 from ..parquet.pages.footer import CODED
-from ..parquet.pages.headers import data_pages, parse_header, read_header
+from ..parquet.pages.headers import Header, data_pages, parse_header, read_header
 from ..parquet.pages.thrift import MalformedError
 from .writers import Trust, trust
 
@@ -38,6 +41,22 @@ def from_dictionaries(
         # Arrow reads the chunks next, and names the damage if there is any.
         return [], list(chunks)
     return found, rest
+
+
+def true_of_entries(file: ParquetFile, label: str, chunks: Sequence[Chunk], rule: Node) -> bool:
+    """Whether a rule on one column holds for all that its dictionaries list, used or not."""
+    rest: list[Chunk] = []
+    try:
+        sharing = _read_pages(file, chunks, rest)
+        if rest:
+            return False
+        values = _decoded(file, file.columns[label], sharing)[1]
+        null = [pa.nulls(1, values.type)] * any(chunk.nulls for chunk in chunks)
+        entries = pa.table({label: pa.chunked_array([*values.chunks, *null])})
+        return bool(Evaluator(ArrowPart(entries)).mask(rule).all())
+    except (MalformedError, DataError):
+        # An entry that does not parse may be in no row.
+        return False
 
 
 def _read_pages(
@@ -76,9 +95,9 @@ def _is_coded(reader: RangeReader, chunk: Chunk, first: int, peeked: bytes) -> b
     return all(header.encoding in CODED for _, header in pages)
 
 
-def _entries(
+def _decoded(
     file: ParquetFile, column: Stored, sharing: dict[bytes, list[Chunk]]
-) -> Iterator[Entries]:
+) -> tuple[list[Header], Values]:
     headers = [parse_header(page) for page in sharing]
     chunks = [chunk for group in sharing.values() for chunk in group]
     if len({chunk.codec for chunk in chunks}) > 1 or not all(h.values for h in headers):
@@ -102,7 +121,14 @@ def _entries(
     if _plain_size(file.metadata, column, values) != sum(header.plain_size for header in headers):
         # A header that counts too few entries would lose the others silently.
         raise MalformedError
-    nulls = sum(chunk.nulls or 0 for chunk in chunks)
+    return headers, values
+
+
+def _entries(
+    file: ParquetFile, column: Stored, sharing: dict[bytes, list[Chunk]]
+) -> Iterator[Entries]:
+    headers, values = _decoded(file, column, sharing)
+    nulls = sum(chunk.nulls or 0 for group in sharing.values() for chunk in group)
     trusted = trust(file.metadata, column.leaves[0], column.field.name)
     if trusted is Trust.BUT_FOR_EMPTY_TEXT:
         sized = not types.is_decimal(values.type) and not types.is_fixed_size_binary(values.type)

@@ -1,17 +1,22 @@
-"""Leaves out the row groups that a predicate cannot match, and the conditions that all meet."""
+"""What footers show of a condition in row groups, and of a column's ends."""
 
+import datetime as dt
 from collections.abc import Sequence
 from contextlib import suppress
 from copy import copy
 from functools import partial
 
 from ....estimators.errors import DataError
-from ....estimators.samples import Footer
+from ....estimators.samples import Ends, Footer, Route
+from ...expressions.literals import literal_of
 from ...expressions.pruning import Outcomes, outcomes
-from ...expressions.tree import Node, Ref, all_of, conjuncts, labels_of
+from ...expressions.tree import TIMES, Family, Node, Ref, all_of, conjuncts, labels_of
 from ...local.evaluating.evaluator import Evaluator
+from ...local.families import family_of
 from ..connector import Constants
 from ..parquet.file import ParquetFile
+
+_EXACT_ENDS = (Family.INTEGER, Family.DECIMAL, *TIMES)
 
 
 def prune_groups(
@@ -25,7 +30,7 @@ def prune_groups(
         groups, file.groups = file.groups, []
         for group in groups:
             found = [
-                outcomes(node, partial(_footer, file, group))
+                in_group(file, group, node)
                 if known is None
                 else Outcomes(known[place], not known[place], False)
                 for node, known in zip(conditions, constant, strict=True)
@@ -35,6 +40,40 @@ def prune_groups(
                 open_ones |= {i for i, each in enumerate(found) if not each.always}
         kept.append(file)
     return kept, all_of([node for i, node in enumerate(conditions) if i in open_ones])
+
+
+def in_group(file: ParquetFile, group: int, condition: Node) -> Outcomes:
+    return outcomes(condition, partial(_footer, file, group))
+
+
+def ends_in(file: ParquetFile, groups: Sequence[int], label: str) -> Ends | None:
+    """For the types whose bounds no writer cuts short."""
+    stored = file.columns.get(label)
+    if stored is None or stored.int96 or (family := family_of(stored.type)) not in _EXACT_ENDS:
+        return None
+    footers = [file.footer(label, group, False) for group in groups if file.group_rows[group]]
+    held = [footer for footer in footers if footer.missing != footer.rows]
+    ends = [end for footer in held for end in (footer.minimum, footer.maximum)]
+    if any(each.missing is None for each in footers) or any(
+        literal_of(end).family is not family for end in ends
+    ):
+        return None
+    ends = [_to_microseconds(end) if isinstance(end, dt.datetime) else end for end in ends]
+    rows = sum(footer.rows for footer in footers)
+    return Ends(
+        rows=rows,
+        sampled_rows=rows,
+        missing=sum(footer.missing or 0 for footer in footers),
+        least=min(ends, default=None),
+        greatest=max(ends, default=None),
+        route=Route.METADATA,
+    )
+
+
+def _to_microseconds(time: dt.datetime) -> dt.datetime:
+    """As the rows would give it."""
+    time = time.astimezone(dt.UTC) if time.tzinfo else time
+    return dt.datetime.combine(time.date(), time.timetz())
 
 
 def _by_constants(files: Sequence[ParquetFile], node: Node) -> list[bool] | None:

@@ -13,8 +13,7 @@ from ....estimators.samples import Ints
 from ...base import Column
 from ...expressions.tree import Family
 from ...local.part import Part, Values, take_arrow
-from ...local.stream import StreamConnector
-from ...requests import Label
+from ...plan import Label
 from ..columns import spellings
 from ..connector import FileConnector
 from ..listing.files import Files
@@ -25,7 +24,7 @@ from .options import CsvOptions
 from .rows import RowParser
 
 
-class CsvConnector(FileConnector, StreamConnector):
+class CsvConnector(FileConnector):
     """Columns are matched by name. One that a file lacks is missing there."""
 
     typed_folders = False
@@ -150,6 +149,9 @@ class _CsvPart(Part):
             return take_arrow(self.table.column(str(self.places[label])), positions)
         constant = pa.scalar(self.constants.get(str(label)), pa.string())
         return pa.repeat(constant, self.rows if positions is None else len(positions))
+
+    def is_constant(self, label: Label) -> bool:
+        return label not in self.places
 
     def numbers(self, label: Label, positions: Ints | None) -> Values:
         layout, mark = self.parser.layout, self.parser.options.decimal

@@ -12,8 +12,7 @@ from ....estimators.samples import Ints
 from ...base import Column
 from ...local.hashing.keys import as_objects
 from ...local.part import Part, Values, take_arrow
-from ...local.stream import StreamConnector
-from ...requests import Label
+from ...plan import Label
 from ..columns import spellings
 from ..connector import FileConnector
 from ..listing.files import Files
@@ -40,7 +39,7 @@ Kinds = dict[str, set[type]]
 """Each key, with the types that its values were seen to have."""
 
 
-class JsonLinesConnector(FileConnector, StreamConnector):
+class JsonLinesConnector(FileConnector):
     """Values keep their JSON types. An absent key is a missing value."""
 
     def __init__(self, files: Files, encoding: str | None = None) -> None:
@@ -145,6 +144,9 @@ class _JsonPart(Part):
         self.rows, self.names = len(self.records), names
         self.plain = self.records.columns(types)
         self._parsed: tuple[Ints | None, list[dict[str, Any]]] | None = None
+
+    def is_constant(self, label: Label) -> bool:
+        return self.names[label] not in self.plain and self.names[label] not in self.stored
 
     def take(self, label: Label, positions: Ints | None) -> Values:
         key, constant = self.names[label], self.constants.get(str(label), pa.scalar(None))

@@ -17,8 +17,8 @@ from ...expressions.tree import COMPARISONS, LOOSE, Call, Family, Literal, Node,
 from ..families import family_of, to_arrow
 from ..hashing.keys import as_objects
 from ..missing import is_missing
+from ..naming import naming
 from ..part import Mask, Part, Values
-from ..reduction import naming
 from .comparing import calculate, compare, compare_with, is_among
 
 _SIMPLE: dict[str, Callable[[pa.Array], pa.Array]] = {

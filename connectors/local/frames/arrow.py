@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import pyarrow as pa
 
 from ...base import Column
-from ...requests import Label
+from ...plan import Label
 from ..domains import most_of_type
 from ..families import column_of
 from ..part import ArrowPart, Part

@@ -9,15 +9,17 @@ import numpy as np
 import pyarrow as pa
 
 from ....estimators.errors import DataError
-from ...base import Capabilities, Connector, Result
-from ...requests import Count, Label, Nulls, Request, Sum
+from ...base import Capabilities, count_pass
+from ...expressions.tree import Computed
+from ...plan import Label, Measure, Request
+from ..connector import LocalConnector
+from ..naming import naming
 from ..part import Coded, Part, Values
-from ..plan import Plan
-from ..reduction import naming
+from ..pipeline import Pipeline
+from ..reduction import Locale
 from ..sketches.tally import has_few_texts, tally_codes, whole_numbers
-from ..sketches.value_sets import OutsideSpanError, Span
-from ..stream import run
-from ..views import PlanConnector
+from ..sketches.value_sets import Span
+from ..stream import run_with_hints
 
 # Samples of this size stay in the processor's cache while they are hashed.
 _SAMPLE_PER_SLICE = 2**17
@@ -27,8 +29,9 @@ _GLANCE = 1024
 _WIDEST_SPAN, _LEAST_ROOM = 2**25, 2**18
 
 
-class MemoryConnector(PlanConnector):
+class MemoryConnector(LocalConnector):
     capabilities = Capabilities(in_memory=True, nulls=True, blocks=False)
+    room = 0
 
     @abstractmethod
     def rows(self) -> int: ...
@@ -37,43 +40,34 @@ class MemoryConnector(PlanConnector):
     def slice(self, labels: Sequence[Label], start: int, stop: int) -> Part:
         """A view of some rows; nothing may be copied."""
 
-    def scan(self, requests: Sequence[Request], seed: int) -> list[Result | DataError]:
+    def scan(self, requests: Sequence[Request], seed: int) -> list[Any]:
         """Sets of values go one by one, to bound memory. Samples go apart from full passes."""
-        passes: dict[object, list[Request]] = {}
-        for request in requests:
-            alone = isinstance(request, Count) and not request.frequencies
-            passes.setdefault(request if alone else request.share(self.rows()) >= 1, []).append(
-                request
-            )
-        answers: dict[Request, Result | DataError] = {}
-        for batch in passes.values():
-            plan = Plan.of_rows(batch, seed, self.rows())
-            try:
-                found = self._reduce(plan.within([self._span(r) for r in batch]), batch)
-            except OutsideSpanError:
-                found = self._reduce(plan, batch)
-            answers.update(zip(batch, found, strict=True))
-        return [answers[request] for request in requests]
+        count_pass()
+        measures, batches = list(map(Measure.of, requests)), dict[object, list[int]]()
+        for place, measure in enumerate(measures):
+            batch = (place,) if measure.is_set else self._share(measure) >= 1
+            batches.setdefault(batch, []).append(place)
+        answers: dict[int, Any] = {}
+        for places in batches.values():
+            own = [self.roomy(measures[place], len(places)) for place in places]
+            found = self.execute(self.pipeline(own, seed), self._slice_rows(own))
+            answers.update(zip(places, found, strict=True))
+        return [answers[place] for place in range(len(measures))]
 
-    def whole(self, request: Request) -> Connector | None:
+    def favours_every_row(self, measure: Measure) -> bool:
         """Where a row costs a step or two of NumPy, all of them cost less than to draw some."""
-        if (
-            len(request.labels) != 1
-            or not self.rows()
-            or not isinstance(request, Count | Nulls | Sum)
-        ):
-            return None
-        values = self._glance(request.labels[0])
-        if isinstance(request, Count):
-            quick = not request.frequencies and bool(
-                tally_codes(values) or has_few_texts(values) or self._span(request)
-            )
-        elif isinstance(values, np.ndarray):
-            quick = values.dtype != object
-        else:
-            plain = not isinstance(values, Coded) and pa.types.is_primitive(values.type)
-            quick = plain or isinstance(request, Nulls)
-        return self if quick else None
+        aggregate = measure.aggregate
+        if not (measure.plain and len(aggregate.labels) == 1 and self.rows()):
+            return False
+        values = self._glance(label := aggregate.labels[0])
+        if measure.is_set:
+            return bool(tally_codes(values) or has_few_texts(values) or self._span(label))
+        if aggregate.work >= 1:
+            return False
+        if isinstance(values, np.ndarray):
+            return bool(values.dtype != object)
+        plain = not isinstance(values, Coded) and pa.types.is_primitive(values.type)
+        return plain or not aggregate.numbers
 
     def _glance(self, label: Label) -> Values:
         rows = self.rows()
@@ -85,11 +79,11 @@ class MemoryConnector(PlanConnector):
             # The pass reports it.
             return np.empty(0, object)
 
-    def _span(self, request: Request) -> Span | None:
+    def _span(self, label: Label) -> Span | None:
         """A guess from a few rows, with room for those that lie further out."""
-        if not isinstance(request, Count) or request.frequencies or len(request.labels) != 1:
+        if isinstance(label, Computed) or not (self.shortcuts and self.rows()):
             return None
-        if not self.rows() or not (pieces := whole_numbers(self._glance(request.labels[0]))):
+        if not (pieces := whole_numbers(self._glance(label))):
             return None
         low, high = min(int(p.min()) for p in pieces), max(int(p.max()) for p in pieces)
         if high - low > min(_WIDEST_SPAN, 4 * self.rows()) or max(-low, high) > 2**62:
@@ -97,22 +91,21 @@ class MemoryConnector(PlanConnector):
         room = max((high - low) // 8, _LEAST_ROOM)
         return Span(0 if 0 <= low <= room else low - room, high + room)
 
-    def execute(self, plan: Plan) -> list[Any]:
-        return self._run(plan, _LIGHT_SLICE)
+    def _share(self, measure: Measure) -> float:
+        """An expression reads every row, whatever is drawn."""
+        return measure.aggregate.share(self.rows()) if measure.plain else 1.0
 
-    def _reduce(self, plan: Plan, requests: Sequence[Request]) -> list[Any]:
-        rows = self.rows()
-        rate = max(request.share(rows) for request in requests)
-        longest = _MOST_ROWS_PER_SLICE if rate > 0.005 else max(rows, 1)
-        # Other full passes gain nothing from short slices.
-        light = rate >= 1 and not any(isinstance(r, Count) and r.frequencies for r in requests)
-        return self._run(
-            plan, _LIGHT_SLICE if light else int(min(_SAMPLE_PER_SLICE / rate, longest))
-        )
+    def _slice_rows(self, measures: Sequence[Measure]) -> int:
+        rate = max(map(self._share, measures))
+        # Only a sample's hashes gain from short slices.
+        hashes = any(m.plain and m.aggregate.work >= 1 and not m.is_set for m in measures)
+        if rate >= 1 and not hashes:
+            return _LIGHT_SLICE
+        longest = _MOST_ROWS_PER_SLICE if rate > 0.005 else max(self.rows(), 1)
+        return int(min(_SAMPLE_PER_SLICE / rate, longest))
 
-    def _run(self, plan: Plan, size: int) -> list[Any]:
+    def execute(self, pipeline: Pipeline, size: int = _LIGHT_SLICE) -> list[Any]:
         slices = max(1, -(-self.rows() // size))
         edges = [self.rows() * i // slices for i in range(slices + 1)]
-        return run(
-            plan, (partial(self.slice, plan.labels, *edges[i : i + 2]) for i in range(slices))
-        )
+        loaders = [partial(self.slice, pipeline.labels, *edges[i : i + 2]) for i in range(slices)]
+        return run_with_hints(pipeline, lambda: loaders, Locale(self._span))

@@ -13,7 +13,7 @@ import pyarrow as pa
 
 from ....estimators.samples import Ints
 from ...base import Column
-from ...requests import Label
+from ...plan import Label
 from ..domains import most_of_type
 from ..families import column_of
 from ..numbers import is_number_type

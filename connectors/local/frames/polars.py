@@ -3,8 +3,10 @@
 import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from copy import copy
+from dataclasses import replace
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -12,13 +14,12 @@ import polars as pl
 from ....estimators.errors import SourceError
 from ....estimators.samples import Ints
 from ...base import Column, Connector
-from ...expressions.tree import Computed, Family, Native, Node, Ref, View, all_of, conjuncts
-from ...requests import Label
+from ...expressions.tree import Computed, Family, Native, Node, Ref, all_of, conjuncts, natives
+from ...plan import Label, Measure, Request
+from ..connector import LocalConnector
 from ..part import Part, Values, by_chunk
 from ..stream import StreamConnector
 from .memory import MemoryConnector
-
-F = TypeVar("F", pl.DataFrame, pl.LazyFrame)
 
 _FAMILIES = (
     *((kind, Family.TEXT) for kind in (pl.String, pl.Categorical, pl.Enum)),
@@ -29,7 +30,46 @@ _CELLS_PER_BATCH = 2**22
 _PLAIN = (pl.Int16, pl.Int32, pl.Int64, pl.UInt32, pl.UInt64, pl.Float32, pl.Float64)
 
 
-class PolarsConnector(MemoryConnector):
+class _WithExpressions(LocalConnector):
+    """Polars computes its own expressions, which are then columns like any other."""
+
+    frame: Any
+
+    def accept(self, expression: Node) -> None:
+        for node in natives(expression):
+            if not _is_ours(node):
+                super().accept(node)
+
+    def narrow(self, where: Node) -> tuple[Connector, Node | None]:
+        other, ours = copy(self), list(filter(_is_ours, conjuncts(where)))
+        with _running():
+            other.frame = self.frame.filter(*map(_expression, ours)) if ours else self.frame
+        return other, all_of([node for node in conjuncts(where) if not _is_ours(node)])
+
+    def scan(self, requests: Sequence[Request], seed: int) -> list[Any]:
+        names: dict[Node, str] = {}
+
+        def stored(node: Node) -> Node:
+            if not _is_ours(node):
+                return node
+            return Ref(names.setdefault(node, f"expression {len(names)} of dfestimate"))
+
+        def label(old: Any) -> Label:
+            return Computed(old, stored(old.node)) if isinstance(old, Computed) else old
+
+        def rewritten(measure: Measure) -> Measure:
+            where = all_of(list(map(stored, conjuncts(measure.where))))
+            aggregate = measure.aggregate.relabelled(label)
+            return replace(measure, aggregate=aggregate, where=where, by=(*map(label, measure.by),))
+
+        measures, other = [rewritten(Measure.of(request)) for request in requests], copy(self)
+        with _running():
+            added = [_expression(node).alias(name) for node, name in names.items()]
+            other.frame = self.frame.with_columns(added) if added else self.frame
+        return super(_WithExpressions, other).scan(measures, seed)
+
+
+class PolarsConnector(_WithExpressions, MemoryConnector):
     def __init__(self, frame: pl.DataFrame | pl.Series) -> None:
         self.frame = frame.to_frame() if isinstance(frame, pl.Series) else frame
 
@@ -37,21 +77,18 @@ class PolarsConnector(MemoryConnector):
         return _describe(self.frame.schema)
 
     def rows(self) -> int:
-        return self.frame.height
+        return int(self.frame.height)
 
     def most_values(self, label: Label) -> int | None:
         return _most_of(self.frame.schema[str(label)])
-
-    def view(self, view: View) -> Connector:
-        if (applied := _with_natives(self.frame, view)) is None:
-            return super().view(view)
-        return PolarsConnector(applied[0]).view(applied[1])
 
     def slice(self, labels: Sequence[Label], start: int, stop: int) -> Part:
         return PolarsPart(self.frame.slice(start, stop - start))
 
 
-class LazyPolarsConnector(StreamConnector):
+class LazyPolarsConnector(_WithExpressions, StreamConnector):
+    capabilities = replace(StreamConnector.capabilities, recomputes=True)
+
     def __init__(self, frame: pl.LazyFrame) -> None:
         self.frame = frame
 
@@ -62,11 +99,6 @@ class LazyPolarsConnector(StreamConnector):
     def most_values(self, label: Label) -> int | None:
         with _running():
             return _most_of(self.frame.collect_schema()[str(label)])
-
-    def view(self, view: View) -> Connector:
-        if (applied := _with_natives(self.frame, view)) is None:
-            return super().view(view)
-        return LazyPolarsConnector(applied[0]).view(applied[1])
 
     def parts(self, labels: Sequence[Label]) -> Iterator[Callable[[], Part]]:
         size = max(_CELLS_PER_BATCH // max(len(labels), 4), 1000)
@@ -120,21 +152,6 @@ def _column(name: str, dtype: Any) -> Column:
         Family.INTEGER if dtype.is_integer() else Family.NESTED if dtype.is_nested() else family
     )
     return Column(name, dtype.is_numeric(), family=family, members=members)
-
-
-def _with_natives(frame: F, view: View) -> tuple[F, View] | None:
-    """The frame after Polars' own expressions, if any, and what is left of the view."""
-    added = [label for label in view.computed if _is_ours(label.node)]
-    filters = list(filter(_is_ours, conjuncts(view.where)))
-    if not (added or filters):
-        return None
-    with _running():
-        frame = frame.with_columns(_expression(label.node).alias(str(label)) for label in added)
-        frame = frame.filter(*map(_expression, filters)) if filters else frame
-    rest = all_of([node for node in conjuncts(view.where) if not _is_ours(node)])
-    # What Polars has added is a column like any other.
-    plain = (Computed(c, Ref(str(c))) if c in added else c for c in view.computed)
-    return frame, View(rest, tuple(plain))
 
 
 def _is_ours(node: Node) -> bool:

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ....estimators.errors import SourceError
 from ....estimators.samples import Floats, Ints
 from ..part import Hashes, Values
 
@@ -135,3 +136,12 @@ def hash_bytes(values: Values, kind: Kind, salt: int) -> Hashes:
 def hasher() -> str:
     """Names the string hash in use; states made by different ones must not merge."""
     return f"Polars {version('polars')}"
+
+
+def same_hasher(hashers: Iterable[str]) -> str:
+    if len(found := set(hashers)) > 1:
+        raise SourceError(
+            f"workers hash text differently ({' and '.join(sorted(found))}); "
+            "install one version on all of them"
+        )
+    return found.pop()

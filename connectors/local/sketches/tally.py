@@ -44,9 +44,8 @@ def tally(values: Values) -> list[Tally] | None:
     if (tallies := tally_codes(values)) is not None:
         return tallies
     kind = getattr(values, "type", pa.int64())
-    if types.is_decimal(kind) or (pieces := whole_numbers(values)) is None:
+    if types.is_decimal(kind) or (numbers := whole_array(values)) is None:
         return None
-    numbers = pieces[0] if len(pieces) == 1 else np.concatenate([np.empty(0, np.int64), *pieces])
     if not len(numbers) or int(numbers.max()) - (low := int(numbers.min())) > len(numbers):
         return None
     counts = np.bincount(np.subtract(numbers, low, dtype=np.int64))
@@ -113,6 +112,14 @@ def whole_numbers(values: Values) -> list[NDArray[Any]] | None:
         words = ((np.frombuffer(c.buffers()[1], np.int64), c.offset, len(c)) for c in present if c)
         return [both[2 * start : 2 * (start + size) : 2] for both, start, size in words]
     return [np.asarray(c.view(pa.int32()) if kind == pa.date32() else c) for c in present if c]
+
+
+def whole_array(values: Values) -> NDArray[Any] | None:
+    """`whole_numbers` in one piece."""
+    pieces = [] if len(values) == getattr(values, "null_count", 0) else whole_numbers(values)
+    if pieces is None:
+        return None
+    return pieces[0] if len(pieces) == 1 else np.concatenate([np.empty(0, np.int64), *pieces])
 
 
 def _booleans(true: Any, rows: int, nulls: int) -> Tally:

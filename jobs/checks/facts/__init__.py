@@ -1,8 +1,18 @@
-"""What checks can ask of a table besides its statistics."""
+"""Finds each kind of fact. They are looked up and not estimated, so each makes its own plan."""
 
-from .base import Fact
-from .freshness import Freshness
-from .gaps import Gaps
-from .schema import Schema
+from collections.abc import Callable, Mapping
+from typing import Any
 
-FACTS: dict[str, type[Fact]] = {fact.name: fact for fact in (Freshness, Gaps, Schema)}
+from ....connectors.plan import Steps
+from ..kinds import Finding, Freshness, Gaps, Schema
+from ..scopes import Scopes
+from ..spec import Check
+from .freshness import find_freshness
+from .gaps import find_gaps
+from .schema import find_schema
+
+FINDERS: dict[type, Callable[[Check, Scopes, Mapping[str, Any] | None], Steps[Finding]]] = {
+    Freshness: find_freshness,
+    Gaps: find_gaps,
+    Schema: find_schema,
+}

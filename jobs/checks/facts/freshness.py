@@ -2,45 +2,35 @@
 
 import datetime as dt
 from collections.abc import Collection
-from typing import TYPE_CHECKING
 
 from ....connectors.expressions.tree import TIMES, Call, Family
+from ....connectors.plan import Steps
 from ....estimators.errors import DataError
 from ....estimators.result import exact_estimate
 from ...arguments import family_of, resolve_columns
 from ...sampling.routes import name_route
+from ..kinds import Finding
+from ..scopes import Scopes
+from ..spec import Check
 from ..timeline import computed, ends_of, has_zone, ref_to
 from ..times import DAY, WEEKDAYS, format_duration, in_zone, time_of
-from .base import Fact, Finding
-
-if TYPE_CHECKING:
-    from ..scopes import Scopes
-    from ..spec import Check
 
 
-class Freshness(Fact):
-    """The age of the newest date or time, with limits such as 30h."""
-
-    name = "freshness"
-    quantity = "age"
-    keys = ("where", "time_zone", "closed")
-    duration = True
-
-    def find(self, check: "Check", scopes: "Scopes", memo: object) -> Finding:
-        settings, named = scopes.settings, ", ".join(check.columns)
-        newest, rows, ends = _newest(check, scopes)
-        if newest is None:
-            return Finding(None, f"no row has a value in {named}, so there is no newest")
-        start = in_zone(newest, zone := settings.zone(check))
-        age = (settings.as_of - start.astimezone(dt.UTC)).total_seconds()
-        closed = closed_seconds(start, settings.as_of.astimezone(zone), check.closed or ())
-        estimate = exact_estimate(age - closed, rows=rows, confidence=settings.confidence)
-        shown = f"{start:%Y-%m-%d %H:%M:%S}" if isinstance(newest, dt.datetime) else newest
-        how = f"is {format_duration(age - closed)} old{' without the closed days' * bool(closed)}"
-        if age < 0:
-            how = f"lies {format_duration(-age)} in the future: a negative age"
-        text = f"the newest {named}, {shown} ({zone}), {how}, which"
-        return Finding(name_route(estimate, ends), text)
+def find_freshness(check: Check, scopes: Scopes, memo: object) -> Steps[Finding]:
+    settings, named = scopes.settings, ", ".join(check.columns)
+    newest, rows, ends = yield from _newest(check, scopes)
+    if newest is None:
+        return Finding(None, f"no row has a value in {named}, so there is no newest")
+    start = in_zone(newest, zone := settings.zone(check))
+    age = (settings.as_of - start.astimezone(dt.UTC)).total_seconds()
+    closed = closed_seconds(start, settings.as_of.astimezone(zone), check.closed or ())
+    estimate = exact_estimate(age - closed, rows=rows, confidence=settings.confidence)
+    shown = f"{start:%Y-%m-%d %H:%M:%S}" if isinstance(newest, dt.datetime) else newest
+    how = f"is {format_duration(age - closed)} old{' without the closed days' * bool(closed)}"
+    if age < 0:
+        how = f"lies {format_duration(-age)} in the future: a negative age"
+    text = f"the newest {named}, {shown} ({zone}), {how}, which"
+    return Finding(name_route(estimate, ends), text)
 
 
 def closed_seconds(start: dt.datetime, stop: dt.datetime, closed: Collection[str]) -> float:
@@ -55,20 +45,23 @@ def closed_seconds(start: dt.datetime, stop: dt.datetime, closed: Collection[str
     return max(until(stop) - until(start), 0)
 
 
-def _newest(check: "Check", scopes: "Scopes") -> tuple[dt.date | None, int, object]:
+def _newest(check: Check, scopes: Scopes) -> Steps[tuple[dt.date | None, int, object]]:
     """The time, the table's rows, and the summary that told."""
-    table = scopes.of(check).rows
+    rows, reader, table = scopes.rows_of(check), scopes.reader, scopes.table.connector
     label, *others = resolve_columns(table, check.key)
-    family, zoned = family_of(table, label), None if others else has_zone(table, label)
+    family, zoned = (
+        family_of(table, label),
+        None if others else (yield from has_zone(reader, rows, label)),
+    )
     if others or (zoned is None and family is not Family.DATE):
         # Text and numbers may not sort as the days that they spell.
-        timeline = scopes.timeline(check.key, scopes.settings.zone(check), check)
+        timeline = yield from scopes.timeline(rows, check.key, scopes.settings.zone(check))
         if timeline.partitions and not timeline.partitions[-1].day:
             raise DataError(f"column {label!r} holds no dates or times with the year first")
         return next((each.day for each in timeline.partitions[-1:]), None), timeline.rows, None
     if family not in TIMES:
         label = computed(table, f"time of {label}", Call("instant", (ref_to(label),)))
-    ends = ends_of(table, label)
+    ends = yield from ends_of(reader, rows, label)
     newest = time_of(ends.greatest)
     if ends.greatest is not None and newest is None:
         raise DataError(f"column {check.columns[0]!r} holds a value that is no time")

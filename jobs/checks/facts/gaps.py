@@ -2,21 +2,19 @@
 
 import datetime as dt
 from collections.abc import Callable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
-from ....connectors.base import Connector, derive_seed
+from ....connectors.aggregates import Count
 from ....connectors.expressions.tree import Call, Family, Literal
-from ....connectors.requests import EVERY_ROW, MOST_GROUPS, Count
+from ....connectors.plan import EVERY_ROW, MOST_GROUPS, Steps, answered
 from ....estimators.errors import DataError
 from ....estimators.result import exact_estimate
 from ...arguments import family_of, resolve_columns
-from ..timeline import Partition, computed, ends_of, read_all, ref_to
+from ..kinds import Finding, Gaps
+from ..scopes import Scopes
+from ..spec import Check
+from ..timeline import Partition, computed, ends_of, listing, ref_to
 from ..times import WEEKDAYS, time_of
-from .base import Fact, Finding
-
-if TYPE_CHECKING:
-    from ..scopes import Scopes
-    from ..spec import Check
 
 _NAMED = 8
 _ZERO = Literal(0, Family.INTEGER)
@@ -39,40 +37,33 @@ STEPS = {
 }
 
 
-class Gaps(Fact):
-    """The days, weeks, months or whole numbers that are missing between the first and the last."""
+def find_gaps(check: Check, scopes: Scopes, memo: Mapping[str, Any] | None) -> Steps[Finding]:
+    settings, named = scopes.settings, ", ".join(check.columns)
 
-    name = "gaps"
-    whole = True
-    keys = ("where", "time_zone", "every", "closed", "since", "except", "once")
+    def finding(count: int, unit: str, rows: int, where: str, memo: Any = None) -> Finding:
+        estimate = exact_estimate(count, rows=rows, confidence=settings.confidence)
+        text = f"{named} lacks {count:,} {unit}{'s' * (count != 1)}{where}, which"
+        return Finding(estimate, text, memo)
 
-    def find(self, check: "Check", scopes: "Scopes", memo: Mapping[str, Any] | None) -> Finding:
-        settings, named = scopes.settings, ", ".join(check.columns)
-
-        def finding(count: int, unit: str, rows: int, where: str, memo: Any = None) -> Finding:
-            estimate = exact_estimate(count, rows=rows, confidence=settings.confidence)
-            text = f"{named} lacks {count:,} {unit}{'s' * (count != 1)}{where}, which"
-            return Finding(estimate, text, memo)
-
-        if counted := _count_unlisted(check, scopes.of(check).rows, settings.seed):
-            return finding(counted[0], "number", counted[1], " from its least to its greatest")
-        timeline = scopes.timeline(check.key, settings.zone(check), check)
-        if not timeline.partitions:
-            return finding(0, "value", timeline.rows, ", as it has none")
-        unit = _unit(check, timeline.partitions)
-        missing, first, last = holes(check, timeline.partitions, unit)
-        known: list[int] = []
-        if check.once:
-            memo = _remember(memo, unit, missing, last, settings.rebaseline)
-            known = memo["known"]
-        new, member = sorted(set(missing) - set(known)), STEPS[unit].member
-        where = f" from {member(first)} to {member(last)}"
-        where += f" ({_listing([*map(member, new)])})" if new else ""
-        where += f", besides {len(known):,} reported before" if known else ""
-        return finding(len(new), unit, timeline.rows, where, memo)
+    if counted := (yield from _count_unlisted(check, scopes)):
+        return finding(counted[0], "number", counted[1], " from its least to its greatest")
+    timeline = yield from scopes.timeline(scopes.rows_of(check), check.key, settings.zone(check))
+    if not timeline.partitions:
+        return finding(0, "value", timeline.rows, ", as it has none")
+    unit = _unit(check, timeline.partitions)
+    missing, first, last = holes(check, timeline.partitions, unit)
+    known: list[int] = []
+    if check.once:
+        memo = _remember(memo, unit, missing, last, settings.rebaseline)
+        known = memo["known"]
+    new, member = sorted(set(missing) - set(known)), STEPS[unit].member
+    where = f" from {member(first)} to {member(last)}"
+    where += f" ({_listing([*map(member, new)])})" if new else ""
+    where += f", besides {len(known):,} reported before" if known else ""
+    return finding(len(new), unit, timeline.rows, where, memo)
 
 
-def holes(check: "Check", partitions: Sequence[Partition], unit: str) -> tuple[list[int], int, int]:
+def holes(check: Check, partitions: Sequence[Partition], unit: str) -> tuple[list[int], int, int]:
     """The indices of the missing members, of the first and of the last."""
     step = STEPS[unit]
     present = {step.number(each.day or each.place[0][1]) for each in partitions}
@@ -87,7 +78,7 @@ def holes(check: "Check", partitions: Sequence[Partition], unit: str) -> tuple[l
     return missing, first, last
 
 
-def _unit(check: "Check", partitions: Sequence[Partition]) -> str:
+def _unit(check: Check, partitions: Sequence[Partition]) -> str:
     if partitions[0].day:
         monthly = partitions[2:] and all(each.place.day == 1 for each in partitions)
         return check.every or ("month" if monthly else "day")
@@ -107,15 +98,18 @@ def _index(written: Any, unit: str) -> int:
         raise DataError(f"since and except must each name a {unit}, as the column does") from None
 
 
-def _count_unlisted(check: "Check", table: Connector, seed: int) -> tuple[int, int] | None:
+def _count_unlisted(check: Check, scopes: Scopes) -> Steps[tuple[int, int] | None]:
     """The gaps and the rows, where whole numbers span too many to list."""
+    rows, reader, table = scopes.rows_of(check), scopes.reader, scopes.table.connector
     label, *others = resolve_columns(table, check.key)
     family = family_of(table, label)
     if others or family not in (None, Family.INTEGER, Family.NUMERAL):
         return None
+    listed = listing(rows, (label,))
     if family is Family.NUMERAL:
         label = computed(table, f"number in {label}", Call("+", (ref_to(label), _ZERO)))
-    ends = ends_of(table, label)
+    count = rows.measure(Count((label,), EVERY_ROW, limit=None, frequencies=False), routed=True)
+    ends = yield from ends_of(reader, rows, label, listed, count)
     if not all(type(end) is int for end in (ends.least, ends.greatest)):
         return None
     span = ends.greatest - ends.least + 1
@@ -125,8 +119,7 @@ def _count_unlisted(check: "Check", table: Connector, seed: int) -> tuple[int, i
         raise DataError(
             f"column {label!r} spans over {MOST_GROUPS:,} numbers, so it takes only limits"
         )
-    # With the seed of the checks' first round, the state serves both from one count.
-    found = read_all(table, Count((label,), EVERY_ROW, limit=None), derive_seed(seed, 0))
+    [found] = map(answered, (yield from reader.fetch([count])))
     return span - sum(found.counts.values()), ends.rows
 
 

@@ -1,106 +1,61 @@
 """The columns that the newest files must have, and their types."""
 
 import datetime as dt
-import re
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from ....connectors.base import Connector
+from ....connectors.aggregates import Keys
+from ....connectors.base import Connector, Selection, count_pass, counting_passes
 from ....connectors.expressions.literals import literal_of, parse_text
-from ....connectors.expressions.tree import FLOATS, LOOSE, NUMBERS, TIMES, Computed, Family
+from ....connectors.expressions.tree import LOOSE, NUMBERS, TIMES, Computed, Family
 from ....connectors.key_values import listed
-from ....connectors.requests import Keys, Label, Rate
+from ....connectors.plan import Label, Rate, Steps
 from ....estimators.errors import ColumnError, DataError
 from ....estimators.result import exact_estimate
 from ...arguments import family_of, resolve_column
-from ...statistics.base import Property
-from ..timeline import read_each
+from ...sampling.passes import drive
+from ..kinds import TYPES, Finding
+from ..scopes import Scopes
+from ..spec import Check
 from ..times import time_of
-from .base import Fact, Finding
 
-if TYPE_CHECKING:
-    from ..scopes import Scopes
-    from ..spec import Check
-
-TYPES: dict[str, tuple[Family, ...]] = {
-    "integer": (Family.INTEGER,),
-    "number": NUMBERS,
-    "float": FLOATS,
-    "decimal": (Family.DECIMAL,),
-    "text": (Family.TEXT,),
-    "boolean": (Family.BOOLEAN,),
-    "date": (Family.DATE,),
-    "timestamp": TIMES[1:],
-    "timestamp with time zone": (Family.INSTANT,),
-    "timestamp without time zone": (Family.TIMESTAMP,),
-    "binary": (Family.BINARY,),
-    "nested": (Family.NESTED,),
-    "any": tuple(Family),
-}
-_ALIASES = {
-    "integer": r"u?int(8|16|32|64)?|(tiny|small|big)int|long",
-    "number": "numeric",
-    "float": "double|real|float(32|64)",
-    "text": "str|string|varchar",
-    "boolean": "bool",
-    "timestamp": "datetime",
-    "timestamp with time zone": "timestamptz",
-    "binary": "bytes",
-    "nested": "list|array|struct|map",
-}
 _SAMPLE = Rate(rows=10_000)
 _NAMED = 5
 
 
-def parse_schema(value: object) -> dict[Any, str]:
-    """A list asks only that its columns are there."""
-    if isinstance(value, list) and all(isinstance(name, str | int) for name in value):
-        value = dict.fromkeys(value, "any")
-    if not isinstance(value, Mapping) or not value:
-        raise ValueError("must map each column to a type, as in {id: integer}")
-    types = {}
-    for column, written in value.items():
-        text = str(written).lower()
-        types[column] = next((k for k, v in _ALIASES.items() if re.fullmatch(v, text)), text)
-        if types[column] not in TYPES:
-            raise ValueError(f"the type of {column!r} must be one of {', '.join(TYPES)}")
-    return types
+def find_schema(check: Check, scopes: Scopes, memo: object) -> Steps[Finding]:
+    table, settings, wanted = scopes.table.connector, scopes.settings, check.key
+    newest = table.newest()
+    faults: dict[str, str] = {}
+    sampled = False
+    found = {} if newest else {"the table": (yield from _faults(scopes.table, wanted))}
+    with counting_passes() as passes:
+        for place, own in newest.items():
+            found[place] = drive(_faults(Selection(own), wanted), own, settings.seed)
+    if passes.count:
+        count_pass()
+    for place, (named, guessed) in found.items():
+        faults = {str(name): f"{place} {fault}" for name, fault in named.items()} | faults
+        sampled |= guessed
+    estimate = exact_estimate(
+        len(faults), rows=scopes.table.rows() or 0, confidence=settings.confidence
+    )
+    if sampled:
+        estimate = replace(estimate, exact=False, guaranteed=False, method="sample")
+    if faults:
+        rest = [f"and {len(faults) - _NAMED} more"] * (len(faults) > _NAMED)
+        text = "; ".join([*list(faults.values())[:_NAMED], *rest])
+    else:
+        where = " in the newest files" * bool(newest) + ", as far as a sample shows" * sampled
+        text = f"{len(wanted)} of {len(wanted)} columns are as expected{where}"
+    return Finding(estimate, text, faulty=tuple(faults))
 
 
-class Schema(Fact, Property):
-    """Each column with its type, as the newest files must have them. Others may be there too."""
-
-    name = "schema"
-    quantity = "faulty columns"
-    argument = "types"
-
-    def find(self, check: "Check", scopes: "Scopes", memo: object) -> Finding:
-        table, settings, wanted = scopes.table, scopes.settings, check.key
-        newest = table.newest()
-        faults: dict[str, str] = {}
-        sampled = False
-        for place, own in (newest or {"the table": table}).items():
-            found, guessed = _faults(own, wanted, settings.seed)
-            faults = {str(name): f"{place} {fault}" for name, fault in found.items()} | faults
-            sampled |= guessed
-        estimate = exact_estimate(
-            len(faults), rows=table.rows() or 0, confidence=settings.confidence
-        )
-        if sampled:
-            estimate = replace(estimate, exact=False, guaranteed=False, method="sample")
-        if faults:
-            rest = [f"and {len(faults) - _NAMED} more"] * (len(faults) > _NAMED)
-            text = "; ".join([*list(faults.values())[:_NAMED], *rest])
-        else:
-            where = " in the newest files" * bool(newest) + ", as far as a sample shows" * sampled
-            text = f"{len(wanted)} of {len(wanted)} columns are as expected{where}"
-        return Finding(estimate, text, faulty=tuple(faults))
-
-
-def _faults(table: Connector, wanted: Mapping[Any, str], seed: int) -> tuple[dict[Any, str], bool]:
+def _faults(rows: Selection, wanted: Mapping[Any, str]) -> Steps[tuple[dict[Any, str], bool]]:
     """What is wrong with each column, and whether a type was judged from some rows only."""
+    table = rows.connector
     labels = {name: _label(table, name) for name in wanted}
     new = [repr(c.label) for c in table.columns() if c.profiled and c.label not in labels.values()]
     hint = f" (it has {', '.join(new)} instead)" if 0 < len(new) <= _NAMED else ""
@@ -115,7 +70,7 @@ def _faults(table: Connector, wanted: Mapping[Any, str], seed: int) -> tuple[dic
         elif not _goes_without_saying(family, wanted[name]):
             open_types[name] = Keys((label,), _SAMPLE)
     sampled = False
-    answers = read_each(table, list(open_types.values()), seed)
+    answers = (yield list(map(rows.measure, open_types.values()))) if open_types else []
     for (name, request), sample in zip(open_types.items(), answers, strict=True):
         loose = family_of(table, request.columns[0]) in LOOSE
         if isinstance(sample, DataError) or not all(

@@ -5,18 +5,18 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import partial
 from itertools import groupby, pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from .....estimators.errors import DataError, SourceError
+from .....estimators.errors import SourceError
 from .....estimators.samples import Footer
-from ....base import BlockResult, Column, Connector, Result, choose_blocks, only
-from ....local.blocks import Layout
+from ....base import Column, Connector, choose_blocks
 from ....local.part import Part, Values
-from ....local.plan import Plan
+from ....local.pipeline import Pipeline
+from ....local.reduction import BlockChoice
 from ....local.stream import cores, run
-from ....requests import Count, Label, Request, Sum
+from ....plan import Aggregate, Label, Request, answered
 from ...listing.ranges import RangeReader
 from ..file import ParquetFile
 from ..parts import BatchPart
@@ -87,17 +87,17 @@ class PagedConnector(Connector):
     def most_values(self, label: Label) -> int | None:
         return self.table.most_values(label)
 
-    def scan(self, requests: Sequence[Request], seed: int) -> list[Result | DataError]:
+    def scan(self, requests: Sequence[Request], seed: int) -> list[Any]:
         return self.table.scan(requests, seed)
 
     def blocks(self) -> int:
         return len(self._blocks)
 
-    def scan_blocks(self, request: Count | Sum, read: int, seed: int) -> BlockResult:
+    def scan_blocks(self, request: Aggregate, read: int, seed: int) -> Any:
         chosen = choose_blocks(self.blocks(), read, seed)
-        plan = Plan.of_blocks(request, seed, Layout(self.blocks(), read, self.rows()))
-        result: BlockResult = only(run(plan, self._parts([self._blocks[i] for i in chosen])))
-        if isinstance(request, Count):
+        pipeline = Pipeline.of_blocks(request, seed, BlockChoice(self.blocks(), read, self.rows()))
+        result = answered(run(pipeline, self._parts([self._blocks[i] for i in chosen]))[0])
+        if not request.numbers:
             return result
         # A row group's ends limit its pages' sums, though they need not be values of each page.
         picked = set(chosen)

@@ -1,6 +1,7 @@
-"""The reduction behind the newest time and the ends of a sequence."""
+"""The least and the greatest value of a column."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 import pyarrow as pa
@@ -8,18 +9,25 @@ import pyarrow.compute as pc
 
 from ...estimators.errors import DataError
 from ...estimators.samples import Ends
-from ..requests import Extremes
-from .families import to_arrow
-from .reduction import Reduction, naming
-from .sampler import Sampler
+from ..local.families import to_arrow
+from ..local.naming import naming
+from ..local.reduction import Reduction
+from ..local.sampler import Sampler
+from ..plan import Aggregate, Label
 
 
-class ExtremesReduction(Reduction[Ends]):
-    def __init__(self, request: Extremes, salt: int) -> None:
-        self.request = request
+@dataclass(frozen=True)
+class Extremes(Aggregate, Reduction[Ends]):
+    """Find the least and greatest value of all rows. Gives Ends."""
+
+    column: Label
+
+    work = 0.1
 
     def chunk(self, sampler: Sampler) -> Ends:
-        part, label, rows = sampler.part, self.request.column, sampler.part.rows
+        part, label, rows = sampler.part, self.column, sampler.part.rows
+        if (proven := part.ends(label)) is not None:
+            return proven
         constant = rows > 0 and part.is_constant(label)
         with naming(label):
             values = to_arrow(part.take(label, np.zeros(1, np.int64) if constant else None))
@@ -41,7 +49,7 @@ class ExtremesReduction(Reduction[Ends]):
     def combine(self, states: Sequence[Ends], rng: np.random.Generator) -> Ends:
         rows = sum(state.rows for state in states)
         ends = [end for state in states for end in (state.least, state.greatest) if end is not None]
-        with naming(self.request.column):
+        with naming(self.column):
             try:
                 ends.sort()
             except TypeError:
@@ -52,7 +60,5 @@ class ExtremesReduction(Reduction[Ends]):
             missing=sum(state.missing for state in states),
             least=ends[0] if ends else None,
             greatest=ends[-1] if ends else None,
+            route=max(state.route for state in states),
         )
-
-    def finalize(self, state: Ends) -> Ends:
-        return state

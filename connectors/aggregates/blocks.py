@@ -1,4 +1,4 @@
-"""Reductions over whole blocks, each partition being one block."""
+"""Counts and sums of whole blocks, each part being one block."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -6,19 +6,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...estimators.samples import BlockSample, BlockSums, Floats, Ints
-from ..requests import Count, Sum
-from .hashing.keys import hash_key
-from .numbers import as_floats
-from .reduction import Reduction, naming
-from .sampler import Sampler
-from .sketches.bottom_k import BottomK, fingerprint, merge, runs, shrink
-
-
-@dataclass(frozen=True)
-class Layout:
-    blocks: int
-    read: int
-    rows: int | None
+from ..local.hashing.keys import hash_key
+from ..local.naming import naming
+from ..local.numbers import as_floats
+from ..local.reduction import BlockChoice, Reduction
+from ..local.sampler import Sampler
+from ..local.sketches.bottom_k import BottomK, fingerprint, merge, runs, shrink
+from ..plan import Label
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,17 +24,19 @@ class BlockState:
 
 
 class BlockCountReduction(Reduction[BlockState]):
-    def __init__(self, request: Count, salt: int, layout: Layout) -> None:
-        self.request, self.salt, self.layout = request, salt, layout
-        self.bits = layout.read.bit_length()
+    def __init__(
+        self, columns: tuple[Label, ...], dropna: bool, limit: int | None, choice: BlockChoice
+    ) -> None:
+        self.columns, self.dropna, self.choice = columns, dropna, choice
+        self.bits = choice.read.bit_length()
         # An entry is a value in one block, so leave room for values that are in every block.
-        self.limit = request.limit and max(request.limit, 1024 * layout.read)
+        self.limit = limit and max(limit, 1024 * choice.read)
 
     def chunk(self, sampler: Sampler) -> BlockState:
-        with naming(*self.request.columns):
-            columns = [sampler.part.take(label, None) for label in self.request.columns]
-            hashes, missing = hash_key(columns, self.salt)
-        if missing is not None and self.request.dropna:
+        with naming(*self.columns):
+            columns = [sampler.part.take(label, None) for label in self.columns]
+            hashes, missing = hash_key(columns, sampler.salt)
+        if missing is not None and self.dropna:
             hashes = hashes[~missing]
         hashes &= np.uint64(2**64 - 2**self.bits)
         hashes |= np.uint64(sampler.position)
@@ -63,10 +59,10 @@ class BlockCountReduction(Reduction[BlockState]):
         spreads = np.repeat(spread, spread)
         counts = sketch.merged_counts.astype(np.float64)
         totals = np.repeat(np.diff(np.cumsum(counts)[np.cumsum(spread) - 1], prepend=0), spread)
-        read = self.layout.read
+        read = self.choice.read
         return BlockSample(
-            blocks=self.layout.blocks,
-            rows=self.layout.rows,
+            blocks=self.choice.blocks,
+            rows=self.choice.rows,
             block_rows=state.sizes[:, 0],
             block_missing=state.sizes[:, 1],
             counts=fingerprint(spread),
@@ -75,7 +71,7 @@ class BlockCountReduction(Reduction[BlockState]):
             doubles=np.bincount(block[spreads == 2], minlength=read),
             within=np.bincount(block, counts * counts, read).astype(np.float64),
             across=np.bincount(block, counts * (totals - counts), read).astype(np.float64),
-            dropna=self.request.dropna,
+            dropna=self.dropna,
             keep=sketch.keep,
         )
 
@@ -83,12 +79,12 @@ class BlockCountReduction(Reduction[BlockState]):
 class BlockSumReduction(Reduction[Floats]):
     """The state has one line per block: rows, missing rows, total, least and greatest value."""
 
-    def __init__(self, request: Sum, salt: int, layout: Layout) -> None:
-        self.request, self.layout = request, layout
+    def __init__(self, column: Label, choice: BlockChoice) -> None:
+        self.column, self.choice = column, choice
 
     def chunk(self, sampler: Sampler) -> Floats:
-        with naming(self.request.column):
-            floats = as_floats(sampler.part.numbers(self.request.column, None))
+        with naming(self.column):
+            floats = as_floats(sampler.part.numbers(self.column, None))
         known = floats[~np.isnan(floats)]
         ends = (known.min(), known.max()) if len(known) else (0, 0)
         with np.errstate(over="ignore", invalid="ignore"):
@@ -99,8 +95,8 @@ class BlockSumReduction(Reduction[Floats]):
 
     def finalize(self, state: Floats) -> BlockSums:
         return BlockSums(
-            blocks=self.layout.blocks,
-            rows=self.layout.rows,
+            blocks=self.choice.blocks,
+            rows=self.choice.rows,
             block_rows=state[:, 0].astype(np.int64),
             block_missing=state[:, 1].astype(np.int64),
             totals=state[:, 2],

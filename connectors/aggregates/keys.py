@@ -1,24 +1,38 @@
-"""The reduction that fetches the keys of sampled rows, for a look-up in another table."""
+"""The keys of sampled rows as values, for a look-up in a table of another engine."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
-from itertools import pairwise
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from ...estimators.samples import Ints, KeySample
-from ..requests import Keys
-from .counts import same_hasher
-from .hashing.keys import hash_key
-from .hashing.scalars import hasher
-from .part import Hashes, Mask, Values, take_values
-from .reduction import Reduction, naming
-from .sampler import Sampler
+from ..local.hashing.keys import hash_key
+from ..local.hashing.scalars import hasher, same_hasher
+from ..local.naming import naming
+from ..local.part import Hashes, Values, take_values
+from ..local.reduction import Reduction
+from ..local.sampler import Sampler
+from ..local.sketches.value_sets import SortedSet
+from ..plan import Aggregate, Label, Rate
 
 _NONE = np.empty(0, np.uint64)
+
+
+@dataclass(frozen=True, eq=False)
+class Keys(Aggregate):
+    """Fetch the keys of sampled rows, and how many of those rows hold each. Gives a KeySample."""
+
+    columns: tuple[Label, ...]
+    rate: Rate
+    among: KeySample | None = None
+    """Only these keys are wanted. Others may come with them, and `rows` need not be counted."""
+
+    bounded = cached = False
+
+    def reduction(self, salt: int) -> "KeyReduction":
+        return KeyReduction(self, salt)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -47,56 +61,22 @@ def take_pieces(pieces: Sequence[Sequence[Values]], places: Ints) -> list[list[V
     return taken
 
 
-def places_in(ordered: Hashes, hashes: Hashes) -> Ints:
-    """Where each hash stands among sorted ones, or -1."""
-    if not len(ordered):
-        return np.full(len(hashes), -1)
-    # Searching in order is several times faster, as it stays in the cache.
-    order, places = np.argsort(hashes), np.empty(len(hashes), np.int64)
-    places[order] = np.minimum(_search(ordered, hashes[order]), len(ordered) - 1)
-    return np.where(ordered[places] == hashes, places, -1)
-
-
-def _search(ordered: Hashes, wanted: Hashes, run: int = 1024) -> Ints:
-    """`searchsorted` for sorted hashes, each run of them within the short stretch that it spans."""
-    starts = [*ordered.searchsorted(wanted[::run]).tolist(), len(ordered)]
-    found = (
-        start + ordered[start:stop].searchsorted(wanted[i * run : (i + 1) * run])
-        for i, (start, stop) in enumerate(pairwise(starts))
-    )
-    return np.concatenate([np.empty(0, np.int64), *found])
-
-
 class KeyReduction(Reduction[KeyState]):
     def __init__(self, request: Keys, salt: int) -> None:
         self.columns, self.rate, self.salt = request.columns, request.rate, salt
         # Only the hashes of the wanted keys travel to the workers.
         self.hasher, self.wanted = hasher(), None
         if request.among is not None:
-            self.wanted = np.sort(hash_keys(request.among, salt))
-
-    @cached_property
-    def _marks(self) -> Mask:
-        """By their low bits. It turns away most other rows at the cost of one look-up."""
-        wanted = _NONE if self.wanted is None else self.wanted
-        marks = np.zeros(2 ** min(len(wanted).bit_length() + 3, 26), bool)
-        marks[(wanted & np.uint64(len(marks) - 1)).view(np.int64)] = True
-        return marks
+            self.wanted = SortedSet(np.sort(hash_keys(request.among, salt)))
 
     def chunk(self, sampler: Sampler) -> KeyState:
         rate = sampler.rate(self.rate)
         with naming(*self.columns):
             columns = [sampler.part.take(label, sampler.positions(rate)) for label in self.columns]
             hashes, missing = hash_key(columns, self.salt)
-        kept = np.arange(len(hashes))
-        if self.wanted is not None:
-            slots = (hashes & np.uint64(len(self._marks) - 1)).view(np.int64)
-            kept = np.flatnonzero(self._marks.take(slots))
+        kept = np.arange(len(hashes)) if self.wanted is None else self.wanted.find(hashes)
         kept = kept if missing is None else kept[~missing[kept]]
         firsts, counts = _firsts(hashes[kept], None)
-        if self.wanted is not None:
-            hit = places_in(self.wanted, hashes[kept[firsts]]) >= 0
-            firsts, counts = firsts[hit], counts[hit]
         return KeyState(
             pieces=[[take_values(column, kept[firsts]) for column in columns]],
             hashes=hashes[kept[firsts]],

@@ -10,11 +10,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...estimators.samples import Ints, NullSample, Sample
-from ..requests import SKETCH_LIMIT, Count
-from .hashing.keys import hash_key
-from .part import Hashes, Mask, Values
-from .sketches.bottom_k import BottomK, fingerprint, lowest_hashes, merge, of_counts
-from .sketches.tally import as_codes
+from ..local.hashing.keys import hash_key
+from ..local.part import Hashes, Mask
+from ..local.reduction import GroupStates
+from ..local.sampler import Sampler
+from ..local.sketches.bottom_k import BottomK, fingerprint, lowest_hashes, merge, of_counts
+from ..local.sketches.tally import as_codes
+from ..plan import Label
 
 BUDGET = 2**22
 """Hashes that all groups share. Small groups keep all of theirs, and large ones equally many."""
@@ -32,41 +34,44 @@ class GroupSketches:
     hashes: Hashes | None = None
     counts: Ints | None = None
 
-    @property
-    def size(self) -> int:
-        return (
-            sum(len(each.hashes) for each in self.merged)
-            if self.hashes is None
-            else len(self.hashes)
-        )
 
+@dataclass(frozen=True)
+class GroupCounts(GroupStates[GroupSketches]):
+    columns: tuple[Label, ...]
+    dropna: bool
+    frequencies: bool
+    limit: int | None
+    most: int | None
+    """The limit, while the groups are few."""
 
-class GroupCounts:
-    def __init__(self, request: Count, salt: int, roomy: bool) -> None:
-        self.request, self.salt = request, salt
-        self.most = request.limit and max(request.limit, 8 * SKETCH_LIMIT * roomy)
+    def size(self, state: GroupSketches) -> int:
+        raw = state.hashes
+        return sum(len(each.hashes) for each in state.merged) if raw is None else len(raw)
 
-    def of(self, columns: list[Values], groups: Ints) -> tuple[GroupSketches, Mask | None]:
-        """One part's entries, and its missing rows."""
-        coded = as_codes(columns[0]) if len(columns) == 1 and len(groups) else None
-        if coded is not None and (int(groups.max()) + 1) * len(coded[0]) <= 2 * len(groups):
+    def chunk(
+        self, sampler: Sampler, codes: Ints, groups: int
+    ) -> tuple[GroupSketches, Mask | None]:
+        columns = [sampler.part.take(label, None) for label in self.columns]
+        coded = as_codes(columns[0]) if len(columns) == 1 and len(codes) else None
+        if coded is not None and groups * len(coded[0]) <= 2 * len(codes):
             # Few pairs of a group and a value are quicker to tally than to sort.
             entries, places = coded
-            counts = np.bincount(groups * len(entries) + places)
+            counts = np.bincount(codes * len(entries) + places)
             used = np.flatnonzero(counts)
-            hashes, missing = hash_key([entries], self.salt)
+            hashes, missing = hash_key([entries], sampler.salt)
             absent = None if missing is None else missing[places]
-            if missing is not None and self.request.dropna:
+            if missing is not None and self.dropna:
                 used = used[~missing[used % len(entries)]]
-            groups, which = np.divmod(used, len(entries))
-            return GroupSketches((), groups.astype(np.uint16), hashes[which], counts[used]), absent
-        hashes, absent = hash_key(columns, self.salt)
-        if absent is not None and self.request.dropna:
-            groups, hashes = groups[~absent], hashes[~absent]
-        return GroupSketches((), groups.astype(np.uint16), hashes), absent
+            codes, which = np.divmod(used, len(entries))
+            return GroupSketches((), codes.astype(np.uint16), hashes[which], counts[used]), absent
+        hashes, absent = hash_key(columns, sampler.salt)
+        if absent is not None and self.dropna:
+            codes, hashes = codes[~absent], hashes[~absent]
+        return GroupSketches((), codes.astype(np.uint16), hashes), absent
 
-    def merge(self, states: Sequence[tuple[GroupSketches, Ints]], groups: int) -> GroupSketches:
-        """Each state comes with the new number of each of its groups."""
+    def combine(
+        self, states: Sequence[tuple[GroupSketches, Ints]], groups: int, rng: np.random.Generator
+    ) -> GroupSketches:
         own: list[list[BottomK]] = [[] for _ in range(groups)]
         highest = np.full(groups, 2**64 - 1, np.uint64)
         for state, places in states:
@@ -79,40 +84,41 @@ class GroupCounts:
                 for s, p in states
                 if s.hashes is not None and (s.counts is not None) == tallied
             ]
-            for place, sketch in _by_group(raw, highest, self.request.frequencies):
+            for place, sketch in _by_group(raw, highest, self.frequencies):
                 own[place].append(sketch)
-        unite = merge if self.request.frequencies else lowest_hashes
+        most = self.limit and max(self.limit, self.most or 0)
+        unite = merge if self.frequencies else lowest_hashes
         runs = [
             own[first : first + _GROUPS_PER_TASK] for first in range(0, groups, _GROUPS_PER_TASK)
         ]
         with ThreadPoolExecutor(_THREADS) as pool:
             done = (pool.map if runs[1:] else map)(
-                lambda run: [unite(each or [BottomK(_NONE)], self.most) for each in run], runs
+                lambda run: [unite(each or [BottomK(_NONE)], most) for each in run], runs
             )
             merged = list(chain.from_iterable(done))
-        if (limit := self._limit(merged)) is not None:
+        if most and self.limit:
+            limit = _fitted(merged, self.limit, most)
             merged = [each.lowest(limit) for each in merged]
         return GroupSketches(merged)
 
-    def _limit(self, merged: Sequence[BottomK]) -> int | None:
-        """It only falls as rows are added, so the order of the merges does not matter."""
-        if self.request.limit is None or (limit := self.most) is None:
-            return None
-        sizes = np.array([len(each.hashes) if each.keep == 1 else BUDGET for each in merged])
-        while limit // 2 >= self.request.limit and np.minimum(sizes, limit).sum() > BUDGET:
-            limit //= 2
-        return limit
-
-    def sample(self, state: GroupSketches, group: int, sizes: NullSample) -> Sample:
-        sketch, frequencies = state.merged[group], self.request.frequencies
+    def finalize(self, state: GroupSketches, group: int, sizes: NullSample) -> Sample:
+        sketch, frequencies = state.merged[group], self.frequencies
         values = {1: len(sketch.hashes)} if len(sketch.hashes) else {}
         return Sample(
             **vars(sizes),
             counts=fingerprint(sketch.merged_counts) if frequencies else values,
             frequencies=frequencies,
-            dropna=self.request.dropna,
+            dropna=self.dropna,
             keep=sketch.keep,
         )
+
+
+def _fitted(merged: Sequence[BottomK], least: int, limit: int) -> int:
+    """It only falls as rows are added, so the order of the merges does not matter."""
+    sizes = np.array([len(each.hashes) if each.keep == 1 else BUDGET for each in merged])
+    while limit // 2 >= least and np.minimum(sizes, limit).sum() > BUDGET:
+        limit //= 2
+    return limit
 
 
 def _by_group(

@@ -1,25 +1,28 @@
-"""The reduction behind a distinct count of every row, which needs no frequencies."""
+"""The set of values in every row, without their frequencies, for a distinct count."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import chain
+from typing import Any
 
 import numpy as np
 import pyarrow.compute as pc
 
-from ...estimators.samples import Route, Sample
-from ..requests import DEFAULT_RATE, Count
-from .counts import same_hasher
-from .hashing.keys import hash_key, is_injective
-from .hashing.scalars import hash_missing, hasher
-from .missing import is_missing
-from .part import Coded, Entries, Hashes, Values
-from .reduction import Reduction, naming
-from .sampler import Sampler, sample_positions
-from .sketches.bottom_k import ALL_HASHES, BottomK, fingerprint, lowest_hashes, merge
-from .sketches.tally import has_few_texts, tally_codes
-from .sketches.value_sets import BATCH, DenseSet, HashSet, Span
+from ...estimators.samples import NullSample, Route, Sample
+from ..local.hashing.keys import hash_key, is_injective
+from ..local.hashing.scalars import hash_missing, hasher, same_hasher
+from ..local.missing import is_missing
+from ..local.naming import naming
+from ..local.part import Coded, Entries, Hashes, Part, Values
+from ..local.reduction import Locale, Reduction
+from ..local.sampler import Sampler, sample_positions
+from ..local.sketches.bottom_k import ALL_HASHES, BottomK, fingerprint, lowest_hashes, merge
+from ..local.sketches.tally import has_few_texts, tally_codes
+from ..local.sketches.value_sets import BATCH, DenseSet, HashSet
+from ..plan import DEFAULT_RATE, Label
+from .group_counts import GroupCounts
 
+_WIDEST_MAP = 2**27
 _PROBE_PER_LIMIT, _LARGEST_PROBE = 8, 2**20
 # Only near a key does the probe tell more than the sketch.
 _NEAR_KEY = 0.95
@@ -41,36 +44,78 @@ class SetState:
     hasher: str
 
 
-class DistinctReduction(Reduction[SetState]):
-    def __init__(self, request: Count, salt: int, span: Span | None = None) -> None:
-        self.request, self.salt, self.span = request, salt, span
-        self._shared: HashSet | DenseSet | None = None
+@dataclass(frozen=True)
+class DenseReduction(Reduction[NullSample]):
+    """All parts fill one byte map, and their states only count the rows."""
 
-    def in_one_process(self) -> "DistinctReduction":
-        """All parts then fill one set, and their states stay empty."""
-        local = DistinctReduction(self.request, self.salt)
-        local._shared = DenseSet(self.span) if self.span else HashSet(self.request.limit)
-        return local
+    columns: tuple[Label, ...]
+    dropna: bool
+    found: DenseSet
+
+    def chunk(self, sampler: Sampler) -> NullSample:
+        rows, route, missing = sampler.part.rows, Route.METADATA, 0
+        with naming(*self.columns):
+            for given in used_entries(sampler.part, self.columns):
+                route = max(route, given.route)
+                missing += given.nulls + self.found.add(given.columns)
+        return NullSample(rows=rows, sampled_rows=rows, missing=missing, route=route)
+
+    def combine(self, states: Sequence[NullSample], rng: np.random.Generator) -> NullSample:
+        rows, missing = sum(s.rows for s in states), sum(s.missing for s in states)
+        route = max(state.route for state in states)
+        return NullSample(rows=rows, sampled_rows=rows, missing=missing, route=route)
+
+    def finalize(self, state: NullSample) -> Any:
+        values = len(self.found) + (state.missing > 0 and not self.dropna)
+        counts = {1: values} if values else {}
+        return Sample(
+            **vars(state), counts=counts, frequencies=False, dropna=self.dropna, hashed=False
+        )
+
+
+def dense_reduction(
+    columns: tuple[Label, ...], dropna: bool, locale: Locale
+) -> DenseReduction | None:
+    """If the key's ranges are narrow enough."""
+    spans = [span for span in map(locale.span, columns) if span is not None]
+    narrow = len(spans) == len(columns) and math.prod(s.size for s in spans) <= _WIDEST_MAP
+    able = narrow and (dropna or len(columns) == 1)
+    return DenseReduction(columns, dropna, DenseSet(spans)) if able else None
+
+
+@dataclass(frozen=True)
+class SetReduction(Reduction[SetState]):
+    columns: tuple[Label, ...]
+    dropna: bool
+    limit: int
+    salt: int
+    most: int | None
+    shared: HashSet | None = None
+    """All parts then fill this one set, and their states stay empty."""
+
+    def in_one_process(self, locale: Locale) -> Reduction[Any]:
+        dense = dense_reduction(self.columns, self.dropna, locale)
+        return dense or replace(self, shared=HashSet(self.limit))
+
+    def by_group(self) -> GroupCounts:
+        return GroupCounts(self.columns, self.dropna, False, self.limit, self.most)
+
+    def storable(self, state: SetState) -> SetState:
+        return replace(state, probe=[], rate=0.0)
 
     def chunk(self, sampler: Sampler) -> SetState:
-        own = HashSet(self.request.limit)
-        found = own if self._shared is None else self._shared
+        found = self.shared or HashSet(self.limit)
         rate = self._probe_rate(max(sampler.table_rows, sampler.part.rows))
         probe, route, missing, entries, hashed = [], Route.METADATA, 0, 0, False
-        with naming(*self.request.columns):
-            for given in chain.from_iterable(
-                map(_used, sampler.part.entries(self.request.columns))
-            ):
+        with naming(*self.columns):
+            for given in used_entries(sampler.part, self.columns):
                 route, missing = max(route, given.route), missing + given.nulls
-                if isinstance(found, DenseSet):
-                    missing += found.add(given.columns[0])
-                    continue
                 for columns in _batches(given.columns):
                     hashes, absent = hash_key(columns, self.salt)
                     hashed |= len(columns) > 1 or not is_injective(columns[0])
                     if absent is not None:
                         missing += int(np.count_nonzero(absent))
-                        if len(columns) > 1 and not self.request.dropna:
+                        if len(columns) > 1 and not self.dropna:
                             found.add(hashes[absent])
                             rate = 0.0
                         hashes = hashes[~absent]
@@ -80,7 +125,7 @@ class DistinctReduction(Reduction[SetState]):
                         probe.append(hashes.take(drawn))
                     found.add(hashes)
         return SetState(
-            sketch=BottomK(_NONE) if found is self._shared else own.sketch(),
+            sketch=BottomK(_NONE) if self.shared else found.sketch(),
             rows=sampler.part.rows,
             missing=missing,
             entries=entries,
@@ -96,7 +141,7 @@ class DistinctReduction(Reduction[SetState]):
         rate = min(self._probe_rate(rows), *(state.rate for state in states))
         probe = [_thinned(state, rate, rng) for state in states if rate]
         return SetState(
-            sketch=lowest_hashes([state.sketch for state in states], self.request.limit),
+            sketch=lowest_hashes([state.sketch for state in states], self.limit),
             rows=rows,
             missing=sum(state.missing for state in states),
             entries=sum(state.entries for state in states),
@@ -111,14 +156,10 @@ class DistinctReduction(Reduction[SetState]):
         return len(state.sketch.hashes) + sum(map(len, state.probe))
 
     def finalize(self, state: SetState) -> Sample:
-        request, found = self.request, self._shared
-        if isinstance(found, DenseSet):
-            values, threshold = len(found), ALL_HASHES
-        else:
-            sketch = state.sketch if found is None else found.sketch()
-            values, threshold = len(sketch.hashes), sketch.threshold
+        sketch = self.shared.sketch() if self.shared else state.sketch
+        values, threshold = len(sketch.hashes), sketch.threshold
         keep = threshold / ALL_HASHES
-        one_missing = state.missing and not request.dropna and len(request.columns) == 1
+        one_missing = state.missing and not self.dropna and len(self.columns) == 1
         if one_missing:
             values += int(hash_missing(self.salt)) < threshold
         sample = Sample(
@@ -127,7 +168,7 @@ class DistinctReduction(Reduction[SetState]):
             rows=state.rows,
             sampled_rows=state.rows,
             missing=state.missing,
-            dropna=request.dropna,
+            dropna=self.dropna,
             keep=keep,
             hashed=state.hashed,
             route=state.route,
@@ -139,11 +180,13 @@ class DistinctReduction(Reduction[SetState]):
         return replace(sample, probe=probe)
 
     def _probe_rate(self, rows: int) -> float:
-        """It never rises with the rows. 0 where there will be no thinning."""
-        if self.request.limit is None or isinstance(self._shared, DenseSet):
-            return 0.0
-        most = min(_PROBE_PER_LIMIT * self.request.limit, _LARGEST_PROBE)
-        return min(DEFAULT_RATE.at(max(rows, self.request.limit)), most / max(rows, 1))
+        """It never rises with the rows."""
+        most = min(_PROBE_PER_LIMIT * self.limit, _LARGEST_PROBE)
+        return min(DEFAULT_RATE.at(max(rows, self.limit)), most / max(rows, 1))
+
+
+def used_entries(part: Part, columns: Sequence[Label]) -> Iterator[Entries]:
+    return (used for given in part.entries(columns) for used in _used(given))
 
 
 def _used(given: Entries) -> Iterator[Entries]:
@@ -156,7 +199,7 @@ def _used(given: Entries) -> Iterator[Entries]:
     if tallies is None:
         yield given
         return
-    yield given._replace(columns=[_NONE])
+    yield given._replace(columns=[np.empty(0, np.int64)])
     for values, counts in tallies:
         # Each missing entry is counted once more when it is hashed.
         yield Entries([values], int((counts[is_missing(values)] - 1).sum()), given.route)

@@ -1,4 +1,4 @@
-"""The reduction behind sums."""
+"""A column's total: exact for the rows that were sure to be drawn, and moments of the others."""
 
 import math
 from collections.abc import Sequence
@@ -7,12 +7,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...estimators.errors import DataError
-from ...estimators.samples import Floats, Stratum, SumSample
-from ..requests import Sum
-from .numbers import add, as_floats, exact_total, quick_total
-from .part import Mask, Values
-from .reduction import Reduction, naming
-from .sampler import Sampler
+from ...estimators.samples import Floats, Ints, NullSample, Number, Stratum, SumSample
+from ..local.naming import naming
+from ..local.numbers import add, as_floats, exact_total, group_totals, quick_total
+from ..local.part import Mask, Values, take_values
+from ..local.reduction import BlockChoice, GroupStates, Reduction
+from ..local.sampler import Sampler
+from ..plan import DEFAULT_RATE, Aggregate, Label, Rate
+from .blocks import BlockSumReduction
 
 # Moments cannot be thinned to a common rate, so partitions that chose their own rates stay
 # apart as strata. Rounding those rates up to steps bounds how many there are.
@@ -25,18 +27,45 @@ class SumState:
     strata: dict[float, Stratum]
 
 
-class SumReduction(Reduction[SumState]):
-    def __init__(self, request: Sum, salt: int) -> None:
-        self.request = request
+@dataclass(frozen=True)
+class Sum(Aggregate, Reduction[SumState]):
+    """Total a numeric column. Gives a SumSample, or BlockSums from `scan_blocks`."""
+
+    column: Label
+    rate: Rate = DEFAULT_RATE
+    weights: Label | None = None
+    """A size column. A row of weight w is then drawn with chance min(1, w * scale), whatever
+    `rate` is. Rows of weight 0 are always drawn. A negative, infinite or missing weight is a
+    DataError."""
+    scale: float = 0.0
+    work = 0.2
+
+    @property
+    def labels(self) -> tuple[Label, ...]:
+        return (self.column,) if self.weights is None else (self.column, self.weights)
+
+    @property
+    def numbers(self) -> tuple[Label, ...]:
+        return self.labels
+
+    @property
+    def uniform_rate(self) -> Rate | None:
+        return self.rate if self.weights is None else None
+
+    def by_blocks(self, salt: int, choice: BlockChoice) -> BlockSumReduction:
+        return BlockSumReduction(self.column, choice)
+
+    def by_group(self) -> "_GroupSums":
+        return _GroupSums(self.column)
 
     def chunk(self, sampler: Sampler) -> SumState:
-        if self.request.weights is not None:
+        if self.weights is not None:
             return self._weighted(sampler)
-        part, rate = sampler.part, sampler.rate(self.request.rate)
-        if not (self.request.rate.fixed or sampler.rows_known):
+        part, rate = sampler.part, sampler.rate(self.rate)
+        if not (self.rate.fixed or sampler.rows_known):
             rate = math.ceil(rate * _RATE_STEPS) / _RATE_STEPS
-        with naming(self.request.column):
-            values = part.numbers(self.request.column, sampler.positions(rate))
+        with naming(self.column):
+            values = part.numbers(self.column, sampler.positions(rate))
             if rate >= 1 and (quick := quick_total(values)):
                 total, missing = quick
                 rows = part.rows
@@ -49,16 +78,16 @@ class SumReduction(Reduction[SumState]):
         return SumState(totals, {rate: Stratum.of(floats, part.rows)})
 
     def _weighted(self, sampler: Sampler) -> SumState:
-        part, request = sampler.part, self.request
-        with naming(request.weights):
-            weights = as_floats(part.numbers(request.weights, None))
+        part = sampler.part
+        with naming(self.weights):
+            weights = as_floats(part.numbers(self.weights, None))
             if not (np.isfinite(weights) & (weights >= 0)).all():
                 raise DataError("weights must be finite, present and not negative")
-        chances = weights * request.scale
+        chances = weights * self.scale
         sure = (chances >= 1) | (weights == 0)
         positions = np.flatnonzero(sure | (sampler.rng.random(part.rows) < chances))
-        with naming(request.column):
-            values = part.numbers(request.column, positions)
+        with naming(self.column):
+            values = part.numbers(self.column, positions)
             floats, finite, totals = _read(values, part.rows)
             certain = exact_total(values, sure[positions] & finite)
         drawn = ~sure[positions]
@@ -71,7 +100,7 @@ class SumReduction(Reduction[SumState]):
             for rate, stratum in state.strata.items():
                 strata[rate] = _pool(strata[rate], stratum) if rate in strata else stratum
         parts = [state.totals for state in states]
-        with naming(self.request.column):
+        with naming(self.column):
             certain = add(part.certain for part in parts)
         totals = SumSample(
             rows=sum(part.rows for part in parts),
@@ -85,7 +114,43 @@ class SumReduction(Reduction[SumState]):
 
     def finalize(self, state: SumState) -> SumSample:
         strata = tuple(stratum for stratum in state.strata.values() if stratum.size)
-        return replace(state.totals, strata=strata, weighted=self.request.weights is not None)
+        return replace(state.totals, strata=strata, weighted=self.weights is not None)
+
+
+Totals = tuple[list[Number], Ints]
+"""For each group: its total, and how many positive and negative infinities it has."""
+
+
+@dataclass(frozen=True)
+class _GroupSums(GroupStates[Totals]):
+    column: Label
+
+    def chunk(self, sampler: Sampler, codes: Ints, groups: int) -> tuple[Totals, Mask]:
+        floats = as_floats(values := sampler.part.numbers(self.column, None))
+        signs = [np.bincount(codes[floats == end], minlength=groups) for end in (np.inf, -np.inf)]
+        kept = np.flatnonzero(np.isfinite(floats))
+        totals = group_totals(take_values(values, kept), codes[kept], groups)
+        return (totals, np.stack(signs, 1)), np.isnan(floats)
+
+    def combine(
+        self, states: Sequence[tuple[Totals, Ints]], groups: int, rng: np.random.Generator
+    ) -> Totals:
+        terms: list[list[Number]] = [[] for _ in range(groups)]
+        infinities = np.zeros((groups, 2), np.int64)
+        for (totals, own), places in states:
+            infinities[places] += own
+            for total, place in zip(totals, places.tolist(), strict=True):
+                terms[place].append(total)
+        return list(map(add, terms)), infinities
+
+    def finalize(self, state: Totals, group: int, sizes: NullSample) -> SumSample:
+        above, under = state[1][group].tolist()
+        return SumSample(
+            **vars(sizes),
+            certain=state[0][group],
+            positive_infinities=above,
+            negative_infinities=under,
+        )
 
 
 def _read(values: Values, rows: int) -> tuple[Floats, Mask, SumSample]:

@@ -1,24 +1,42 @@
-"""The reduction behind distinct counts and collision norms."""
+"""How often each value of a key occurs: the fingerprint behind most statistics."""
 
 import heapq
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
-from ...estimators.errors import SourceError
 from ...estimators.samples import Sample
-from ..requests import STATE_LIMIT, Count
-from .hashing.arrow import concatenate
-from .hashing.keys import hash_key, hash_values, is_injective
-from .hashing.scalars import hasher
-from .part import value_at
-from .reduction import Reduction, naming
-from .sampler import Sampler
-from .sketches.bottom_k import ALL_HASHES, BottomK, fingerprint, merge, of_counts, shrink
-from .sketches.tally import Tally, tally
-from .sketches.top_k import Names, name_top_k, named_top_k, proven_top_k
+from ..base import Connector
+from ..local.hashing.arrow import concatenate
+from ..local.hashing.keys import hash_key, hash_values, is_injective
+from ..local.hashing.scalars import hasher, same_hasher
+from ..local.naming import naming
+from ..local.part import value_at
+from ..local.reduction import BlockChoice, Reduction
+from ..local.sampler import Sampler
+from ..local.sketches.bottom_k import ALL_HASHES, BottomK, fingerprint, merge, of_counts, shrink
+from ..local.sketches.tally import Tally, tally
+from ..local.sketches.top_k import Names, name_top_k, named_top_k, proven_top_k
+from ..plan import (
+    DEFAULT_RATE,
+    EVERY_ROW,
+    STATE_LIMIT,
+    Aggregate,
+    Label,
+    Measure,
+    Rate,
+    Steps,
+    answered,
+)
+from .blocks import BlockCountReduction
+from .exact_counts import ExactReduction
+from .group_counts import GroupCounts
+from .rows import Nulls
+from .suspects import cleared
+from .value_set import SetReduction
 
 # Drawing this many rows costs more than hashing all, so a merge that must thin anyway does it.
 _ALL_ROWS_FROM = 0.5
@@ -26,6 +44,72 @@ _ALL_ROWS_FROM = 0.5
 _CANDIDATES_PER_TOP = 16
 _NAMING_ROWS = 2**14
 _TALLY_FROM = 2**10
+
+
+@dataclass(frozen=True)
+class Count(Aggregate):
+    """Count the values of a key. Gives a Sample, or a BlockSample from `scan_blocks`."""
+
+    columns: tuple[Label, ...]
+    rate: Rate = DEFAULT_RATE
+    dropna: bool = True
+    limit: int | None = STATE_LIMIT
+    """The connector may thin by hash past this many values. None forbids thinning."""
+    top: int = 0
+    """How many of the most frequent values to name. Only for one column and `limit=None`."""
+    frequencies: bool = True
+    """If False, only the set of values is wanted. Only at the rate EVERY_ROW."""
+    proven: bool = False
+    """Compare the values behind equal hashes. Only at the rate EVERY_ROW and `limit=None`."""
+    most: int | None = None
+    """With `by`, `limit` is for each group. While the groups are few it is raised up to here."""
+
+    @property
+    def bounded(self) -> bool:
+        return bool(self.limit)
+
+    @property
+    def cached(self) -> bool:
+        # The names of frequent values are cells.
+        return self.rate == EVERY_ROW and not self.top
+
+    def joined(self, other: Aggregate) -> Aggregate | None:
+        if other.labels != self.labels or self.rate not in (other.uniform_rate, EVERY_ROW):
+            return None
+        if not (isinstance(other, Count) and other.dropna == self.dropna):
+            return self if isinstance(other, Nulls) else None
+        fits = self.rate == other.rate or self.limit is None
+        if not fits or (other.frequencies and not self.frequencies):
+            return None
+        # A proven count names only the values that it compares.
+        if self.proven != other.proven and (self.top or other.top):
+            return None
+        return replace(
+            self,
+            limit=self.limit and other.limit and max(self.limit, other.limit),
+            top=max(self.top, other.top),
+            proven=self.proven or other.proven,
+        )
+
+    def with_room(self, values: int) -> "Count":
+        roomy = self.limit and not self.frequencies
+        return replace(self, limit=max(self.limit or 0, values)) if roomy else self
+
+    def reduction(self, salt: int) -> Reduction[Any]:
+        if self.limit is None and self.rate == EVERY_ROW and (self.proven or not self.top):
+            return ExactReduction(self.columns, self.dropna, self.frequencies, self.proven, salt)
+        if self.frequencies or self.limit is None:
+            return CountReduction(self, salt)
+        return SetReduction(self.columns, self.dropna, self.limit, salt, self.most)
+
+    def by_blocks(self, salt: int, choice: BlockChoice) -> BlockCountReduction:
+        return BlockCountReduction(self.columns, self.dropna, self.limit, choice)
+
+    def steps(self, measure: Measure, source: Connector, seed: int) -> Steps[Any]:
+        [found] = yield [measure]
+        if not self.proven:
+            return answered(found)
+        return (yield from cleared(answered(found), measure, self.top))
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -138,6 +222,10 @@ class CountReduction(Reduction[CountState]):
             top=tuple((state.names[key], count) for key, count in top_k),
         )
 
+    def by_group(self) -> GroupCounts:
+        own = self.request
+        return GroupCounts(own.columns, own.dropna, True, own.limit, own.most)
+
     def size(self, state: CountState) -> int:
         return len(state.sketch.hashes)
 
@@ -181,12 +269,3 @@ class CountReduction(Reduction[CountState]):
             sampled_rows = sketch.rows + beyond
             missing = round(state.missing * sampled_rows / max(state.sampled_rows, 1))
         return replace(state, sketch=sketch, rate=rate, sampled_rows=sampled_rows, missing=missing)
-
-
-def same_hasher(hashers: Iterable[str]) -> str:
-    if len(found := set(hashers)) > 1:
-        raise SourceError(
-            f"workers hash text differently ({' and '.join(sorted(found))}); "
-            "install one version on all of them"
-        )
-    return found.pop()

@@ -1,0 +1,46 @@
+"""The least and the greatest value."""
+
+import math
+from typing import Any, ClassVar
+
+from ...connectors import aggregates
+from ...connectors.plan import EVERY_ROW, Aggregate, Rate
+from ...estimators.result import Estimate, exact_estimate
+from .base import Round, Statistic
+
+
+class _End(Statistic):
+    """No sample can bound it, so it is found from every row, or from footers."""
+
+    composite = False
+    end: ClassVar[str]
+
+    def request(self, rate: Rate) -> Aggregate:
+        return aggregates.Extremes(self.columns[0])
+
+    def default_rate(self) -> Rate:
+        return EVERY_ROW
+
+    def first_round(self, rows: int | None, in_memory: bool, confidence: float) -> Round:
+        return Round(EVERY_ROW)
+
+    def estimate(self, summary: Any, confidence: float) -> Estimate:
+        value = getattr(summary, self.end)
+        return exact_estimate(
+            math.nan if value is None else value,
+            rows=summary.rows,
+            confidence=confidence,
+            null_share=summary.null_share,
+        )
+
+
+class Minimum(_End):
+    """The least value of one column. NaN if it has none."""
+
+    name, end = "minimum", "least"
+
+
+class Maximum(_End):
+    """The greatest value of one column. NaN if it has none."""
+
+    name, end = "maximum", "greatest"
