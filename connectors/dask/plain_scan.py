@@ -48,7 +48,8 @@ class PlainScan:
             label, partial(_same, schema.field(label).type)
         ):
             return None
-        return None if _may_round(table, str(label), reader) else table
+        stale = not _is_current(table, reader)
+        return None if stale or _may_round(table, str(label), reader) else table
 
 
 def _reader(frame: Any, label: str) -> Any:
@@ -92,6 +93,23 @@ def _dataset(reader: Any) -> tuple[fs.FileSystem, list[str], pa.Schema]:
         local = type(system).__module__ == "fsspec.implementations.local"
         system = fs.LocalFileSystem() if local else fs.PyFileSystem(fs.FSSpecHandler(system))
     return system, paths, info["schema"]
+
+
+def _is_current(table: PlainFiles, reader: Any) -> bool:
+    """Dask keeps the sizes or row groups that the files had when the frame was made."""
+    if type(reader) is ReadParquetPyarrowFS:
+        sizes = [file.size for file in reader._dataset_info["all_files"]]
+        return sizes == [file.size for file in table.opened]
+    stored, rows = {file.path: file.stored_rows for file in table.opened}, 0
+    try:
+        for part in reader._plan["parts"]:
+            for each in part if isinstance(part, list) else [part]:
+                path, groups, _ = each["piece"]
+                every = groups is None or groups == [None]
+                rows += sum(stored[path] if every else (stored[path][group] for group in groups))
+    except (LookupError, TypeError):
+        return False
+    return rows == table.rows()
 
 
 def _same(wanted: pa.DataType, stored: pa.DataType, from_folder: bool) -> bool:

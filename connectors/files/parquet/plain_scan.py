@@ -35,7 +35,8 @@ class PlainFiles(ParquetConnector):
                 return False
             if stored is None and label not in file.constants:
                 return False
-            if stored and (not stored.flat or (stored.int96 and not _by_spark(file.schema))):
+            odd = stored and (stored.nat or (stored.int96 and not _by_spark(file.schema)))
+            if odd or (stored and not stored.flat):
                 return False
             kinds.add((stored.type, False) if stored else (file.constants[str(label)].type, True))
         return all(
