@@ -5,17 +5,16 @@ import math
 import random
 from dataclasses import dataclass, field
 from fractions import Fraction
+from numbers import Number
 
 from net import plain
 from net.predicates import Predicate, draw_predicate
 from net.tables import draw_referred, draw_table
 
-from dfestimate.jobs.statistics import STATISTICS as KNOWN
-
 # So that a verdict from a sample is never wrong by chance.
 CONFIDENCE = 1 - 1e-9
 COUNTS = ["distinct", "distinct_ratio", "duplicates", "singleton_ratio", "collision_norm"]
-OF_NUMBERS = [name for name in ("sum", "minimum", "maximum") if name in KNOWN]
+OF_NUMBERS = ["sum", "minimum", "maximum"]
 OF_TWO_TABLES = ["orphan_ratio", "join_size"]
 FACTS = ["gaps", "freshness"]
 SHARES = {name for name in plain.STATISTICS if name.endswith(("_ratio", "_norm"))}
@@ -51,6 +50,8 @@ class Question:
         return all(low <= truth <= high for truth in self.truths.values())
 
     def agrees(self, estimate, truth):
+        if estimate is not None and not isinstance(estimate.value, Number):
+            return False
         if truth != truth or truth in (math.inf, -math.inf):
             return estimate is None or str(float(estimate.value)) == str(truth)
         if estimate is None or not math.isfinite(estimate.value):
@@ -75,7 +76,6 @@ class Example:
         self.referred_key = [f"r_{name}" for name in self.key]
         usual = ["unique", "unique", "orphan_ratio", *["null_ratio", "match_ratio"] * 2]
         drawn = self.rng.choices([*plain.STATISTICS, *usual, *["match_ratio"] * 6], k=checks)
-        drawn = [name for name in drawn if name in KNOWN or name in FACTS]
         # Some suites are only rules, which a source may settle without reading a row.
         if self.rng.random() < 0.25:
             drawn = self.rng.choices([*usual, "match_ratio", "row_count"], k=checks // 4)

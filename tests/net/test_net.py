@@ -5,7 +5,6 @@ seed. So `DFESTIMATE_EXAMPLES=200 scripts/test tests/net` is a long run, and wit
 a failure it repeats that failure.
 """
 
-import inspect
 import os
 import traceback
 
@@ -23,8 +22,6 @@ EXAMPLES = int(os.environ.get("DFESTIMATE_EXAMPLES", 0))
 FIRST_SEED = int(os.environ.get("DFESTIMATE_FIRST_SEED", 0))
 QUICK = {"spark": 1, "spark-connect": 1, "dask-cluster": 1, "iceberg": 2}
 SWITCHES = [{}, {"shortcuts": False}]
-if "shortcuts" not in inspect.getsource(inspect.getmodule(dfestimate.estimate)):
-    SWITCHES = [{}]
 
 pytestmark = [pytest.mark.timeout(0)] if EXAMPLES else []
 
