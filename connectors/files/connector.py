@@ -110,11 +110,14 @@ class FileConnector(StreamConnector):
         kept &= _by_log(predicate, files)
         if kept.all():
             return self
-        if not kept.any():
-            return NoFiles(lambda: self.with_files(_some(files, np.array([len(kept) - 1]), keys)))
-        pruned = self.with_files(_some(files, np.flatnonzero(kept), keys))
+        # With none left, the last is opened to tell its columns.
+        places = np.flatnonzero(kept) if kept.any() else np.array([len(kept) - 1])
+        pruned = self.with_files(_some(files, places, keys))
         pruned.unpruned = self.unpruned or self
-        return self if files.schema is None and any(map(pruned.stores, used)) else pruned
+        with suppress(SourceError):
+            if files.schema is None and any(map(pruned.stores, used)):
+                return self
+        return pruned if kept.any() else NoFiles(lambda: pruned)
 
     def pruned_column(self, label: Label) -> Column | None:
         every = self.unpruned.search_columns() if self.unpruned else ()

@@ -155,3 +155,13 @@ def test_an_iceberg_manifest_prunes(catalog, tmp_path):
     next(tmp_path.rglob("*.parquet")).write_bytes(b"damaged")
     table.append(part(5))
     assert (rows(table, "x > 5"), rows(table, "day = '2024-01-05'")) == (1, 2)
+
+
+@pytest.mark.parametrize("days", [2, 3])
+def test_folders_that_name_only_the_day_of_a_stored_time(tmp_path, days):
+    for day, hours in list({1: [0, 12], 2: [9, 11, 12], 3: [0]}.items())[:days]:
+        (tmp_path / f"date=2024-03-0{day}").mkdir()
+        times = pa.table({"date": [dt.datetime(2024, 3, day, hour) for hour in hours]})
+        pq.write_table(times, tmp_path / f"date=2024-03-0{day}" / "t.parquet")
+    table = dfestimate.estimate(tmp_path).where("date > '2024-03-02 10:00:00'")
+    assert table.row_count().value == days

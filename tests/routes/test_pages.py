@@ -43,6 +43,10 @@ def beyond_the_footer(counting, path):
 def test_a_route_reads_only_what_it_claims(table, writers, counting, tmp_path, writer):
     writers[writer](table, path := tmp_path / "t.parquet")
     found = dfestimate.estimate(str(path), filesystem=counting)
+    if " version " not in pq.read_metadata(path).created_by:
+        # The oldest Polars and DuckDB name no version, so their null counts are not believed.
+        assert found.null_ratio("user").method == "exact"
+        return
     assert found.null_ratio("user").method == found.distinct("same").method == "metadata"
     assert beyond_the_footer(counting, path) == 0
     assert [stop - start <= TAIL for start, stop in counting.reads] == [True, True]

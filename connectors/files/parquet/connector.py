@@ -281,6 +281,9 @@ class ParquetConnector(FileConnector):
 def _repeats(file: ParquetFile, label: str, text: str | None) -> bool:
     """Whether the footers show that every row holds the folder's value."""
     kind = {label: file.columns[label].type}
+    if pa.types.is_timestamp(kind[label]):
+        # A folder may name only the day, though these rows are all at midnight.
+        return False
     value = typed_keys([{label: text}], kind)[0][label].as_py()
     footers = (file.footer(label, group, False) for group in file.groups)
     return all(

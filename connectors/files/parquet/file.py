@@ -19,7 +19,7 @@ from ...local.part import Values
 from ..columns import conform, is_promoted, range_indexes, range_values
 from ..listing.paths import reading
 from ..listing.ranges import PinnedFile, RangeReader
-from ..proofs.writers import Facts, facts_of, repeats_entries, stores_nat
+from ..proofs.writers import Facts, believed_facts, repeats_entries, stores_nat
 from .pages.chunks import Chunk, describe_chunks
 
 _NULL = pa.scalar(None)
@@ -71,7 +71,7 @@ class ParquetFile:
 
     def __init__(self, source: PinnedFile, deleted: Ints | None = None) -> None:
         self.source, self.deleted = source, deleted
-        self.system, self.path, self.size = source.system, source.path, source.stamp.size
+        self.path, self.size = source.path, source.stamp.size
         with source.open() as opened:
             file = pq.ParquetFile(opened)
             self.metadata, self.schema = file.metadata, file.schema_arrow
@@ -95,7 +95,7 @@ class ParquetFile:
         self.fields: list[pa.Field] = []
         """Of all three, with repeated labels repeated."""
         self._chunks: dict[int, list[Chunk]] = {}
-        self._facts: dict[int, list[Facts]] = {}
+        self._believed: dict[int, list[Facts]] = {}
 
     def _stored(self, field: pa.Field, leaves: list[int], paths: list[list[str]]) -> Stored:
         column = self.metadata.schema.column
@@ -150,10 +150,10 @@ class ParquetFile:
             return None
         [leaf] = column.leaves
         if leaf not in self._chunks:
+            # The ends as stored would be of another type than the values.
+            kind = pa.null() if is_promoted(column.field.type, column.type) else column.field.type
             with reading(self.path):
-                self._chunks[leaf] = describe_chunks(self.metadata, leaf, column.field)
-            for chunk in self._chunks[leaf] if is_promoted(column.field.type, column.type) else ():
-                chunk.ends = None
+                self._chunks[leaf] = describe_chunks(self.metadata, leaf, kind, self._facts(column))
         return self._chunks[leaf]
 
     def _is_coded(self, label: str, groups: list[int]) -> bool:
@@ -166,23 +166,16 @@ class ParquetFile:
 
     def statistics(self, label: str, group: int) -> Any:
         """Arrow's statistics, if all of them are believed and describe the rows that are alive."""
-        if None in self._believed(label, group):
-            return None
-        return self.metadata.row_group(group).column(self.columns[label].leaves[0]).statistics
-
-    def _believed(self, label: str, group: int) -> Facts:
         column = self.columns[label]
-        if not (column.flat and self.is_intact(group)):
-            return None, None
-        [leaf] = column.leaves
-        if leaf not in self._facts:
-            facts = facts_of(self.metadata, leaf, column.field)
+        if column.flat and self.is_intact(group) and None not in self._facts(column)[group]:
+            return self.metadata.row_group(group).column(column.leaves[0]).statistics
+        return None
+
+    def _facts(self, column: Stored) -> list[Facts]:
+        if (leaf := column.leaves[0]) not in self._believed:
             with reading(self.path):
-                self._facts[leaf] = [
-                    facts(self.metadata.row_group(each).column(leaf).statistics, rows)
-                    for each, rows in enumerate(self.stored_rows)
-                ]
-        return self._facts[leaf][group]
+                self._believed[leaf] = believed_facts(self.metadata, leaf, column.field)
+        return self._believed[leaf]
 
     def footer(self, label: str, group: int, read: bool) -> Footer:
         rows = self.group_rows[group]
@@ -195,9 +188,9 @@ class ParquetFile:
             elif label not in self.columns:
                 low = high = self.constants.get(label, _NULL).as_py()
                 missing = rows if low is None else 0
-            else:
-                missing, ends = self._believed(label, group)
-                low, high = self.columns[label].to_python(ends) if ends else (None, None)
+            elif (column := self.columns[label]).flat and self.is_intact(group):
+                missing, ends = self._facts(column)[group]
+                low, high = column.to_python(ends) if ends else (None, None)
         if low != low:
             low = high = None
         return Footer(rows=rows, missing=missing, minimum=low, maximum=high, read=read)

@@ -2,7 +2,6 @@
 
 import base64
 import re
-from collections.abc import Callable
 from enum import Enum, auto
 from functools import lru_cache
 from typing import Any
@@ -72,8 +71,8 @@ def trust(metadata: Any, leaf: int, name: str) -> Trust:
     return Trust.WHOLLY if version and _is_plain(metadata, name) else Trust.NOT
 
 
-def facts_of(metadata: Any, leaf: int, field: pa.Field) -> Callable[[Any, int], Facts]:
-    """From the statistics and rows of a flat column's chunk to what is believed of them."""
+def believed_facts(metadata: Any, leaf: int, field: pa.Field) -> list[Facts]:
+    """Of each chunk of a column that is not nested."""
     column, (writer, version) = metadata.schema.column(leaf), _writer(metadata.created_by)
     kind = field.type.value_type if types.is_dictionary(field.type) else field.type
     counted = writer in _STATISTICS_FROM and version >= _STATISTICS_FROM[writer]
@@ -103,7 +102,8 @@ def facts_of(metadata: Any, leaf: int, field: pa.Field) -> Callable[[Any, int], 
             return (nulls, None) if ends[0] != ends[0] or ends[1] != ends[1] else unknown
         return nulls, ends
 
-    return facts
+    groups = map(metadata.row_group, range(metadata.num_row_groups))
+    return [facts(group.column(leaf).statistics, group.num_rows) for group in groups]
 
 
 def _is_faulty(writer: str, version: tuple[int, ...], kind: pa.DataType) -> bool:

@@ -6,7 +6,7 @@ from typing import Any
 import pyarrow as pa
 from pyarrow import types
 
-from ...proofs.writers import facts_of, is_known
+from ...proofs.writers import Facts, is_known
 from .footer import RawFooter
 from .thrift import MalformedError
 
@@ -54,15 +54,14 @@ class Chunk:
         return list(self.ends) if self.ends[0] == self.ends[1] or self.ends[1] is True else None
 
 
-def describe_chunks(metadata: Any, leaf: int, field: pa.Field) -> list[Chunk]:
-    """The chunks of a column that is not nested, with no fact that is not believed."""
-    facts, known, kind = facts_of(metadata, leaf, field), is_known(metadata), field.type
+def describe_chunks(metadata: Any, leaf: int, kind: pa.DataType, facts: list[Facts]) -> list[Chunk]:
+    """The chunks of a column that is not nested."""
+    known = is_known(metadata)
     whole = types.is_integer(kind) or types.is_decimal(kind) or kind in (pa.bool_(), pa.date32())
     chunks, open_ones = [], []
-    for group in range(metadata.num_row_groups):
+    for group, (nulls, ends) in enumerate(facts):
         stored = metadata.row_group(group)
         rows, column = stored.num_rows, stored.column(leaf)
-        nulls, ends = facts(column.statistics, rows)
         start = data_start = column.data_page_offset
         if 0 < (offset := column.dictionary_page_offset or 0) < data_start:
             start = offset
