@@ -79,9 +79,9 @@ def deletion_vector(folder, positions):
     return vector | {"sizeInBytes": len(bitmap), "cardinality": len(positions)}
 
 
-@pytest.mark.parametrize("largest_whole", [2**22, 1])
-def test_delta_deletion_vectors(tmp_path, monkeypatch, largest_whole):
-    monkeypatch.setattr(parquet, "_LARGEST_WHOLE_GROUP", largest_whole)
+@pytest.mark.parametrize("largest", [2**22, 1])
+def test_delta_deletion_vectors(tmp_path, monkeypatch, largest):
+    monkeypatch.setattr(parquet, "_LARGEST_GROUP", largest)
     pq.write_table(pa.table({"x": range(1, 9)}), tmp_path / "a.parquet", row_group_size=3)
     vector = deletion_vector(tmp_path, [3, 6, 7])
     add = {"path": "a.parquet", "deletionVector": vector, "stats": '{"numRecords": 8}'}

@@ -22,6 +22,8 @@ from ..listing.ranges import PinnedFile, RangeReader
 from ..proofs.writers import Facts, believed_facts, repeats_entries, stores_nat
 from .pages.chunks import Chunk, describe_chunks
 
+# PyArrow 18's buffered stream fails near the end of some chunks.
+_BUFFER = 0 if pa.__version__.startswith("18.") else 2**20
 _NULL = pa.scalar(None)
 _TEXT = (pa.string(), pa.large_string(), pa.string_view())
 
@@ -230,7 +232,7 @@ class ParquetFile:
 
         def slices(source: pa.NativeFile, unit: str) -> Iterator[Values]:
             kept = column.leaves if coded and column.is_text else None
-            options = {"buffer_size": 2**20, "pre_buffer": at_once, "read_dictionary": kept}
+            options = {"buffer_size": _BUFFER, "pre_buffer": at_once, "read_dictionary": kept}
             reader, held = self._reader(source, unit, **options), list[Any]()
             for batch in reader.iter_batches(size, [group], column.leaves, use_threads=False):
                 # Arrow ends a batch early where a dictionary changes or text passes 2 GB.
