@@ -102,7 +102,7 @@ class DaskConnector(_OnDask):
         return self._clustered[files]
 
     def most_values(self, label: Label) -> int | None:
-        if (files := self._files([Measure(KeyHashes((label,), 0))])) is not None:
+        if (files := self._files_of([label])) is not None:
             return files.most_values(label)
         meta = self._meta(label)
         unknown = meta.dtype.name == "category" and not has_known_categories(meta)
@@ -110,6 +110,9 @@ class DaskConnector(_OnDask):
 
     def _files(self, measures: Sequence[Measure]) -> PlainFiles | None:
         labels = list(dict.fromkeys(label for measure in measures for label in measure.sources))
+        return self._files_of(labels)
+
+    def _files_of(self, labels: Sequence[Label]) -> PlainFiles | None:
         with failing_clearly():
             return self._plain.files_of(labels) if self.shortcuts else None
 

@@ -71,7 +71,6 @@ def statuses(report):
 @pytest.mark.parametrize(
     ("spec", "status"),
     [
-        ({"unique": "group"}, "failed"),
         ({"distinct": "group", "min": 500}, "passed"),
         ({"distinct": "key", "max": 5000}, "failed"),
         ({"distinct_ratio": "key", "min": 0.9}, "passed"),
@@ -87,6 +86,13 @@ def test_a_clear_check_takes_a_small_sample(frame, spec, status):
     result = one(frame, spec)
     assert result.status == status
     assert result.rows_drawn < 0.03 * ROWS
+
+
+def test_a_sample_refutes_a_key_but_is_not_drawn_before_a_full_pass(frame):
+    result = one(frame, {"unique": "group"}, sampling="rows")
+    assert (result.status, result.rows_drawn < 0.03 * ROWS) == ("failed", True)
+    report = frame.estimate.check({"unique": "key"})
+    assert (report.status, report.passes, report[0].rows_drawn) == ("passed", 1, ROWS)
 
 
 @pytest.mark.parametrize(
@@ -140,7 +146,7 @@ def test_a_duplicate_that_equal_hashes_could_explain_is_counted_again(duplicates
     rows, answers = 10**9, iter(duplicates)
 
     class Huge(PandasConnector):
-        capabilities = Capabilities()
+        capabilities, plans = Capabilities(), False
 
         def rows(self):
             return rows
@@ -189,8 +195,8 @@ def test_checks_share_passes_and_requests(frame):
     connector = Watched(frame)
     specs = [{"unique": "key"}, {"distinct": "key", "min": 10}, {"null_ratio": "key", "max": 0.5}]
     report = check(connector, [*specs, {"distinct": "group", "min": 10}], seed=0)
-    assert [len(requests) for requests in connector.passes] == [2, 1, 1]
-    assert report.passes == 3
+    assert [len(requests) for requests in connector.passes] == [2]
+    assert report.passes == 1
 
 
 def test_the_reported_seed_replays_the_checks(frame):
