@@ -1,11 +1,14 @@
 """The least and the greatest value."""
 
 import math
-from typing import Any, ClassVar
+from dataclasses import replace
+from typing import Any, ClassVar, Self
 
 from ...connectors import aggregates
+from ...connectors.expressions.tree import Call, Computed, Family, Ref
 from ...connectors.plan import EVERY_ROW, Aggregate, Rate
 from ...estimators.result import Estimate, exact_estimate
+from ..arguments import Cols, family_of
 from .base import Round, Statistic
 
 
@@ -14,6 +17,14 @@ class _End(Statistic):
 
     composite = False
     end: ClassVar[str]
+
+    def on(self, connector: Any, cols: Cols) -> Self:
+        """A text file's numbers do not sort as their text does."""
+        [label] = (bound := super().on(connector, cols)).columns
+        if family_of(connector, label) is not Family.NUMERAL:
+            return bound
+        number = Call("number", (Ref(label, (), Family.NUMERAL),), Family.DECIMAL)
+        return replace(bound, columns=(Computed(f"{label} as a number", number),))
 
     def request(self, rate: Rate) -> Aggregate:
         return aggregates.Extremes(self.columns[0])
