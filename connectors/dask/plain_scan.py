@@ -5,7 +5,7 @@ from functools import partial
 from typing import Any
 
 import pyarrow as pa
-from dask.dataframe.dask_expr._expr import Projection
+from dask.dataframe.dask_expr._expr import Filter, Projection
 from dask.dataframe.dask_expr.io.parquet import ReadParquetFSSpec, ReadParquetPyarrowFS
 from dask.dataframe.io.parquet.arrow import ArrowDatasetEngine
 from pyarrow import fs, types
@@ -55,7 +55,9 @@ class PlainScan:
 def _reader(frame: Any, label: str) -> Any:
     """The read that gives this column, if only a choice of columns lies between."""
     expr = frame.expr
-    if not any(type(leaf) in _READERS for leaf in expr.walk()):
+    kinds = set(map(type, expr.walk()))
+    # Simplifying takes milliseconds for each column, and never removes a filter.
+    if kinds.isdisjoint(_READERS) or Filter in kinds:
         return None
     for attempt in range(2):
         while type(expr) is Projection:
