@@ -72,7 +72,7 @@ class Example:
         keys = [name for name in self.table.named(*KEY_FAMILIES) if name in self.table.columns]
         compound = [["invoice", "line"], self.rng.sample(keys, 2)]
         self.key = self.rng.choice([["id"], ["invoice"], *compound, [self.rng.choice(keys)]])
-        self.referred = draw_referred(self.rng, self.table, self.key)
+        self.referred = draw_referred(self.rng, self.table, self.key, lacks)
         self.referred_key = [f"r_{name}" for name in self.key]
         usual = ["unique", "unique", "orphan_ratio", *["null_ratio", "match_ratio"] * 2]
         drawn = self.rng.choices([*plain.STATISTICS, *usual, *["match_ratio"] * 6], k=checks)

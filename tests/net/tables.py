@@ -253,7 +253,17 @@ def draw_table(rng, lacks):
     return drawn
 
 
-def draw_referred(rng, table, key):
+def _retyped(rng, column, lacks):
+    """Whole numbers as often as not in another type that holds them."""
+    kinds = [(column.type, int)] * 3 + [(pa.int64(), int), (pa.float64(), float)]
+    kinds += [(pa.decimal128(20, 2), Decimal)] * ("decimals" not in lacks)
+    if column.family != "integer" or any(abs(value or 0) > 2**53 for value in column.values):
+        return column
+    kind, convert = rng.choice(kinds[:4] if "typed" in lacks else kinds)
+    return Column(column.family, kind, [None if v is None else convert(v) for v in column.values])
+
+
+def draw_referred(rng, table, key, lacks):
     """A table with columns of those names, and all, all but one or some of their keys."""
     found = {tuple(row[name] for name in key) for row in table.rows}
     keys = sorted(each for each in found if None not in each)
@@ -270,7 +280,6 @@ def draw_referred(rng, table, key):
     keys = _arranged(rng, drawn, keys + [(None,) * len(key)] * (rows - len(keys)))
     for i, name in enumerate(key):
         own, values = table.columns[name], [each[i] for each in keys]
-        widen = pa.types.is_signed_integer(own.type) and rng.random() < 0.5
-        drawn.columns[f"r_{name}"] = Column(own.family, pa.int64() if widen else own.type, values)
+        drawn.columns[f"r_{name}"] = _retyped(rng, Column(own.family, own.type, values), lacks)
     drawn.columns["n"] = Column("integer", pa.int64(), list(range(rows)))
     return drawn

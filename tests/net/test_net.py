@@ -2,18 +2,20 @@
 
 DFESTIMATE_EXAMPLES sets the examples for each test, and DFESTIMATE_FIRST_SEED the first one's
 seed. So `DFESTIMATE_EXAMPLES=200 scripts/test tests/net` is a long run, and with 1 and the seed of
-a failure it repeats that failure.
+a failure it repeats that failure. Odd seeds run with lowered thresholds.
 """
 
 import os
+import random
 import traceback
+from contextlib import nullcontext
 
 import dask.dataframe as dd
 import pyarrow as pa
 import pytest
 import yaml
 from engines.local import to_pandas
-from net import plain, writers
+from net import plain, thresholds, writers
 from net.examples import CONFIDENCE, Example
 
 import dfestimate
@@ -31,8 +33,10 @@ def hold(name, quick, faults_of, lacks=frozenset(), **sizes):
     lines = []
     for seed in range(FIRST_SEED, FIRST_SEED + (EXAMPLES or quick)):
         example = Example(seed, lacks, **sizes)
+        sizes_of_work = thresholds.lowered(random.Random(seed), example.table.group_rows)
         try:
-            faults = list(faults_of(example))
+            with sizes_of_work if seed % 2 else nullcontext():
+                faults = list(faults_of(example))
         except Exception:
             faults = [traceback.format_exc(-4)]
         lines += [f"seed {seed} on {name}: {fault}" for fault in faults]
@@ -47,6 +51,10 @@ def faults_with_either_switch(example, open_table, open_referred, how=""):
         faults = example.faults_of_checks(table, referred)
         faults += example.faults_of_calls(table, referred)
         yield from (f"{fault} {switch or ''} {how}" for fault in faults)
+
+
+def test_the_thresholds_to_lower_exist():
+    assert [name for name in thresholds.LOWERED if not thresholds.holders(name)] == []
 
 
 def test_every_engine(engine, tmp_path_factory):
@@ -130,7 +138,9 @@ def test_parquet_with_state(tmp_path_factory):
 def test_parquet_on_dask(tmp_path_factory, dask_client):
     def faults(example):
         folder, _, how = saved(example, tmp_path_factory)
-        keys = {"engine": "dask", "address": dask_client.scheduler.address}
+        # Only threads see lowered thresholds.
+        address = "" if example.seed % 2 else dask_client.scheduler.address
+        keys = {"engine": "dask", "address": address}
         for more in (*SWITCHES, {"state": "state"}, {"state": "state"}):
             yield from faults_of_job(example, folder, how, **keys, **more)
 
