@@ -8,6 +8,7 @@ from .connectors.local.reduction import Reduction
 from .connectors.local.sampler import Sampler
 from .connectors.local.stream import StreamConnector
 from .connectors.plan import Aggregate, Rate
+from .connectors.pushdown.forms import Form, Found, Rows, Total
 from .estimators.samples import Ends, NullSample, Sample, SumSample
 from .estimators.share import estimate_share
 from .jobs.statistics import register
@@ -22,16 +23,20 @@ __all__ = [
     "Count",
     "Ends",
     "Extremes",
+    "Form",
+    "Found",
     "NullSample",
     "Nulls",
     "Rate",
     "Reduction",
+    "Rows",
     "Sample",
     "Sampler",
     "Statistic",
     "StreamConnector",
     "Sum",
     "SumSample",
+    "Total",
     "estimate_share",
     "is_number_type",
     "option",

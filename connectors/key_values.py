@@ -12,26 +12,7 @@ from ..estimators.errors import DataError
 from ..estimators.samples import KeySample
 from .expressions.literals import literal_of
 from .expressions.tree import FLOATS, NUMBERS, TEXTS, Family
-from .local.hashing.keys import as_objects
 from .local.part import value_at
-
-
-def key_sample(keys: Sequence[Sequence[Any]], width: int, rows: int | None) -> KeySample:
-    """From rows of a key's `width` values, with None for a missing one, and then its count."""
-    present = [key for key in keys if None not in key[:width]]
-    drawn, counts = (
-        sum(key[width] for key in keys),
-        np.array([key[width] for key in present], np.int64),
-    )
-    return KeySample(
-        pieces=[[as_objects(key[place] for key in present) for place in range(width)]]
-        if present
-        else [],
-        counts=counts,
-        rows=drawn if rows is None else max(rows, drawn),
-        sampled_rows=drawn,
-        missing=drawn - int(counts.sum()),
-    )
 
 
 def wanted_keys(sample: KeySample, families: Sequence[Family | None]) -> list[tuple[Any, ...]]:

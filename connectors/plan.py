@@ -118,6 +118,14 @@ class Aggregate:
     def by_blocks(self, salt: int, choice: Any) -> Any:
         raise OptionError(f"a sample of blocks cannot answer a {type(self).__name__}")
 
+    def form(self, rows: Any) -> Any:
+        """How it runs on Spark and in databases: a Form, in the SQL that these Rows spell."""
+        name = type(self).__name__
+        raise OptionError(f"Spark and databases cannot answer a {name}, since it has no `form`")
+
+    def block_form(self, rows: Any, choice: Any) -> Any:
+        raise OptionError(f"a sample of blocks cannot answer a {type(self).__name__}")
+
     def steps(self, measure: Measure, source: Any, seed: int) -> Steps[Any]:
         """What it asks of its table's connector, pass by pass, and then its summary."""
         [summary] = yield [measure]

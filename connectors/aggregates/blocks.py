@@ -1,7 +1,9 @@
 """Counts and sums of whole blocks, each part being one block."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -13,6 +15,7 @@ from ..local.reduction import BlockChoice, Reduction
 from ..local.sampler import Sampler
 from ..local.sketches.bottom_k import BottomK, fingerprint, merge, runs, shrink
 from ..plan import Label
+from ..pushdown.forms import Form, Found, KeyedForm, Rows, Total
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,3 +105,66 @@ class BlockSumReduction(Reduction[Floats]):
             totals=state[:, 2],
             extremes=tuple(state[:, 3:].ravel().tolist()),
         )
+
+
+def block_counts(rows: Rows, columns: Sequence[Label], dropna: bool, choice: BlockChoice) -> Form:
+    """A key is a value in one block, and a window sees that value in all blocks."""
+
+    def over_value(each: Any) -> str:
+        return f"OVER (PARTITION BY {', '.join(each.keys[1:])})"
+
+    def classes(each: Any) -> dict[str, str]:
+        block, spread = each.keys[0], f"count(*) {over_value(each)}"
+        # A value enters the fingerprint through one of its blocks, which keeps the lines few.
+        home = f"CASE WHEN {block} = min({block}) {over_value(each)} THEN {spread} ELSE 0 END"
+        return {"block": block, "seen": f"least({spread}, 3)", "spread": home}
+
+    def sums(each: Any) -> list[str]:
+        times = f"({rows.real(1.0)} * {each.times})"
+        return [f"{times} * {times}", f"{times} * (sum({times}) {over_value(each)} - {times})"]
+
+    def read(found: Found) -> BlockSample:
+        counts: Counter[int] = Counter()
+        sizes, seen = np.zeros((2, choice.read), np.int64), np.zeros((4, choice.read), np.int64)
+        products = np.zeros((2, choice.read))
+        for line in found.lines:
+            place = rows.places[line.block]
+            sizes[line.missing, place] += line.rows
+            if not (line.missing and dropna):
+                counts[line.spread] += line.keys
+                seen[line.seen, place] += line.keys
+                products[:, place] += line.sums
+        return BlockSample(
+            blocks=choice.blocks,
+            rows=choice.rows,
+            block_rows=sizes.sum(axis=0),
+            block_missing=sizes[1],
+            counts={j: n for j, n in sorted(counts.items()) if j},
+            values=seen.sum(axis=0),
+            singles=seen[1],
+            doubles=seen[2],
+            within=products[0],
+            across=products[1],
+            dropna=dropna,
+        )
+
+    keys = [rows.block, *map(rows.digest, columns)]
+    return KeyedForm({}, read, keys=keys, classes=classes, sums=sums)
+
+
+def block_sums(rows: Rows, column: Label, choice: BlockChoice) -> Form:
+    def read(found: Found) -> BlockSums:
+        state = np.zeros((choice.read, 5))
+        for line in found.lines:
+            present, *totals = (number or 0 for number in line.sums)
+            state[rows.places[line.block]] = line.rows, line.rows - present, *totals
+        return BlockSumReduction(column, choice).finalize(state)
+
+    names = ("count", "sum", "min", "max")
+    return KeyedForm(
+        {name: Total(name, rows.number(column)) for name in names},
+        read,
+        keys=[rows.block],
+        classes=lambda each: {"block": each.keys[0]},
+        sums=lambda each: [getattr(each, name) for name in names],
+    )

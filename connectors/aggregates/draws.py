@@ -1,8 +1,10 @@
 """Draws with replacement, merged by id, for a biased sum."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import IntEnum
+from typing import Any
 
 import numpy as np
 
@@ -16,6 +18,7 @@ from ..local.part import Hashes
 from ..local.reduction import Reduction
 from ..local.sampler import Sampler
 from ..plan import Aggregate, Label
+from ..pushdown.forms import Form, Found, KeyedForm, Rows, Total, count_if
 
 DrawFault = IntEnum("DrawFault", "NO_ID INFINITE IMPROBABLE TWO_VALUES TWO_PROBABILITIES")
 
@@ -73,6 +76,68 @@ class Draws(Aggregate, Reduction[DrawState]):
             f"{clash} probabilities in {stated}; {rule}",
         )
         return DataError(messages[fault - 1])
+
+    def form(self, rows: Rows) -> Form:
+        x, p = f"coalesce({rows.number(self.column)}, 0)", rows.real(self.constant)
+        if self.probability is not None:
+            p = f"coalesce({rows.number(self.probability)}, 0)"
+        totals = {
+            **{"x": Total("min", x), "x2": Total("max", x)},
+            **{"p": Total("min", p), "p2": Total("max", p)},
+            "infinite": count_if(rows.is_infinite(self.column)),
+            "pilot": count_if(f"{rows.chance()} < {rows.real(self.pilot_share)}"),
+        }
+
+        def chance(each: Any) -> str:
+            return f"CASE WHEN {each.p} > 0 AND {each.p2} <= 1 THEN {each.p} ELSE 1 END"
+
+        def octave(each: Any) -> str:
+            return f"floor(ln({chance(each)}) / {rows.real(math.log(2))})"
+
+        def classes(each: Any) -> dict[str, str]:
+            tests = {
+                DrawFault.NO_ID: rows.is_null(each.keys[0]),
+                DrawFault.INFINITE: f"{each.infinite} > 0",
+                DrawFault.IMPROBABLE: f"{each.p} <= 0 OR {each.p2} > 1",
+                DrawFault.TWO_VALUES: f"{each.x} < {each.x2}",
+                DrawFault.TWO_PROBABILITIES: f"{each.p} < {each.p2}",
+            }
+            cases = " ".join(f"WHEN {test} THEN {code:d}" for code, test in tests.items())
+            times = f"{each.times} - {each.pilot}"
+            return {"fault": f"CASE {cases} ELSE 0 END", "times": times, "octave": octave(each)}
+
+        def sums(each: Any) -> list[str]:
+            y = f"({each.x} / {chance(each)})"
+            u = f"power({rows.real(2.0)}, {octave(each)}) / {chance(each)}"
+            powers = [
+                f"{s} * power({u}, {r})" for s in (1, y, f"{y} * {y}") for r in range(self.powers)
+            ]
+            totals = [
+                f"{y} * {each.pilot}",
+                f"abs({y}) * {each.times}",
+                f"{y} * {y} * {each.times}",
+            ]
+            return [each.pilot, *totals, *powers]
+
+        keys = [rows.digest(self.id)]
+        return KeyedForm(totals, self._summary, keys=keys, classes=classes, sums=sums)
+
+    def _summary(self, found: Found) -> DrawSummary:
+        if faults := [line.fault for line in found.lines if line.fault]:
+            raise self.refusal(min(faults))
+        lines = sorted([line.times, line.octave, *line.sums] for line in found.lines)
+        table = np.array(lines, float).reshape(-1, 6 + 3 * self.powers)
+        pilot_draws, pilot_total, absolute_total, squares = table[:, 2:6].sum(axis=0).tolist()
+        main = table[table[:, 0] > 0]
+        return DrawSummary(
+            pilot_draws=int(pilot_draws),
+            pilot_total=pilot_total,
+            absolute_total=absolute_total,
+            absolute_squares=squares,
+            times=main[:, 0].astype(np.int64),
+            octave=main[:, 1].astype(np.int64),
+            power_sums=main[:, 6:].reshape(len(main), 3, self.powers),
+        )
 
     def chunk(self, sampler: Sampler) -> DrawState:
         part = sampler.part

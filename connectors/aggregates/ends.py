@@ -9,11 +9,13 @@ import pyarrow.compute as pc
 
 from ...estimators.errors import DataError
 from ...estimators.samples import Ends
+from ..expressions.tree import TIMES, Family
 from ..local.families import to_arrow
 from ..local.naming import naming
 from ..local.reduction import Reduction
 from ..local.sampler import Sampler
 from ..plan import Aggregate, Label
+from ..pushdown.forms import Form, Found, Rows, Total
 
 
 @dataclass(frozen=True)
@@ -62,3 +64,18 @@ class Extremes(Aggregate, Reduction[Ends]):
             greatest=ends[-1] if ends else None,
             route=max(state.route for state in states),
         )
+
+    def form(self, rows: Rows) -> Form:
+        x, family = rows.ordered(self.column), rows.family(self.column)
+        if family is Family.NESTED:
+            raise DataError(f"column {self.column!r}: nested values have no order")
+
+        def read(found: Found) -> Ends:
+            least, greatest = found.least, found.greatest
+            if family in TIMES and (isinstance(least, str) or isinstance(greatest, str)):
+                raise DataError("it holds a time outside the years 1 to 9999")
+            missing = found.sampled_rows - found.present
+            return Ends(**found.sizes, missing=missing, least=least, greatest=greatest)
+
+        ends = {"least": Total("min", x), "greatest": Total("max", x)}
+        return Form({"present": Total("count", x), **ends}, read)

@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ...estimators.samples import Ints, KeySample
-from ..local.hashing.keys import hash_key
+from ..local.hashing.keys import as_objects, hash_key
 from ..local.hashing.scalars import hasher, same_hasher
 from ..local.naming import naming
 from ..local.part import Hashes, Values, take_values
@@ -16,6 +16,7 @@ from ..local.reduction import Reduction
 from ..local.sampler import Sampler
 from ..local.sketches.value_sets import SortedSet
 from ..plan import Aggregate, Label, Rate
+from ..pushdown.forms import Form, Found, KeyedForm, Rows
 
 _NONE = np.empty(0, np.uint64)
 
@@ -33,6 +34,18 @@ class Keys(Aggregate):
 
     def reduction(self, salt: int) -> "KeyReduction":
         return KeyReduction(self, salt)
+
+    def form(self, rows: Rows) -> Form:
+        def read(found: Found) -> KeySample:
+            lines = [line for line in found.lines if not line.missing]
+            columns = list(map(as_objects, zip(*(line.key for line in lines), strict=True)))
+            counts = np.array([line.rows for line in lines], np.int64)
+            missing = found.sampled_rows - int(counts.sum())
+            pieces = [columns] if lines else []
+            return KeySample(**found.sizes, missing=missing, pieces=pieces, counts=counts)
+
+        keys = list(map(rows.ordered, self.columns))
+        return KeyedForm({}, read, keys=keys, named=None, among=self.among)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -1,5 +1,6 @@
 """The matches that a table's keys have in another table."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -16,6 +17,7 @@ from ..local.part import value_at
 from ..local.reduction import Reduction
 from ..local.sketches.value_sets import places_in
 from ..plan import EVERY_ROW, Aggregate, Label, Measure, Rate, Steps, answered
+from ..pushdown.forms import Form, Found, KeyedForm, Partner, Rows
 from .key_sets import KeyHashes, Meeting, histogram, match_by_hash
 from .keys import Keys, hash_keys
 from .rows import Nulls
@@ -47,6 +49,23 @@ class Join(Aggregate):
             self.columns, True, True, False, salt, partner=(self.other.connector, theirs)
         )
 
+    def form(self, rows: Rows) -> Form:
+        def read(found: Found) -> JoinSample:
+            # An engine may leave out the keys that have a match.
+            matches = Counter({1: found.sampled_rows - sum(line.rows for line in found.lines)})
+            for line in found.lines:
+                matches[line.matches] += 0 if line.missing else line.rows
+            missing = sum(line.rows for line in found.lines if line.missing)
+            return JoinSample(**found.sizes, missing=missing, matches=+matches)
+
+        return KeyedForm(
+            {},
+            read,
+            keys=list(map(rows.value, self.columns)),
+            classes=lambda each: {"matches": each.matches},
+            partner=Partner(self.other, self.other_columns, self.counts),
+        )
+
     def steps(self, measure: Measure, source: Connector, seed: int) -> Steps[JoinSample]:
         other = self.other
         with other.connector.snapshot():
@@ -59,7 +78,10 @@ class Join(Aggregate):
             remembered = source.capabilities.remembers and other.connector.capabilities.remembers
             exact = self.rate == EVERY_ROW or small or (remembered and self.routed)
             if (exact or not local) and source.joins(self.columns, other, self.other_columns):
-                found: JoinSample = answered((yield [measure])[0])
+                # All of the other table is counted by key, so all of this one costs about as much.
+                every = exact or (self.routed and self.counts)
+                own = replace(self, rate=EVERY_ROW) if every else self
+                found: JoinSample = answered((yield [measure.asking(own)])[0])
             elif local and exact:
                 theirs = other.measure(KeyHashes(self.other_columns, 0), routed=measure.routed)
                 found = yield from match_by_hash(

@@ -14,11 +14,13 @@ from ..local.part import Mask, Values, take_values
 from ..local.reduction import BlockChoice, GroupStates, Reduction
 from ..local.sampler import Sampler
 from ..plan import DEFAULT_RATE, Aggregate, Label, Rate
-from .blocks import BlockSumReduction
+from ..pushdown.forms import ALWAYS, NEVER, Derived, Form, Found, Rows, Total, both, count_if, when
+from .blocks import BlockSumReduction, block_sums
 
 # Moments cannot be thinned to a common rate, so partitions that chose their own rates stay
 # apart as strata. Rounding those rates up to steps bounds how many there are.
 _RATE_STEPS = 256
+_BAD_WEIGHTS = "weights must be finite, present and not negative"
 
 
 @dataclass(frozen=True)
@@ -55,6 +57,63 @@ class Sum(Aggregate, Reduction[SumState]):
     def by_blocks(self, salt: int, choice: BlockChoice) -> BlockSumReduction:
         return BlockSumReduction(self.column, choice)
 
+    def block_form(self, rows: Rows, choice: BlockChoice) -> Form:
+        return block_sums(rows, self.column, choice)
+
+    def form(self, rows: Rows) -> Form:
+        x, infinite = rows.number(self.column), rows.is_infinite(self.column)
+        sure, drawn, finite = rows.certain, ALWAYS, f"NOT ({infinite})"
+        y, totals = f"coalesce({when(finite, x)}, 0)", dict[str, Total | Derived]()
+        if self.weights is not None:
+            w = rows.number(self.weights)
+            # The weight from which a row is sure to be drawn, clear of overflow and underflow.
+            limit = rows.real(min(max(1 / self.scale, 1e-280), 1e308) if self.scale else 1e308)
+            sure = f"{w} = 0 OR {w} >= {limit}"
+            drawn, y = f"{w} = 0 OR {rows.chance()} * {limit} < {w}", f"{y} / NULLIF({w}, 0)"
+            totals["valid"] = count_if(f"{w} >= 0 AND NOT ({rows.is_infinite(self.weights)})")
+            totals["size"] = rows.float_sum(when(f"NOT ({sure})", w))
+            totals["drawn"] = count_if(drawn)
+        totals["present"] = rows.present(self.column, among=drawn)
+        if infinite != NEVER:
+            totals["above"] = count_if(both(drawn, infinite, f"{x} > 0"))
+            totals["under"] = count_if(both(drawn, infinite, f"{x} < 0"))
+        if sure != NEVER:
+            totals["certain"] = rows.total(self.column, both(sure, finite))
+        if sure != ALWAYS:
+            y = when(both(drawn, f"NOT ({sure})"), y)
+            totals |= {name: Total(name, y) for name in ("count", "min", "max")}
+            totals |= {"total": rows.float_sum(y), "deviations": rows.deviations(y)}
+        return Form(totals, self._summary)
+
+    def _summary(self, found: Found) -> SumSample:
+        own, weighted = vars(found), self.weights is not None
+        if weighted and found.valid < found.rows:
+            raise DataError(f"column {self.weights!r}: {_BAD_WEIGHTS}")
+        if isinstance(certain := own.get("certain", 0), float) and not math.isfinite(certain):
+            raise DataError("the total is outside the range of a float")
+        strata = []
+        if size := found.size if weighted else found.rows * (found.rate < 1):
+            strata.append(Stratum.of(np.empty(0), size))
+        if size and found.count:
+            moments = {
+                "mean": found.total / found.count,
+                "minimum": found.min,
+                "maximum": found.max,
+            }
+            m2, m3 = found.deviations
+            strata = [Stratum(size=float(size), count=found.count, m2=m2, m3=m3, **moments)]
+        drawn = own.get("drawn", found.sampled_rows)
+        return SumSample(
+            rows=found.rows,
+            sampled_rows=drawn,
+            missing=drawn - found.present,
+            certain=certain,
+            strata=tuple(strata),
+            weighted=weighted,
+            positive_infinities=own.get("above", 0),
+            negative_infinities=own.get("under", 0),
+        )
+
     def by_group(self) -> "_GroupSums":
         return _GroupSums(self.column)
 
@@ -82,7 +141,7 @@ class Sum(Aggregate, Reduction[SumState]):
         with naming(self.weights):
             weights = as_floats(part.numbers(self.weights, None))
             if not (np.isfinite(weights) & (weights >= 0)).all():
-                raise DataError("weights must be finite, present and not negative")
+                raise DataError(_BAD_WEIGHTS)
         chances = weights * self.scale
         sure = (chances >= 1) | (weights == 0)
         positions = np.flatnonzero(sure | (sampler.rng.random(part.rows) < chances))

@@ -13,6 +13,7 @@ from ..local.part import Mask
 from ..local.reduction import GroupStates, Reduction
 from ..local.sampler import Sampler
 from ..plan import DEFAULT_RATE, Aggregate, Label, Rate
+from ..pushdown.forms import Form, Rows
 
 State = tuple[float, NullSample]
 """The rate, and what was drawn at it."""
@@ -58,6 +59,12 @@ class Nulls(Aggregate, Reduction[State]):
 
     def finalize(self, state: State) -> NullSample:
         return state[1]
+
+    def form(self, rows: Rows) -> Form:
+        return Form(
+            {"present": rows.present(*self.columns)},
+            lambda found: NullSample(**found.sizes, missing=found.sampled_rows - found.present),
+        )
 
     def by_group(self) -> "_GroupNulls":
         return _GroupNulls(self.columns)

@@ -31,7 +31,8 @@ from ..plan import (
     Steps,
     answered,
 )
-from .blocks import BlockCountReduction
+from ..pushdown.forms import Form, Found, KeyedForm, Rows
+from .blocks import BlockCountReduction, block_counts
 from .exact_counts import ExactReduction
 from .group_counts import GroupCounts
 from .rows import Nulls
@@ -104,6 +105,40 @@ class Count(Aggregate):
 
     def by_blocks(self, salt: int, choice: BlockChoice) -> BlockCountReduction:
         return BlockCountReduction(self.columns, self.dropna, self.limit, choice)
+
+    def block_form(self, rows: Rows, choice: BlockChoice) -> Form:
+        return block_counts(rows, self.columns, self.dropna, choice)
+
+    def form(self, rows: Rows) -> Form:
+        spell = rows.value if self.proven or self.top else rows.digest
+        keys = list(map(spell, self.columns))
+        hashed = any(map(rows.is_hash, keys))
+
+        def read(found: Found) -> Sample:
+            counted = [line for line in found.lines if not (line.missing and self.dropna)]
+            counts: Counter[int] = Counter()
+            for line in counted:
+                counts[line.times] += line.keys
+            top = [(line.key[0], line.times) for line in counted if line.key]
+            return Sample(
+                **found.sizes,
+                missing=sum(line.rows for line in found.lines if line.missing),
+                counts=dict(sorted(counts.items())),
+                dropna=self.dropna,
+                keep=found.keep,
+                hashed=hashed,
+                top=tuple(sorted(top, key=lambda pair: (-pair[1], str(pair[0])))[: self.top]),
+            )
+
+        return KeyedForm(
+            {},
+            read,
+            keys=keys,
+            classes=lambda each: {"times": each.times},
+            # One of the most frequent may be the missing value.
+            named=self.top and self.top + self.dropna,
+            most=self.limit if self.dropna else None,
+        )
 
     def steps(self, measure: Measure, source: Connector, seed: int) -> Steps[Any]:
         [found] = yield [measure]

@@ -33,6 +33,7 @@ _STANDARD = {
     "exact decimal": "{0}",
     "equal text": "{0}",
     "ordered text": "{0}",
+    "ordered boolean": "{0}",
     "decimal literal": "{0}",
     "binary literal": "X'{0}'",
     "date literal": "DATE '{0}'",
@@ -69,7 +70,7 @@ class Spelling:
         op, args = node.op, [self.write(arg, column) for arg in node.args]
         first = node.args[0].family
         if op in ("and", "or"):
-            return _balanced(op.upper(), args)
+            return balanced(op.upper(), args)
         if op == "in" or op in COMPARISONS:
             if first in TEXTS:
                 step = "equal text" if op in ("=", "<>", "in") else "ordered text"
@@ -132,9 +133,9 @@ class Spelling:
         return self.step("exact decimal", result) if node.family is Family.DECIMAL else result
 
 
-def _balanced(word: str, terms: list[str]) -> str:
+def balanced(word: str, terms: list[str]) -> str:
     """A long chain would pass the engines' limits on depth."""
     if len(terms) == 1:
         return terms[0]
     half = len(terms) // 2
-    return f"({_balanced(word, terms[:half])} {word} {_balanced(word, terms[half:])})"
+    return f"({balanced(word, terms[:half])} {word} {balanced(word, terms[half:])})"

@@ -1,99 +1,66 @@
-"""Plans a pass: how the rows are counted, and which queries answer the requests."""
+"""The connector for a frame: who answers a plan, and at which rates its measures draw."""
 
 import re
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
-from ...estimators.errors import DataError, SourceError
-from ...estimators.samples import JoinSample
-from ..base import (
-    BlockResult,
-    Capabilities,
-    Column,
-    Connector,
-    Result,
-    derive_seed,
-    handler,
-    progress,
-)
-from ..expressions.tree import View
+from ...estimators.errors import DataError, OptionError, SourceError
+from ..base import Capabilities, Column, Connector, Selection, count_pass, derive_seed, progress
+from ..expressions.tree import Node, natives
 from ..files.parquet.plain_scan import PlainFiles
-from ..requests import (
-    EVERY_ROW,
-    Count,
-    Draws,
-    Extremes,
-    Grouped,
-    Join,
-    Keys,
-    Label,
-    Nulls,
-    Request,
-    Sum,
-)
-from .blocks import count_blocks, sum_blocks
-from .counts import THINNING_RATE, count
-from .draws import draws
-from .engine import Frame, aggregate, physical_plan, reporting
-from .extremes import extremes
-from .file_scan import FileScan, by_position
-from .groups import groups
-from .joins import join, keys
-from .nulls import nulls
+from ..local.reduction import BlockChoice
+from ..plan import EVERY_ROW, MOST_GROUPS, Aggregate, Label, Measure, Request, answered
+from ..pushdown.forms import KeyedForm, Partner
+from ..pushdown.tasks import SIZE, Task, halving, named
+from .engine import Frame, by_position, reporting
+from .entries import FrameTask
+from .file_scan import BLOCK, FileScan
 from .plain_scan import PlainScan
+from .rows import FrameRows, Projection
 from .running import collect
-from .sample import Table, random_word
-from .sums import sums
-from .top_k import top_k
-from .values import Field
-from .views import apply_view, column_of
+from .sample import EVERY, Tier, ladder
+from .stack import Stack
+from .values import INTEGERS, Field
 
-Handler = Callable[[Table, Any], Sequence[Any]]
-Query = tuple[Handler, list[Any]]
-"""A function, and the requests that it answers together."""
-
-_BY_ROWS: dict[type[Request], Handler] = {
-    Count: count,
-    Nulls: nulls,
-    Sum: sums,
-    Draws: draws,
-    Grouped: groups,
-    Keys: keys,
-    Extremes: extremes,
-}
-_BY_BLOCKS: dict[type[Request], Callable[..., BlockResult]] = {Count: count_blocks, Sum: sum_blocks}
-
-# Larger queries take long to plan, and their generated code is too long to be compiled.
-_REQUESTS_PER_QUERY = 64
 # One task reads such a table sooner than two stages are scheduled.
 _SERIAL_ROWS, _SERIAL_FILES = 100_000, 64
-_SALT_STREAM = 3
+_PILOT_VALUES = 1024
+_GLANCE_ROWS, _GLANCE_FROM = 5 * MOST_GROUPS, 2**22
 _MOST_VALUES = {"boolean": 2, "byte": 2**8, "short": 2**16}
-_PARSED = re.compile(r"Scan (csv|json|xml)\b", re.IGNORECASE)
+_BAD_VALUE = re.compile(
+    r"\[(CAST_|\w*ARITHMETIC_|NUMERIC_|DIVIDE_|DATETIME_|CANNOT_PARSE|INVALID_(ARRAY|FORMAT))"
+)
 
 
 class SparkConnector(Connector):
-    capabilities = Capabilities(nulls=True)
+    capabilities = Capabilities(nulls=True, recomputes=True)
+    plans = True
 
     def __init__(self, frame: Frame, files: FileScan | None = None) -> None:
         """`files` is for callers who know more than the frame's plan shows."""
         self.frame, self._given_files = frame, files
         self._snapshots, self._plain = 0, PlainScan(frame)
-        self._counted: int | None = None
+        self._sizes: dict[Node | None, int] = {}
 
     def columns(self) -> list[Column]:
-        return [column_of(field.label, field.type) for field in self._fields]
+        return [field.describe() for field in self._fields]
+
+    def accept(self, expression: Node) -> None:
+        for node in natives(expression):
+            if node.engine != "pyspark":
+                raise OptionError(f"a {node.engine} expression needs a frame of that engine")
+            with reporting("apply the expression"):
+                _ = self.frame.select(node.expression).schema
 
     def rows(self) -> int | None:
-        known = self._files.rows if self._files else None
-        return self._counted if known is None else known
+        known = self._files.rows if self._files and self.shortcuts else None
+        return self._sizes.get(None) if known is None else known
 
     @contextmanager
     def snapshot(self) -> Iterator[None]:
-        """The rounds of one job share a list of the files and a count of the rows."""
+        """The rounds of one job share a list of the files and the counts of the rows."""
         if not self._snapshots:
             vars(self).pop("_files", None)
             self._plain = PlainScan(self.frame)
@@ -103,78 +70,188 @@ class SparkConnector(Connector):
         finally:
             self._snapshots -= 1
             if not self._snapshots:
-                self._counted = None
+                self._sizes = {}
 
-    def scan(self, requests: Sequence[Request], seed: int) -> list[Result | DataError]:
-        salt = derive_seed(seed, _SALT_STREAM)
-        fields = {field.label: replace(field, salt=salt) for field in self._fields}
-        answers: dict[Request, Any] = {r: e for r in requests if (e := _refusal(r, fields))}
-        queries = _queries([r for r in dict.fromkeys(requests) if r not in answers], fields)
-        if queries:
-            with self.snapshot(), reporting(), self._table(queries, fields, seed) as table:
-                for done, (query, batch) in enumerate(queries):
-                    progress.get()(done, len(queries))
-                    for request, answer in zip(batch, query(table, batch), strict=True):
-                        named = query is top_k
-                        answers[request] = (
-                            replace(answers[request], top=answer) if named else answer
-                        )
-            progress.get()(len(queries), len(queries))
-        return [answers[request] for request in requests]
-
-    def view(self, view: View) -> Connector:
-        with reporting("apply the expression"):
-            return SparkView(self, view)
-
-    def join(self, request: Join, seed: int) -> JoinSample | None:
-        other = request.other
-        if not (isinstance(other, SparkConnector) and self._shares_engine(request, other)):
-            return None
-        # Counting both sides by key costs little more than to sample one.
-        request = replace(request, rate=EVERY_ROW) if request.counts and request.routed else request
-        fields = {field.label: field for field in self._fields}
-        theirs = {field.label: field for field in other._fields}
-        with self.snapshot(), reporting(), self._table([(keys, [request])], fields, seed) as table:
-            return join(
-                table, request, by_position(other.frame), [theirs[c] for c in request.other_columns]
-            )
-
-    def _shares_engine(self, request: Join, other: "SparkConnector") -> bool:
+    def joins(self, columns: Sequence[Label], other: Selection, theirs: Sequence[Label]) -> bool:
         """Spark would round a large whole number to match it with a float, or refuse the types."""
-        ours, theirs = ({f.label: f for f in each._fields} for each in (self, other))
-        pairs = zip(request.columns, request.other_columns, strict=True)
-        kinds = [{ours[a].kind, theirs[b].kind} for a, b in pairs]
-        alike = all(len(k) == 1 or k <= {"byte", "short", "integer", "long"} for k in kinds)
-        return alike and self.frame.sparkSession is other.frame.sparkSession
+        there = other.connector
+        # The files that the command line reads may hold their values in forms of our own.
+        if (
+            type(there) is not SparkConnector
+            or there.frame.sparkSession is not self.frame.sparkSession
+        ):
+            return False
+        with reporting():
+            ours, others = Projection.of(self.frame, columns), Projection.of(there.frame, theirs)
+        return all(
+            a.type == b.type
+            or {a.kind, b.kind} <= set(INTEGERS)
+            or (a.kind == b.kind == "decimal" and a.type.scale == b.type.scale)
+            for a, b in zip(map(ours.field, columns), map(others.field, theirs), strict=True)
+        )
 
-    def whole(self, request: Request) -> Connector | None:
-        files = self._files_of(request.labels)
-        if files is not None and files.whole(request) and files.fits_the_client(request):
-            return files
-        flags = (field.kind == "boolean" for field in self._fields if field.label in request.labels)
-        return self if isinstance(request, Count) and all(flags) else None
+    def knows(self, measure: Measure) -> bool:
+        return (files := self._files_for([measure])) is not None and files.knows(measure)
+
+    def favours_every_row(self, measure: Measure) -> bool:
+        flags = {field.label for field in self._fields if field.kind == "boolean"}
+        return flags.issuperset(measure.labels) or self.stand_in([measure]) is not None
+
+    def stand_in(self, measures: Sequence[Measure]) -> Connector | None:
+        files = self._files_for(measures)
+        if files is None or not all(map(files.favours_every_row, measures)):
+            return None
+        return files if files.fits_the_client(measures) else None
 
     def most_values(self, label: Label) -> int | None:
-        if (files := self._files_of([label])) is not None:
+        if self.shortcuts and (files := self._files_of([label])) is not None:
             return files.most_values(label)
         return _MOST_VALUES.get(next(f.kind for f in self._fields if f.label == label))
+
+    def blocks(self) -> int | None:
+        return len(self._files.files) if self._files and self._files.names_files() else None
+
+    def scan_blocks(self, request: Aggregate, read: int, seed: int) -> Any:
+        assert self._files is not None
+        choice, measure = (
+            BlockChoice(len(self._files.files), read, self._files.rows),
+            Measure(request),
+        )
+        with reporting():
+            frame, places = self._files.choose(read, seed)
+            rows = FrameRows(Projection(frame, [measure]), None, seed)
+            rows.block, rows.places = rows.value(BLOCK), places
+            share = None if choice.rows is None else choice.rows * read / choice.blocks
+            task = Task(measure, rows, request.block_form(rows, choice))
+            count_pass()
+            found = Stack([task], _frame_of, share).run()
+            self._files.confirm(read, seed)
+        return answered(task.summary(found[task][EVERY[0]]))
+
+    def scan(self, requests: Sequence[Request], seed: int) -> list[Any]:
+        measures, sound = list(map(Measure.of, requests)), False
+
+        def attempt(batch: Sequence[Measure]) -> list[Any]:
+            nonlocal sound
+            try:
+                with reporting():
+                    return self._answer(batch, seed)
+            except SourceError as error:
+                stored = all(m.where is None and not m.computed for m in measures)
+                if stored or not _BAD_VALUE.search(str(error)):
+                    raise
+                # The frame itself may be what fails.
+                sound = sound or self._computes(measures)
+                raise DataError(str(error)) from error
+
+        progress.get()(0, 1)
+        with self.snapshot():
+            found = halving(attempt, measures) if measures else []
+        progress.get()(1, 1)
+        return list(map(named, found, measures))
+
+    def _answer(self, measures: Sequence[Measure], seed: int) -> list[Any]:
+        projection, answers = Projection(self.frame, measures), dict[int, Any]()
+        tasks: dict[int, FrameTask] = {}
+        for place, measure in enumerate(measures):
+            try:
+                tasks[place] = self._task(projection, measure, seed)
+            except DataError as error:
+                answers[place] = error
+        self._thin(list(tasks.values()), seed)
+        answers |= zip(tasks, self._run(list(tasks.values())), strict=True)
+        return [answers[place] for place in range(len(measures))]
+
+    def _task(self, projection: Projection, measure: Measure, seed: int) -> FrameTask:
+        aggregate, where = measure.aggregate, measure.where
+        rate = EVERY_ROW if measure.by else aggregate.uniform_rate or EVERY_ROW
+        if measure.by and self._has_too_many_groups(measure):
+            raise measure.too_many_groups()
+        size = self.rows() if where is None else self._sizes.get(where)
+        rows = FrameRows(projection, where, seed, ladder(rate, size))
+        form = aggregate.form(rows)
+        if rows.ladder[1:]:
+            keyed = form if isinstance(form, KeyedForm) else None
+            # Footers are counted at once. Every tier's keys would be too many for the client.
+            if (where is None and self._columnar) or (keyed and keyed.named is None):
+                own = FrameRows(Projection(self.frame, [measure]), where)
+                self._run([Task(measure, own, SIZE)])
+                return self._task(projection, measure, seed)
+            # The other table is shuffled in full, so a sample of this one would save little.
+            rows.ladder = EVERY if keyed and keyed.partner else rows.ladder
+        return Task(
+            measure, rows, form, rows.ladder[0].chance, None if rows.ladder == EVERY else size
+        )
+
+    def _run(self, tasks: Sequence[FrameTask]) -> list[Any]:
+        """Where a sample's table is of unknown size, the same query counts it."""
+        if not tasks:
+            return []
+        counters = {
+            (where := t.measure.where): Task(t.measure, FrameRows(t.rows.projection, where), SIZE)
+            for t in tasks
+            if t.rows.ladder != EVERY and t.size is None
+        }
+        few = self._columnar and self._files and len(self._files.files) <= _SERIAL_FILES
+        serial = bool(few) and (self.rows() or _SERIAL_ROWS + 1) <= _SERIAL_ROWS
+        sizes = [t.size * t.rate for t in tasks if t.size is not None and t.rate < 1]
+        drawn = sum(sizes) if len(sizes) == len(tasks) else None
+        count_pass()
+        found = Stack([*tasks, *counters.values()], _frame_of, drawn, serial=serial).run()
+        for task in (*counters.values(), *(task for task in tasks if task.form is SIZE)):
+            self._sizes[task.measure.where] = task.summary(found[task][EVERY[0]])
+        for task in tasks:
+            if task.rows.ladder != EVERY and task.size is None:
+                task.size = self._sizes[task.measure.where]
+            task.rate = _tier(task).chance
+        return [task.summary(found[task][_tier(task)]) for task in tasks]
+
+    def _thin(self, tasks: Sequence[FrameTask], seed: int) -> None:
+        """Columnar files cost less to read for a pilot than all their keys cost to shuffle."""
+        rows, pilots = (self._columnar and self.rows()) or 0, {}
+        for task in tasks:
+            most = task.form.most if isinstance(task.form, KeyedForm) else None
+            if most and rows > 4 * most and task.measure.plain and task.rows.ladder == EVERY:
+                fields = map(task.rows.field, task.measure.labels)
+                if all(field.hashable for field in fields):
+                    own = FrameRows(task.rows.projection, task.measure.where, derive_seed(seed, 1))
+                    form = KeyedForm({}, _keys, keys=list(map(own.digest, task.measure.labels)))
+                    keep = min(_PILOT_VALUES / most, 0.25)
+                    pilots[task, most] = Task(task.measure, own, form, keep=keep)
+        for (task, most), keys in zip(pilots, self._run(list(pilots.values())), strict=True):
+            if keys > most:
+                task.keep, task.size = most / keys, rows
+
+    def _has_too_many_groups(self, measure: Measure) -> bool:
+        """From the first rows of a large scan of files. Any other frame would be computed twice."""
+        large = self._files is not None and (self.rows() or _GLANCE_FROM) >= _GLANCE_FROM
+        if not large or measure.where is not None or measure.partitions:
+            return False
+        rows = FrameRows(Projection.of(self.frame, measure.by), None)
+        head = rows.projection.frame.selectExpr(*map(rows.value, measure.by)).limit(_GLANCE_ROWS)
+        return bool(collect(head.distinct().selectExpr("count(1)"))[0][0] > MOST_GROUPS)
+
+    def _computes(self, measures: Sequence[Measure]) -> bool:
+        read = {label for measure in measures for label in measure.sources}
+        counts = [f"count({field.sql})" for field in self._fields if field.label in read]
+        count_pass()
+        with reporting():
+            return bool(collect(by_position(self.frame).selectExpr("count(1)", *counts)))
+
+    def _files_for(self, measures: Sequence[Measure]) -> PlainFiles | None:
+        nodes = (n for m in measures for n in (m.where, *(label.node for label in m.computed)))
+        joined = any(hasattr(measure.aggregate, "other") for measure in measures)
+        if joined or any(map(natives, nodes)) or not self.shortcuts:
+            return None
+        return self._files_of(list(dict.fromkeys(c for m in measures for c in m.sources)))
 
     def _files_of(self, labels: Sequence[Label]) -> PlainFiles | None:
         with reporting():
             return self._plain.files_of(labels)
 
-    def blocks(self) -> int | None:
-        return len(self._files.files) if self._files and self._files.names_files() else None
-
-    def scan_blocks(self, request: Count | Sum, read: int, seed: int) -> BlockResult:
-        assert self._files is not None
-        by_label = {field.label: field for field in self._fields}
-        fields = [by_label[label] for label in request.labels]
-        with reporting():
-            chosen = self._files.choose([field.sql for field in fields], read, seed)
-            result = handler(_BY_BLOCKS, request, "a sample of blocks")(chosen, request, fields)
-            self._files.confirm(read, seed)
-        return result
+    @property
+    def _columnar(self) -> bool:
+        return self._files is not None and self._files.columnar
 
     @cached_property
     def _fields(self) -> list[Field]:
@@ -186,111 +263,15 @@ class SparkConnector(Connector):
         with reporting():
             return self._given_files or FileScan.of(self._plain)
 
-    def _count(self, names: Iterable[str]) -> int:
-        """A reader of text drops a malformed row only if the query reads the field at fault."""
-        parsed = _PARSED.search(physical_plan(self.frame))
-        read = {f"n{name}": f"count({name})" for name in names if parsed}
-        rows: int = collect(aggregate(by_position(self.frame), [], n="count(1)", **read))[0].n
-        self._counted = None if parsed else rows
-        return rows
 
-    @contextmanager
-    def _table(
-        self, queries: list[Query], fields: dict[Label, Field], seed: int
-    ) -> Iterator[Table]:
-        requests = [request for _, batch in queries for request in batch]
-        columnar = self._files is not None and self._files.columnar
-        rows = self.rows()
-        names = dict.fromkeys(fields[label].sql for r in requests for label in r.labels)
-        if rows is None and _needs_rows(requests, len(queries), columnar):
-            rows = self._count(names)
-        # The id is the partition and the place in it, so a retried task draws the same rows.
-        word = random_word("monotonically_increasing_id()", seed, 0)
-        frame = by_position(self.frame).selectExpr(*names, f"{word} AS u")
-        table = Table(frame, fields, seed, rows)
-        chances = [table.chance(request) for request in requests]
-        few_files = columnar and self._files is not None and len(self._files.files) <= _SERIAL_FILES
-        if few_files and rows is not None and rows <= _SERIAL_ROWS:
-            yield replace(table, frame=frame.coalesce(1), serial=True)
-        elif len(queries) == 1 or (columnar and max(chances) >= 1):
-            # To cache all rows of columnar files would cost more than to read them again.
-            yield table
-        else:
-            try:
-                with reporting():
-                    sample = table.drawn(chances).persist()
-            except SourceError:
-                sample = None
-            if sample is None:
-                # Serverless Spark refuses caches, so each query reads the source.
-                yield table
-                return
-            try:
-                yield replace(table, frame=sample, cached=True)
-            finally:
-                sample.unpersist()
+def _tier(task: FrameTask) -> Tier:
+    return next(tier for tier in reversed(task.rows.ladder) if tier.start <= (task.size or 0))
 
 
-class SparkView(SparkConnector):
-    """A filtered frame, which the files of a plain scan may still answer."""
-
-    def __init__(self, base: SparkConnector, view: View) -> None:
-        super().__init__(apply_view(base.frame, view))
-        self.base, self.own, self.notes = base, view, base.notes
-        self._on_files: Connector | None = None
-
-    def view(self, view: View) -> Connector:
-        return self.base.view(self.own.then(view))
-
-    def columns(self) -> list[Column]:
-        return self.base.columns()
-
-    def label_of(self, name: Label) -> Label:
-        return self.base.label_of(name)
-
-    def whole(self, request: Request) -> Connector | None:
-        labels = self.own.sources(request.labels)
-        files = None if self.own.natives else self.base._files_of(labels)
-        if files is None or not files.fits(labels):
-            return super().whole(request)
-        self._on_files = self._on_files or files.view(self.own)
-        return self._on_files.whole(request)
+def _keys(found: Any) -> float:
+    return float(sum(line.keys for line in found.lines if not line.missing) / found.keep)
 
 
-def _refusal(request: Request, fields: dict[Label, Field]) -> DataError | None:
-    try:
-        for label in request.numbers:
-            fields[label].number()
-    except DataError as error:
-        return error
-    return None
-
-
-def _queries(requests: list[Request], fields: dict[Label, Field]) -> list[Query]:
-    batches: dict[tuple[Handler, Request | None], list[Request]] = {}
-    for request in requests:
-        first = handler(_BY_ROWS, request, "Spark")
-        # A collated key is grouped by its own type, and draws by their id: neither can share.
-        alone = first in (draws, groups, keys) or any(
-            fields[label].collated for label in request.labels
-        )
-        for query in (first, top_k) if getattr(request, "top", 0) else (first,):
-            batches.setdefault((query, request if alone else None), []).append(request)
-    return [
-        (query, batch[start : start + _REQUESTS_PER_QUERY])
-        for (query, _), batch in sorted(batches.items(), key=lambda item: item[0][0] is top_k)
-        for start in range(0, len(batch), _REQUESTS_PER_QUERY)
-    ]
-
-
-def _needs_rows(requests: list[Request], queries: int, columnar: bool) -> bool:
-    """Whether to count the rows first. Otherwise the queries count them as they go."""
-    rates = [rate for request in requests if (rate := request.uniform_rate)]
-    if any(isinstance(r, Keys | Join) and r.rate != EVERY_ROW for r in requests):
-        return True
-    if not all(rate.fixed for rate in rates):
-        return True
-    if queries > 1 and all(rate.fraction < 1 for rate in rates):
-        return len(rates) == len(requests)
-    thinned = (request for request in requests if getattr(request, "limit", None))
-    return columnar and any(request.share(0) >= THINNING_RATE for request in thinned)
+def _frame_of(partner: Partner) -> Frame:
+    assert isinstance(partner.table.connector, SparkConnector)
+    return partner.table.connector.frame

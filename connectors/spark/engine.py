@@ -28,10 +28,18 @@ def is_connect(frame_or_session: object) -> bool:
     return any(".connect." in cls.__module__ for cls in type(frame_or_session).__mro__)
 
 
+def functions(frame: Frame) -> Any:
+    """Those of the frame's own kind: one process may hold sessions of both."""
+    return import_module(f"pyspark.sql{'.connect' * is_connect(frame)}.functions")
+
+
 def expr(frame: Frame, text: str) -> Any:
-    """A column of the frame's own kind: one process may hold sessions of both."""
-    package = "pyspark.sql.connect" if is_connect(frame) else "pyspark.sql"
-    return import_module(f"{package}.functions").expr(text)
+    return functions(frame).expr(text)
+
+
+def by_position(frame: Frame) -> Frame:
+    """The frame with its columns named c0, c1 and so on."""
+    return frame.toDF(*(f"c{i}" for i in range(len(frame.columns))))
 
 
 def aggregate(frame: Frame, keys: list[str], **totals: str) -> Frame:

@@ -6,11 +6,11 @@ from functools import reduce
 
 from ...estimators.errors import SourceError
 from ..base import choose_blocks
-from .blocks import Chosen
-from .engine import Frame, is_connect, reporting
+from .engine import Frame, by_position, is_connect, reporting
 from .plain_scan import PlainScan
 from .values import text
 
+BLOCK = "dfestimate: block"
 _PATH = "_metadata.file_path"
 
 
@@ -30,7 +30,7 @@ class FileScan:
         columnar = scan.plan["format"] in ("parquet", "orc")
         return cls([scan.frame], scan.uris, columnar, _rows_in_footers(scan))
 
-    def whole(self) -> Frame:
+    def union(self) -> Frame:
         return _union(self.pieces)
 
     def names_files(self) -> bool:
@@ -41,32 +41,27 @@ class FileScan:
         except SourceError:
             return False
 
-    def choose(self, columns: Sequence[str], read: int, seed: int) -> Chosen:
-        """Spark applies a filter on the path to its list of files, and opens no other."""
+    def choose(self, read: int, seed: int) -> tuple[Frame, dict[int, int]]:
+        """The rows of some files, with an id of each row's file as BLOCK; and by id, its position.
+
+        Spark applies a filter on the path to its list of files, and opens no other.
+        """
         chosen = choose_blocks(len(self.files), read, seed)
         paths = [text(self.files[block].replace(":///", ":/", 1)) for block in chosen]
-        pieces = [
-            by_position(piece)
-            .where(f"{_PATH} IN ({', '.join(paths)})")
-            .selectExpr(*columns, f"xxhash64({_PATH}) AS b")
-            for piece in self.pieces
-        ]
+        kept, first = f"{_PATH} IN ({', '.join(paths)})", self.pieces[0]
+        block = f"xxhash64({_PATH}) AS b"
+        pieces = [by_position(piece).where(kept).selectExpr("*", block) for piece in self.pieces]
         hashes = ", ".join(f"xxhash64({path})" for path in paths)
-        position = f"array_position(array({hashes}), b) - 1"
-        return Chosen(_union(pieces), position, read, len(self.files), self.rows)
+        [[ids]] = first.sparkSession.sql(f"VALUES (array({hashes}))").collect()
+        return _union(pieces).toDF(*first.columns, BLOCK), {id: i for i, id in enumerate(ids)}
 
     def confirm(self, read: int, seed: int) -> None:
         """Connect lists a folder anew for each query, so a lost file would pass for empty."""
         if is_connect(self.pieces[0]):
-            listed = set(self.whole().inputFiles())
+            listed = set(self.union().inputFiles())
             for block in choose_blocks(len(self.files), read, seed):
                 if self.files[block] not in listed:
                     raise SourceError(f"cannot read {self.files[block]}: it is gone")
-
-
-def by_position(frame: Frame) -> Frame:
-    """The frame with its columns named c0, c1 and so on."""
-    return frame.toDF(*(f"c{i}" for i in range(len(frame.columns))))
 
 
 def _union(frames: Sequence[Frame]) -> Frame:

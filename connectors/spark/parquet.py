@@ -1,30 +1,31 @@
 """Reads Parquet files with Spark so that they hold the values they hold on the other engines.
 
 Spark by itself takes one file's schema for all, or refuses to merge differing types. So files
-are read in groups of one schema, and each group is brought to the columns of the whole.
+are read in groups of one schema, and each group is brought to the columns of the table.
 """
 
 import re
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import pyarrow as pa
 from pyarrow import types
 
-from ...estimators.errors import DataError, SourceError
-from ..base import BlockResult, Column, Connector, Result
-from ..expressions.tree import Family, View
+from ...estimators.errors import SourceError
+from ..base import Column, Connector, Selection
+from ..expressions.tree import Family, Node
 from ..files.listing.files import Files, find_files
 from ..files.listing.paths import PathLike
 from ..files.parquet.connector import ParquetConnector
 from ..files.parquet.file import ParquetFile
 from ..files.parquet.plain_scan import PlainFiles
-from ..requests import Count, Join, Label, Request, Sum
+from ..plan import Aggregate, Label, Measure, Request
 from .connector import SparkConnector
-from .engine import OURS, Frame
-from .file_scan import FileScan, by_position
+from .engine import OURS, Frame, by_position
+from .file_scan import FileScan
 from .values import FLOATS, NUMBERS, Field, identifier, text
 
 SETTINGS = {
@@ -71,7 +72,7 @@ class SparkFilesConnector(SparkConnector):
             c.label for c in self.local.columns() if not _fits(self.local.opened, c.label)
         }
         scan = _read(session, self.local, self._unfit)
-        super().__init__(scan.whole(), scan)
+        super().__init__(scan.union(), scan)
 
     def columns(self) -> list[Column]:
         return self.local.columns()
@@ -82,25 +83,27 @@ class SparkFilesConnector(SparkConnector):
     def newest(self) -> dict[str, Connector]:
         return self.local.newest()
 
-    def scan(self, requests: Sequence[Request], seed: int) -> list[Result | DataError]:
-        here = [request for request in requests if self._is_local(request)]
-        there = [request for request in requests if request not in here]
-        answers = dict(zip(there, super().scan(there, seed), strict=True))
-        answers.update(zip(here, self.local.scan(here, seed) if here else (), strict=True))
-        return [answers[request] for request in requests]
+    def accept(self, expression: Node) -> None:
+        (super().accept if self._is_native else self.local.accept)(expression)
 
-    def scan_blocks(self, request: Count | Sum, read: int, seed: int) -> BlockResult:
-        if self._is_local(request):
+    def scan(self, requests: Sequence[Request], seed: int) -> list[Any]:
+        local = [self._is_local(Measure.of(request)) for request in requests]
+        there, here = (
+            [r for r, own in zip(requests, local, strict=True) if own == side]
+            for side in (False, True)
+        )
+        found = iter(super().scan(there, seed)), iter(self.local.scan(here, seed) if here else ())
+        return [next(found[own]) for own in local]
+
+    def scan_blocks(self, request: Aggregate, read: int, seed: int) -> Any:
+        if self._is_local(Measure(request)):
             return self.local.scan_blocks(request, min(read, self.local.blocks()), seed)
         return super().scan_blocks(request, read, seed)
 
-    def view(self, view: View) -> Connector:
-        # Spark holds such columns in another form, on which a predicate would mean something else.
-        return super().view(view) if self._is_native() else self.local.view(view)
+    def joins(self, columns: Sequence[Label], other: Selection, theirs: Sequence[Label]) -> bool:
+        return False
 
-    def join(self, request: Join, seed: int) -> None:
-        return None
-
+    @cached_property
     def _is_native(self) -> bool:
         pairs = zip(self.local.columns(), super().columns(), strict=False)
         loose = {Family.UNTYPED: Family.TEXT}
@@ -112,11 +115,14 @@ class SparkFilesConnector(SparkConnector):
     def _files_of(self, labels: Sequence[Label]) -> PlainFiles:
         return self.local
 
-    def _is_local(self, request: Request) -> bool:
-        for label in self._unfit.intersection(request.labels):
+    def _is_local(self, measure: Measure) -> bool:
+        # Spark holds such columns in another form, on which a predicate would mean something else.
+        if (measure.where is not None or measure.computed) and not self._is_native:
+            return True
+        for label in self._unfit.intersection(measure.labels):
             message = f"Spark would change the values of column {label!r}; reading it here instead"
             warnings.warn(message, stacklevel=1)
-        return not self._unfit.isdisjoint(request.labels)
+        return not self._unfit.isdisjoint(measure.labels)
 
 
 def _fits(files: Sequence[ParquetFile], label: Label) -> bool:
@@ -137,8 +143,8 @@ def _fits(files: Sequence[ParquetFile], label: Label) -> bool:
     if any(types.is_nested(kind) or types.is_boolean(kind) for kind in kinds):
         return False
     if decimals := [kind for kind in kinds if types.is_decimal(kind)]:
-        whole = max(20, *(kind.precision - kind.scale for kind in decimals))
-        wide = whole + max(kind.scale for kind in decimals) > 38
+        before = max(20, *(kind.precision - kind.scale for kind in decimals))
+        wide = before + max(kind.scale for kind in decimals) > 38
         return not wide and not any(map(types.is_floating, kinds))
     return True
 

@@ -1,22 +1,44 @@
-"""The rows of one pass, each with the random number that decides which requests draw it."""
+"""Which rows a rate draws, also where the frame's size is known only once it has been computed."""
 
-import math
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from ..base import derive_seed
-from ..requests import Count, Label, Request
-from .engine import Frame
-from .values import Field, Key
+from ..plan import Rate
+from ..pushdown.forms import ALWAYS, both
 
-Entry = Mapping[str, str]
-"""Column names and their SQL."""
+ROW_ID = "row_id"
+"""The partition and the place in it, so that a retried task draws the same rows."""
 
-# Up to this many rows are shuffled as they are, into as few partitions as they need. Beyond it,
-# merging before the shuffle pays for the session's usual 200 partitions, and absorbs skew.
-_SMALL_SHUFFLE = 2**23
-_ROWS_PER_TASK = 2**20
-_CHANGED_DEVIATIONS = 7
+_GROWTH = 2.45
+_LARGEST = 2**34
+
+
+class Tier(NamedTuple):
+    """A sample at one chance, which is the answer if the size is in its range."""
+
+    chance: float
+    start: int = 0
+    stop: int | None = None
+
+    def condition(self, seed: int, *, counted: bool) -> str:
+        """With `counted`, a row's place is no more than the size, so later rows can be spared."""
+        early = f"({ROW_ID} & {2**33 - 1}L) < {self.stop}L" if counted and self.stop else ALWAYS
+        return both(early, below(random_word(ROW_ID, seed, 0), self.chance))
+
+
+Ladder = tuple[Tier, ...]
+EVERY = (Tier(1.0),)
+
+
+def ladder(rate: Rate, size: int | None) -> Ladder:
+    """A rate never rises with the size, so each tier draws at least what its range needs."""
+    if size is not None or rate.fixed:
+        return (Tier(rate.at(size or 0)),)
+    tiers, rows = [Tier(1.0)], max(rate.rows, 16)
+    while (rows := round(rows * _GROWTH)) < _LARGEST:
+        if rate.at(rows) <= tiers[-1].chance / 2:
+            tiers[-1:] = tiers[-1]._replace(stop=rows), Tier(rate.at(rows), rows)
+    return tuple(tiers)
 
 
 def random_word(source: str, seed: int, stream: int) -> str:
@@ -29,68 +51,4 @@ def random_word(source: str, seed: int, stream: int) -> str:
 
 
 def below(word: str, chance: float) -> str:
-    return "true" if chance >= 1 else f"({word} < {int(chance * 2**64) - 2**63}L)"
-
-
-def spread(frame: Frame, rows: float | None) -> Frame:
-    """Prepare about `rows` rows for a grouping by the hash h, with no change to the session."""
-    if rows is None or rows > _SMALL_SHUFFLE:
-        return frame
-    tasks = math.ceil(rows / _ROWS_PER_TASK)
-    return frame.repartition(tasks, "h") if tasks > 1 else frame.repartition(1)
-
-
-def expand(frame: Frame, entries: Sequence[Entry]) -> Frame:
-    """One row per row and entry, with the entry's position as r."""
-    if len(entries) == 1:
-        return frame.selectExpr("0 AS r", *(f"{sql} AS {name}" for name, sql in entries[0].items()))
-    names = list(dict.fromkeys(name for entry in entries for name in entry))
-    if len(names) == 1:
-        items = ", ".join(entry[names[0]] for entry in entries)
-        return frame.selectExpr(f"posexplode(array({items})) AS (r, {names[0]})")
-    structs = (
-        f"named_struct('r', {r}, "
-        + ", ".join(f"'{name}', {entry.get(name, 'NULL')}" for name in names)
-        + ")"
-        for r, entry in enumerate(entries)
-    )
-    return frame.selectExpr(f"inline(array({', '.join(structs)}))")
-
-
-@dataclass(frozen=True)
-class Table:
-    frame: Frame
-    """The columns of `fields`, and a uniform long u."""
-    fields: Mapping[Label, Field]
-    seed: int
-    rows: int | None
-    """None if each query must count the rows that it does not draw."""
-    serial: bool = False
-    """The frame is one partition, so that no query shuffles."""
-    cached: bool = False
-
-    def key(self, request: Count) -> Key:
-        return Key.of([self.fields[label] for label in request.columns], request.dropna)
-
-    def chance(self, request: Request) -> float:
-        return request.share(self.rows or 0)
-
-    def drawn(self, chances: Iterable[float]) -> Frame:
-        """The rows that a query with these chances must see."""
-        highest = max(chances)
-        whole = self.rows is None or highest >= 1
-        return self.frame if whole else self.frame.where(below("u", highest))
-
-    def spread(self, frame: Frame, chances: Iterable[float]) -> Frame:
-        rows = None if self.rows is None or self.serial else self.rows * sum(chances)
-        return spread(frame, rows)
-
-    def size(self, chance: float, sampled: int, skipped: int) -> int:
-        """The rows of the table, by the query's own count where it saw them all."""
-        if self.rows is None or chance >= 1:
-            return sampled + skipped
-        expected = self.rows * chance
-        if abs(sampled - expected) > _CHANGED_DEVIATIONS * (math.sqrt(expected) + 1):
-            # The source changed after it was counted, and the sample is of its new state.
-            return round(sampled / chance)
-        return max(self.rows, sampled)
+    return ALWAYS if chance >= 1 else f"{word} < {int(chance * 2**64) - 2**63}L"

@@ -4,20 +4,31 @@ Columns are renamed by position first, so no label of the user's is ever parsed 
 """
 
 import datetime as dt
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from typing import Any
 
-from ...estimators.errors import DataError
+from ..base import Column
+from ..expressions.sql import Spelling
+from ..expressions.tree import Family
 from ..plan import Label
 
-MISSING = 0
-"""The hash of a missing value. Any other value has it with a chance of 2**-64."""
-INFINITY = "double('inf')"
 FLOATS = ("float", "double")
-NUMBERS = ("byte", "short", "integer", "long", "decimal", *FLOATS)
-_COLLECTABLE = (*NUMBERS, "string", "binary", "boolean", "void", "array", "struct", "map")
+INTEGERS = ("byte", "short", "integer", "long")
+NUMBERS = (*INTEGERS, "decimal", *FLOATS)
+_NESTED = ("array", "map", "struct")
+_COLLECTABLE = (*NUMBERS, *_NESTED, "string", "binary", "boolean", "void")
+_AS_TEXT = {"variant": "to_json", "udt": "string", "interval": "string"}
+_ENTRY = ["dfestimate_key", "dfestimate_value"]
 _EPOCH = dt.datetime(1970, 1, 1, tzinfo=dt.UTC)
+_FAMILIES = {
+    **dict.fromkeys(INTEGERS, Family.INTEGER),
+    **dict.fromkeys(("string", "char", "varchar"), Family.TEXT),
+    **dict.fromkeys(_NESTED, Family.NESTED),
+    **{"decimal": Family.DECIMAL, "double": Family.FLOAT, "float": Family.SINGLE},
+    **{"date": Family.DATE, "timestamp_ntz": Family.TIMESTAMP, "timestamp": Family.INSTANT},
+    **{"boolean": Family.BOOLEAN, "binary": Family.BINARY, "void": Family.NULL},
+}
 
 
 @dataclass(frozen=True)
@@ -27,120 +38,108 @@ class Field:
     sql: str
     type: Any
     label: Label = None
-    salt: int = 0
-    """Each pass has its own, so that values whose hashes clash once do not clash again."""
 
     @property
     def kind(self) -> str:
         return "udt" if hasattr(self.type, "sqlType") else str(self.type.typeName())
 
     @property
-    def missing(self) -> str:
-        if self.kind in FLOATS:
-            return f"({self.sql} IS NULL OR isnan({self.sql}))"
-        if self.kind == "variant":
-            return f"({self.sql} IS NULL OR is_variant_null({self.sql}))"
-        return f"({self.sql} IS NULL)"
+    def family(self) -> Family:
+        return _FAMILIES.get(self.kind, Family.OTHER)
 
     @property
     def collated(self) -> bool:
-        collations = (getattr(part.type, "collation", "UTF8_BINARY") for part in self._parts())
-        return any(collation != "UTF8_BINARY" for collation in collations)
+        return getattr(self.type, "collation", "UTF8_BINARY") != "UTF8_BINARY"
 
-    def number(self) -> str:
-        """The value as a double, NULL where it is missing."""
-        if self.kind not in (*NUMBERS, "boolean", "void"):
-            raise DataError(
-                f"column {self.label!r}: values of type {self.type.simpleString()} "
-                "are not numbers; cast the column first"
-            )
-        return f"IF({self.missing}, NULL, double({self.sql}))"
+    @property
+    def hashable(self) -> bool:
+        """xxhash64 ignores collations, skips nulls, flattens lists and refuses maps."""
+        return self.kind not in _NESTED and not self.collated
 
-    def hash(self, depth: int = 0) -> str:
-        return f"IF({self.missing}, {MISSING}, {self.salted(self.hashable(depth))})"
+    @property
+    def missing(self) -> str:
+        test = {"variant": "is_variant_null", **dict.fromkeys(FLOATS, "isnan")}.get(self.kind)
+        return f"({self.sql} IS NULL{f' OR {test}({self.sql})' if test else ''})"
 
-    def salted(self, parts: str) -> str:
-        # As bytes, since Spark would compile a number into its generated code.
-        return f"xxhash64(X'{self.salt:016x}', {parts})"
+    def describe(self) -> Column:
+        members = self._members("") if self.kind == "struct" else None
+        inner = None if members is None else tuple(member.describe() for member in members)
+        return Column(self.label, self.kind in NUMBERS, family=self.family, members=inner)
 
-    def hashable(self, depth: int = 0) -> str:
-        """What to give xxhash64, which by itself skips nulls, flattens lists and refuses maps."""
-        item = f"e{depth}"
+    def member(self, name: str) -> "Field":
+        return Field(f"{self.sql}.{identifier(name)}", self.type[name].dataType, name)
+
+    def value(self, depth: int = 0) -> str:
+        """NULL where it is missing, and in a form that Spark can group, as it cannot a map."""
+        sql, item = self.sql, f"e{depth}"
+        if self.kind in INTEGERS and not depth:
+            return f"bigint({sql})"
+        if not any(part.kind in (*FLOATS, *_AS_TEXT, "map") for part in self._parts()):
+            return sql
         members = self._members(item)
-        hashes = ", ".join(member.hash(depth + 1) for member in members)
+        values = [member.value(depth + 1) for member in members]
+        names = _ENTRY if self.kind == "map" else [str(member.label) for member in members]
+        pairs = ", ".join(f"{text(name)}, {v}" for name, v in zip(names, values, strict=True))
         if self.kind == "array":
-            return f"xxhash64(size({self.sql}), transform({self.sql}, {item} -> {hashes}))"
+            return f"transform({sql}, {item} -> {values[0]})"
         if self.kind == "map":
-            entries = f"transform(map_entries({self.sql}), {item} -> xxhash64({hashes}))"
-            return f"xxhash64(array_sort({entries}))"
-        if self.kind == "variant":
-            return f"to_json({self.sql})"
-        # Fields whose names differ only in case cannot be addressed.
-        if members and len({member.sql.lower() for member in members}) == len(members):
-            return f"xxhash64({hashes})"
-        return f"string({self.sql})" if self.kind in ("struct", "udt") else self.sql
+            return f"sort_array(transform(map_entries({sql}), {item} -> named_struct({pairs})))"
+        if self.kind == "struct":
+            # Fields whose names differ only in case cannot be addressed.
+            addressed = len(set(map(str.lower, names))) == len(names)
+            sql = f"named_struct({pairs})" if addressed else f"string({sql})"
+        return f"IF({self.missing}, NULL, {_AS_TEXT.get(self.kind, '')}({sql}))"
+
+    def digest(self, salt: int) -> str:
+        """Each pass has its own salt, so that values whose hashes clash once do not clash again."""
+        if self.kind in INTEGERS or not self.hashable:
+            return self.value()
+        # As bytes, since Spark would compile a number into its generated code.
+        sql = f"{_AS_TEXT.get(self.kind, '')}({self.sql})"
+        return f"IF({self.missing}, NULL, xxhash64(X'{salt:016x}', {sql}))"
 
     def portable(self) -> str:
-        """The value in a form that every client can collect; `restore` undoes it."""
+        """A `value` in a form that every client can collect; `restore` undoes it."""
         if self.kind == "timestamp":
             return f"unix_micros({self.sql})"
-        plain = all(
-            part.kind in _COLLECTABLE
-            and not (part.kind == "map" and part._members("e")[0]._members("e"))
-            for part in self._parts()
-        )
+        plain = all(part.kind in _COLLECTABLE for part in self._parts())
         return self.sql if plain else f"string({self.sql})"
 
     def restore(self, value: Any) -> Any:
+        if value is None or (self.kind in _NESTED and isinstance(value, str)):
+            return value
+        members = self._members("e")
+        if self.kind == "struct":
+            return {m.label: m.restore(own) for m, own in zip(members, value, strict=True)}
         try:
+            if self.kind == "array":
+                value = list(map(members[0].restore, value))
+                mapped = getattr(members[0].type, "names", None) == _ENTRY
+                return dict(entry.values() for entry in value) if mapped else value
             if self.kind == "timestamp":
                 return _EPOCH + dt.timedelta(microseconds=value)
             if self.kind == "timestamp_ntz":
                 return dt.datetime.fromisoformat(value)
-            return dt.date.fromisoformat(value) if self.kind == "date" else _plain(value)
-        except (OverflowError, ValueError):
-            # A year that Python cannot hold.
-            return value
+            if self.kind == "date":
+                return dt.date.fromisoformat(value)
+        except (OverflowError, ValueError, TypeError):
+            # A year or a map's key that Python cannot hold.
+            return str(value) if self.kind == "timestamp" else value
+        return bytes(value) if isinstance(value, bytearray) else value
 
     def _members(self, item: str) -> list["Field"]:
         if self.kind == "array":
-            return [Field(item, self.type.elementType, salt=self.salt)]
+            return [Field(item, self.type.elementType)]
         if self.kind == "map":
             key, value = self.type.keyType, self.type.valueType
-            return [
-                Field(f"{item}.{n}", t, salt=self.salt) for n, t in (("key", key), ("value", value))
-            ]
+            return [Field(f"{item}.key", key), Field(f"{item}.value", value)]
         fields = self.type.fields if self.kind == "struct" else ()
-        return [
-            Field(f"{self.sql}.{identifier(f.name)}", f.dataType, salt=self.salt) for f in fields
-        ]
+        return [replace(self.member(f.name), type=f.dataType) for f in fields]
 
     def _parts(self) -> Iterator["Field"]:
         yield self
         for member in self._members("e"):
             yield from member._parts()
-
-
-@dataclass(frozen=True)
-class Key:
-    """Two rows hold one value when `hash` and all of `groups` agree."""
-
-    hash: str
-    groups: Mapping[str, str]
-    """Columns to group by beside the hash: collated parts, whose equality a hash ignores, and m,
-    which marks missing rows where those differ. Without m, they all have the hash MISSING."""
-
-    @classmethod
-    def of(cls, fields: Sequence[Field], dropna: bool = True) -> "Key":
-        missing = " OR ".join(field.missing for field in fields)
-        hashed = [field for field in fields if not field.collated]
-        collated = {f"g{i}": field.sql for i, field in enumerate(fields) if field.collated}
-        if dropna or len(fields) == 1:
-            parts = ", ".join(field.hashable() for field in hashed) or "0"
-            groups = {name: f"IF({missing}, NULL, {sql})" for name, sql in collated.items()}
-            return cls(f"IF({missing}, {MISSING}, {fields[0].salted(parts)})", groups)
-        parts = ", ".join(field.hash() for field in hashed) or "0"
-        return cls(f"xxhash64({parts})", {**collated, "m": missing})
 
 
 def identifier(name: str) -> str:
@@ -152,11 +151,23 @@ def text(value: str) -> str:
     return f"string(X'{value.encode().hex()}')"
 
 
-def _plain(value: Any) -> Any:
-    if hasattr(value, "asDict"):
-        value = value.asDict()
-    if isinstance(value, dict):
-        return {key: _plain(member) for key, member in value.items()}
-    if isinstance(value, list):
-        return [_plain(member) for member in value]
-    return bytes(value) if isinstance(value, bytearray) else value
+_SINCE_1970 = "make_dt_interval(0, 0, 0, unix_micros({0}) * 0.000001BD)"
+SPELLING = Spelling(
+    {
+        "regex": "regexp_like({0}, {1})",
+        "text": "string({0})",
+        "number": "CAST({0} AS DECIMAL(38, 18))",
+        "boolean": "boolean({0})",
+        "timestamp": "CAST({0} AS TIMESTAMP_NTZ)",
+        "zoned": "CAST({0} AS TIMESTAMP)",
+        "utc": f"(TIMESTAMP_NTZ '1970-01-01 00:00:00' + {_SINCE_1970})",
+        "local": "convert_timezone('UTC', {1}, {0})",
+        "no NaN": "nanvl({0}, NULL)",
+        # Beside a bare literal outside its range, Spark takes even a null integer for true.
+        "decimal literal": "coalesce({0}BD)",
+        "timestamp literal": "TIMESTAMP_NTZ '{0}'",
+        "instant literal": "TIMESTAMP '{0}+00:00'",
+    },
+    text=text,
+    regex_end="\\z",
+)

@@ -1,77 +1,38 @@
-"""The connector for a table or view."""
+"""The connector for a table or view: it shares out a plan's measures among statements."""
 
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import AbstractContextManager, contextmanager
-from copy import copy
-from dataclasses import replace
-from typing import TypeVar
+from contextlib import AbstractContextManager, contextmanager, suppress
+from typing import Any, TypeVar
 
-from ...estimators.errors import ColumnError, DataError, OptionError
-from ...estimators.samples import JoinSample
-from ..base import (
-    BlockResult,
-    Capabilities,
-    Column,
-    Connector,
-    Result,
-    choose_blocks,
-    handler,
-    progress,
-)
-from ..expressions.tree import View
-from ..local.naming import naming
-from ..requests import (
-    EVERY_ROW,
-    Count,
-    Draws,
-    Extremes,
-    Grouped,
-    Join,
-    Keys,
-    Label,
-    Nulls,
-    Request,
-    Sum,
-)
-from .blocks import BlockScan, Layout
-from .counts import count_query, has_few_values, null_query
+from ...estimators.errors import DataError, OptionError
+from ..base import Capabilities, Column, Connector, Selection, choose_blocks, progress
+from ..expressions.tree import Node
+from ..local.reduction import BlockChoice
+from ..plan import EVERY_ROW, Aggregate, Label, Measure, Request, answered
+from ..pushdown.forms import KeyedForm, Partner
+from ..pushdown.tasks import SIZE, Task, halving, named
+from .blocks import BLOCK, blocks_in, pages_of
 from .database import TIMEOUT, Database, Source
-from .dialects.session import Session
-from .dialects.tables import Kind, Table
-from .draws import summarise
-from .extremes import extremes_query
-from .groups import group_query
-from .joins import join, key_query
-from .statement import Query, Statement
-from .sums import sum_query
-from .views import apply_view, column_of, family_of
+from .dialects.relations import Kind
+from .dialects.session import Hints
+from .rows import Columns, TableRows
+from .statement import SqlTask, Statement, is_anti_join
 
 T = TypeVar("T")
 
-REQUESTS_PER_STATEMENT = 96
-LARGEST_COPY = 1_000_000
-"""Rows. Requests for all of a larger table read it one by one, and make no copy to share."""
+MOST_COLUMNS = 1600
+"""Of one statement. PostgreSQL allows 1,664, and SQLite 2,000."""
 SMALL_PAGES = 2048
 """A table of so few pages is counted even when blocks are sampled."""
 RATE_SLACK = 1.05
 """How far a rate that rests on a guessed size may fall short."""
 
+_KEY_COLUMNS = 32
+"""What a grouping by key is charged, since MySQL joins at most 61 of them."""
+_ROWS_PER_PAGE = 291
+_LARGEST_SORT = 1_000_000
+_HEAD_ROWS, _FEW_VALUES = 20_000, 200
 _SHORT_KEYS = (Kind.INTEGER, Kind.FLOAT, Kind.DATE, Kind.TIMESTAMP, Kind.TEXT)
-
-# A handler gives a branch for the shared statement, or runs its own and gives the result.
-_BY_ROWS: dict[type[Request], Callable[..., Query | Result]] = {
-    Count: count_query,
-    Nulls: null_query,
-    Sum: sum_query,
-    Draws: summarise,
-    Grouped: group_query,
-    Keys: key_query,
-    Extremes: extremes_query,
-}
-_BY_BLOCKS: dict[type[Request], Callable[..., BlockResult]] = {
-    Count: BlockScan.count,
-    Sum: BlockScan.total,
-}
 
 
 class SqlConnector(Connector):
@@ -82,6 +43,8 @@ class SqlConnector(Connector):
         table: Its name, unquoted. Without `schema` it may be ``schema.table``.
         timeout: Seconds that one statement may take, or None for the server's own limit.
     """
+
+    plans = True
 
     def __init__(
         self,
@@ -95,8 +58,9 @@ class SqlConnector(Connector):
             if name is not None and not (isinstance(name, str) and name and "\0" not in name):
                 raise OptionError(f"{option} must be a name, not {name!r}")
         self.database = Database(source, timeout)
-        self.capabilities = Capabilities(nulls=True, blocks=self.database.dialect.has_pages)
-        self._schema, self._name, self._view = schema, table, View()
+        paged = self.database.dialect.has_pages
+        self.capabilities = Capabilities(nulls=True, blocks=paged, keys_apart=True)
+        self._schema, self._name = schema, table
         if table is None:
             self.database.find(schema, table)
 
@@ -107,168 +71,195 @@ class SqlConnector(Connector):
         return self.database.session()
 
     def columns(self) -> list[Column]:
-        with self._open() as (session, table):
-            own = [field for field in table.fields.values() if field.sql is None]
-            return _once(session, "columns", lambda: [column_of(session, table, f) for f in own])
+        with self._open() as table:
+            fields = table.relation.fields.values()
+            return _once(table, "columns", lambda: list(map(table.describe, fields)))
 
-    def view(self, view: View) -> Connector:
-        other = copy(self)
-        other._view = self._view.then(view)
-        other.capabilities = replace(self.capabilities, blocks=False)
-        return other
-
-    def join(self, request: Join, seed: int) -> JoinSample | None:
-        other = request.other
-        if not (isinstance(other, SqlConnector) and self.database.is_same(other.database)):
-            return None
-        # Through this connection, so that both tables are of one snapshot.
-        with self._open([request]) as (session, table), naming(*request.labels):
-            theirs = apply_view(
-                session, self.database.find(other._schema, other._name), other._view
-            )
-            for a, b in zip(request.columns, request.other_columns, strict=True):
-                if family_of(session, table.fields[str(a)]) is not family_of(
-                    session, theirs.fields[str(b)]
-                ):
-                    # The database would round, or refuse.
-                    return None
-            # All of the other table is counted by key, so all of this one costs about as much.
-            rate = EVERY_ROW if request.routed and request.counts else request.rate
-            rows = None if rate == EVERY_ROW else self._count(session, table)
-            return join(Statement(session, table, rate.at(rows or 0), seed, rows), request, theirs)
+    def accept(self, expression: Node) -> None:
+        self.database.dialect.spelling.write(expression, str)
 
     def rows(self) -> int | None:
-        with self._open() as (session, table):
-            layout = self._layout(session, table)
-            if layout is not None and layout.pages <= SMALL_PAGES:
-                return self._count(session, table)
-            counted: int | None = session.known.get(f"rows {table.where}")
-            return counted
+        with self._open() as table:
+            return _sizes(table).get(None)
 
-    def whole(self, request: Request) -> Connector | None:
-        if not (isinstance(request, Count) and self.database.dialect.hashes_groups):
-            return None
-        with self._open([request]) as (session, table):
+    def joins(self, columns: Sequence[Label], other: Selection, theirs: Sequence[Label]) -> bool:
+        """Between families the database would round, or refuse."""
+        there = other.connector
+        if not (isinstance(there, SqlConnector) and self.database.is_same(there.database)):
+            return False
+        with self._open() as a, self._open(there) as b:
+            pairs = zip(map(a.field, columns), map(b.field, theirs), strict=True)
+            return all(a.family(x) is b.family(y) for x, y in pairs)
+
+    def favours_every_row(self, measure: Measure) -> bool:
+        """A sample saves grouping, not reading. The first rows show whether the keys are few."""
+        with self._open() as table, suppress(DataError):
+            task = _task(table, measure, 1.0)
+            if not isinstance(form := task.form, KeyedForm):
+                return True
             # A view may do all its work before it gives a first row.
-            few = table.addressed and _once(
-                session,
-                f"few {request.columns} {table.where}",
-                lambda: has_few_values(session, table, request),
-            )
-        return self if few else None
+            if form.partner or not (table.session.hashes_groups and table.relation.addressed):
+                return False
+            keys = ", ".join(f"{sql} AS {name}" for name, sql in task.rows.columns.items())
+            head = f"SELECT {keys} FROM {table.source(measure.where)} LIMIT {_HEAD_ROWS}"
+            sql = f"SELECT count(*) FROM (SELECT DISTINCT * FROM ({head}) h) d"
+            [[values]] = _once(table, sql, lambda: table.session.attempt(sql, Hints()))
+            return bool(values <= _FEW_VALUES)
+        return False
 
     def most_values(self, label: Label) -> int | None:
-        with self._open() as (_, table):
-            return table.fields[str(label)].most
+        with self._open() as table:
+            return table.field(label).most
 
     def blocks(self) -> int | None:
-        with self._open() as (session, table):
-            layout = self._layout(session, table)
-            return None if layout is None else layout.blocks
+        with self._open() as table:
+            return None if (pages := _pages(table)) is None else blocks_in(pages)
 
-    def scan_blocks(self, request: Count | Sum, read: int, seed: int) -> BlockResult:
-        with self._open([request]) as (session, table), naming(*request.labels):
-            layout = self._layout(session, table)
-            assert layout is not None, "ask `blocks` first"
-            chosen = choose_blocks(layout.blocks, read, seed)
-            scan = BlockScan(session, table, layout, chosen, self.rows())
-            return handler(_BY_BLOCKS, request, "a sample of blocks")(scan, request)
+    def scan_blocks(self, request: Aggregate, read: int, seed: int) -> Any:
+        with self._open() as table:
+            pages, measure = _pages(table), Measure(request)
+            assert pages is not None, "ask `blocks` first"
+            if pages <= SMALL_PAGES:
+                self._run(_counting(table, [measure]), seed)
+            choice = BlockChoice(blocks_in(pages), read, self.rows())
+            rows = TableRows(table, measure, 1.0)
+            rows.block, rows.places = rows.column(BLOCK), {i + 1: i for i in range(read)}
+            task = Task(measure, rows, request.block_form(rows, choice))
+            source = pages_of(table, pages, choose_blocks(choice.blocks, read, seed))
+            return answered(self._run([task], seed, source)[task])
 
-    def scan(self, requests: Sequence[Request], seed: int) -> list[Result | DataError]:
-        results: dict[Request, Result | DataError] = {}
-        with self._open(requests) as (session, table):
-            batches = self._batches(session, table, list(dict.fromkeys(requests)))
-            for done, batch in enumerate(batches):
-                progress.get()(done, len(batches))
-                results.update(zip(batch, self._answer(session, table, batch, seed), strict=True))
-            progress.get()(len(batches), len(batches))
-        return [results[request] for request in requests]
+    def scan(self, requests: Sequence[Request], seed: int) -> list[Any]:
+        """Exact measures go first, and count the rows for those that draw a sample."""
+        measures = list(map(Measure.of, requests))
+        with self._open() as table:
+            if len(measures) == 1 and (found := self._sample_and_count(table, measures[0], seed)):
+                return [found]
+            sizes, pages = _sizes(table), _pages(table)
+            most = 2**63 if pages is None or table.relation.divided else pages * _ROWS_PER_PAGE
+            answers: dict[Any, Any] = {}
 
-    def _batches(
-        self, session: Session, table: Table, requests: list[Request]
-    ) -> list[list[Request]]:
-        """The requests that each statement answers."""
-        shared = [r for r in requests if r.uniform_rate and type(r) in (Count, Nulls, Sum)]
-        groups = [shared]
-        if len(shared) > 1 and (rows := self._count(session, table)) > LARGEST_COPY:
-            nulls: list[Request] = [r for r in shared if r.share(rows) == 1 and type(r) is Nulls]
-            groups = [[request for request in shared if request.share(rows) < 1], nulls]
-        size = REQUESTS_PER_STATEMENT
-        batches = [group[i : i + size] for group in groups for i in range(0, len(group), size)]
-        batched = {request for group in groups for request in group}
-        return batches + [[request] for request in requests if request not in batched]
+            def tasks_for(rates: dict[int, float]) -> dict[int, SqlTask]:
+                tasks = {}
+                for place, rate in rates.items():
+                    try:
+                        tasks[place] = _task(table, measures[place], rate)
+                    except DataError as error:
+                        answers[place] = error
+                return tasks
 
-    def _answer(
-        self, session: Session, table: Table, batch: list[Request], seed: int
-    ) -> list[Result | DataError]:
-        """If the statement fails, halve the batch until the column to blame is alone."""
-        try:
-            if len(batch) > 1:
-                return self._run(session, table, batch, seed)
-            with naming(*batch[0].labels):
-                return self._run(session, table, batch, seed)
-        except DataError as error:
-            if len(batch) == 1:
-                return [error]
-        halves = batch[: len(batch) // 2], batch[len(batch) // 2 :]
-        return [result for half in halves for result in self._answer(session, table, half, seed)]
+            exact = tasks_for({i: 1.0 for i, m in enumerate(measures) if _rate(m, most) >= 1})
+            exact = {place: task for place, task in exact.items() if not is_anti_join(task)}
+            later = {i: m for i, m in enumerate(measures) if not (i in exact or i in answers)}
+            found = self._run([*exact.values(), *_counting(table, [*later.values()])], seed)
+            failed = {task.measure.where: found[task] for task in found if task.form is SIZE}
+            answers |= {i: failed[m.where] for i, m in later.items() if m.where not in sizes}
+            rates = {i: _rate(m, sizes[m.where]) for i, m in later.items() if i not in answers}
+            drawn = tasks_for(rates)
+            for task in drawn.values():
+                task.size = sizes[task.measure.where]
+            found |= self._run([*drawn.values()], seed)
+            answers |= {i: found[task] for i, task in (exact | drawn).items()}
+        return [answers[place] for place in range(len(measures))]
 
     def _run(
-        self, session: Session, table: Table, batch: list[Request], seed: int
-    ) -> list[Result | DataError]:
-        alone = len(batch) == 1 and self._sample_while_counting(session, table, batch[0], seed)
-        if alone:
-            return [alone]
-        whole = all(request.share(2**63) >= 1 for request in batch)
-        rows = None if whole else self._count(session, table)
-        statement = Statement(session, table, max(r.share(rows or 0) for r in batch), seed, rows)
-        queries = [
-            handler(_BY_ROWS, r, "a database")(statement, r, r.share(rows or 0)) for r in batch
-        ]
-        return statement.answer(queries, rows)
+        self, tasks: Sequence[SqlTask], seed: int, source: str | None = None
+    ) -> dict[SqlTask, Any]:
+        found: dict[SqlTask, Any] = {}
+        for batch in _batches(tasks):
+            progress.get()(len(found), len(tasks))
+            answers = halving(lambda own: Statement(own, seed, self._other).answer(source), batch)
+            for task, answer in zip(batch, answers, strict=True):
+                found[task] = named(answer, task.measure)
+                if task.form is SIZE and not isinstance(answer, DataError):
+                    _sizes(task.rows.table)[task.measure.where] = answer
+            progress.get()(len(found), len(tasks))
+        return found
 
-    def _sample_while_counting(
-        self, session: Session, table: Table, request: Request, seed: int
-    ) -> Result | None:
+    def _sample_and_count(self, table: Columns, measure: Measure, seed: int) -> Any:
         """Where a rough size settles the rate, the sample need not wait for the exact one."""
-        layout = self._layout(session, table)
-        if layout is None or layout.pages <= SMALL_PAGES or f"rows {table.where}" in session.known:
+        pages, rate = _pages(table) or 0, measure.aggregate.uniform_rate
+        if pages <= SMALL_PAGES or None in _sizes(table) or not measure.plain:
             return None
-        if type(request) is not Count or request.top:
+        if rate in (None, EVERY_ROW):
             return None
-        guess = session.guess_rows(table, layout.pages)
-        rate = request.rate.at(guess)
-        if rate >= 1 or request.rate.at(guess * 4 // 5) > rate * RATE_SLACK:
+        guess = table.session.guess_rows(table.relation, pages)
+        chance = _rate(measure, guess)
+        if chance >= 1 or _rate(measure, guess * 4 // 5) > chance * RATE_SLACK:
             return None
-        short = all(table.fields[str(label)].kind in _SHORT_KEYS for label in request.columns)
-        statement = Statement(session, table, rate, seed)
-        query = count_query(statement, request, rate, sort=short and guess * rate <= LARGEST_COPY)
-        result, rows = statement.answer_and_count(query)
-        session.known[f"rows {table.where}"] = rows
-        return result if request.rate.at(rows) <= rate * RATE_SLACK else None
+        with suppress(DataError):
+            task = _task(table, measure, chance)
+            if not isinstance(form := task.form, KeyedForm) or form.named != 0 or form.totals:
+                return None
+            short = all(table.field(label).kind in _SHORT_KEYS for label in measure.labels)
+            statement = Statement([task], seed, self._other)
+            groups, size = statement.answer_and_count(
+                sort=short and guess * chance <= _LARGEST_SORT
+            )
+            task.size = _sizes(table)[None] = size
+            return task.summary(groups) if _rate(measure, size) <= chance * RATE_SLACK else None
+        return None
+
+    def _other(self, partner: Partner) -> Columns:
+        assert isinstance(partner.table.connector, SqlConnector)
+        with self._open(partner.table.connector) as table:
+            return table
 
     @contextmanager
-    def _open(self, requests: Sequence[Request] = ()) -> Iterator[tuple[Session, Table]]:
+    def _open(self, other: "SqlConnector | None" = None) -> Iterator[Columns]:
+        """Another table comes through this connection too, so that both are of one snapshot."""
+        name = (other or self)._schema, (other or self)._name
         with self.database.session() as session:
-            table = _once(session, "table", lambda: self.database.find(self._schema, self._name))
-            table = apply_view(session, table, self._view)
-            for request in requests:
-                for label in request.labels:
-                    if label not in table.fields:
-                        raise ColumnError(f"column {label!r} is no longer in {self._name!r}")
-            yield session, table
-
-    def _count(self, session: Session, table: Table) -> int:
-        sql = f"SELECT count(*) FROM {session.source(table)}"
-        return _once(session, f"rows {table.where}", lambda: int(session.fetch(sql)[0][0]))
-
-    def _layout(self, session: Session, table: Table) -> Layout | None:
-        pages = _once(session, "pages", lambda: session.pages(table))
-        return None if pages is None or table.where else Layout(pages)
+            if name not in session.known:
+                session.known[name] = Columns(session, self.database.find(*name))
+            yield session.known[name]
 
 
-def _once(session: Session, fact: str, find: Callable[[], T]) -> T:
-    if fact not in session.known:
-        session.known[fact] = find()
-    value: T = session.known[fact]
+def _rate(measure: Measure, rows: int) -> float:
+    return 1.0 if measure.by else measure.aggregate.share(rows)
+
+
+def _task(table: Columns, measure: Measure, rate: float) -> SqlTask:
+    rows = TableRows(table, measure, rate)
+    return Task(measure, rows, measure.aggregate.form(rows), rate)
+
+
+def _counting(table: Columns, measures: Sequence[Measure]) -> list[SqlTask]:
+    """One task for each filter whose rows are yet to be counted."""
+    unknown = {m.where: m for m in measures if m.where not in _sizes(table)}
+    return [Task(m, TableRows(table, m, 1.0), SIZE) for m in unknown.values()]
+
+
+def _batches(tasks: Sequence[SqlTask]) -> Iterator[list[SqlTask]]:
+    """Totals share a statement, and so do samples. All rows by key are too many to copy."""
+    shared: dict[object, list[SqlTask]] = {}
+    for task in tasks:
+        form, measure = task.form, task.measure
+        exact = measure.by or measure.aggregate.share(2**63) >= 1
+        alone = isinstance(form, KeyedForm) and (exact or is_anti_join(task))
+        shared.setdefault(task if alone or task.rows.random else measure.by, []).append(task)
+    for own in shared.values():
+        start = width = 0
+        for place, task in enumerate(own):
+            keyed, filtered = isinstance(task.form, KeyedForm), task.measure.where is not None
+            cost = max(len(task.rows.columns), len(task.form.parts), _KEY_COLUMNS * keyed)
+            if (width := width + cost + (filtered or task.rate < 1)) > MOST_COLUMNS and place:
+                yield own[start:place]
+                start, width = place, cost + 1
+        yield own[start:]
+
+
+def _sizes(table: Columns) -> dict[Node | None, int]:
+    """The rows that each filter keeps, where they were counted in this snapshot."""
+    return _once(table, "sizes", dict)
+
+
+def _pages(table: Columns) -> int | None:
+    return _once(table, "pages", lambda: table.session.pages(table.relation))
+
+
+def _once(table: Columns, fact: str, find: Callable[[], T]) -> T:
+    known = table.session.known
+    if (table, fact) not in known:
+        known[table, fact] = find()
+    value: T = known[table, fact]
     return value

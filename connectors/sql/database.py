@@ -10,8 +10,8 @@ from ...estimators.errors import OptionError, SourceError
 from ...estimators.options import check_number
 from ..passwords import show
 from .dialects import dialect_of
+from .dialects.relations import Relation, suggest
 from .dialects.session import Session, explain
-from .dialects.tables import Table, suggest
 from .urls import open_engine, parse_url
 
 Source = str | sa.URL | sa.Engine
@@ -57,7 +57,7 @@ class Database:
         stored = self.url.database and ":memory:" not in self.url.database
         return self.engine is other.engine or bool(stored and self.url == other.url)
 
-    def find(self, schema: str | None, name: str | None) -> Table:
+    def find(self, schema: str | None, name: str | None) -> Relation:
         """Look a table up. Without a schema, `name` may also be ``schema.table``."""
         with self.session() as session:
             if name is None:
@@ -68,7 +68,7 @@ class Database:
                     return table
             raise SourceError(f"{name!r} was replaced {_LOOKUPS} times while we waited; run again")
 
-    def _describe(self, session: Session, schema: str | None, name: str) -> Table:
+    def _describe(self, session: Session, schema: str | None, name: str) -> Relation:
         table, bare = session.describe(schema, name), name
         if table is None and schema is None and all(parts := name.rpartition(".")):
             table, bare = session.describe(parts[0], parts[2]), parts[2]

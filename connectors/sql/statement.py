@@ -1,151 +1,248 @@
-"""One statement that draws a sample and answers several requests from it."""
+"""One statement, which reads the table once and answers some tasks from those rows."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from itertools import islice
-from typing import Any
+from functools import partial
+from types import SimpleNamespace
+from typing import Any, NamedTuple
 
 from ...estimators.errors import DataError
-from ..base import Result
-from .dialects.session import Hints, Row, Session
-from .dialects.tables import Table
+from ..base import count_pass
+from ..expressions.tree import Family, any_of
+from ..plan import MOST_GROUPS
+from ..pushdown.forms import ALWAYS, KeyedForm, Partner, Total, both, when
+from ..pushdown.tasks import Group, Task, by_class
+from .dialects.session import Hints, Row
+from .rows import Columns, TableRows, restored
 
 SAMPLE = "dfestimate_sample"
 
-
-@dataclass(frozen=True)
-class Select:
-    """A branch of the statement's UNION ALL. Its rows come back as (*integers, *reals, text)."""
-
-    source: str
-    """All that follows FROM."""
-    integers: Sequence[str] = ()
-    reals: Sequence[str] = ()
-    text: str | None = None
+SqlTask = Task[TableRows]
 
 
-@dataclass(frozen=True)
-class Query:
-    selects: Sequence[Select]
-    read: Callable[[Sequence[Sequence[Row]], int | None], Result]
-    """Takes the rows of each select, and the size of the table if it was counted."""
+class Branch(NamedTuple):
+    """A query of SAMPLE, whose columns are v0, v1 and so on."""
+
+    sql: str
+    width: int
+    read: Callable[[Sequence[Row]], dict[SqlTask, list[Group]]]
 
 
 class Statement:
-    """Queries add the columns that they need, and read them from SAMPLE."""
+    """Its tasks have the same `by`. `other` finds a partner's table in this snapshot."""
 
     def __init__(
-        self, session: Session, table: Table, rate: float, seed: int, rows: int | None = None
+        self, tasks: Sequence[SqlTask], seed: int, other: Callable[[Partner], Columns]
     ) -> None:
-        self.session, self.table, self.rate, self.seed = session, table, rate, seed
-        self.rows = rows
-        """Of the table, if they were counted."""
-        self._columns: dict[str, str] = {}
-        self._needs_chance = False
+        self.tasks, self.seed, self.other = tasks, seed, other
+        self.table, self.session = tasks[0].rows.table, tasks[0].rows.session
+        self.rate = max(task.rate for task in tasks)
+        self.where = any_of([task.measure.where for task in tasks])
+        self._filter, first = self.table.write(self.where), tasks[0]
+        self.by = [first.rows.value(label, may_fail=False) for label in first.measure.by]
+        self.families = list(map(first.rows.family, first.measure.by))
 
-    def column(self, value: str) -> str:
-        """The name in SAMPLE of an expression on the table `t`."""
-        return self._columns.setdefault(value, f"c{len(self._columns)}")
+    def answer(self, source: str | None = None) -> list[Any]:
+        """Each task's summary. `source` is what follows FROM, if not the table itself."""
+        task, form = self.tasks[0], self.tasks[0].form
+        if isinstance(form, KeyedForm) and form.among is not None:
+            tests = task.rows.among(task.measure.aggregate.labels, form.among)
+            branches = [self._keyed(task, form, test) for test in tests]
+            # Composite keys of two batches may bring the same row, which counts once.
+            found = {repr(row): row for b in branches for row in self._run([b])[0]}
+            return [task.summary(branches[0].read([*found.values()])[task] if found else [])]
+        flat = [task for task in self.tasks if not isinstance(task.form, KeyedForm)]
+        branches = [self._keyed(t, t.form) for t in self.tasks if isinstance(t.form, KeyedForm)]
+        branches += [self._flat(flat)] if flat else []
+        groups: dict[SqlTask, list[Group]] = {}
+        for branch, rows in zip(branches, self._run(branches, source), strict=True):
+            groups |= branch.read(rows)
+        return [task.summary(groups[task]) for task in self.tasks]
 
-    def draw(self) -> str:
-        """The uniform number that decides whether a row enters SAMPLE. Use it only once."""
-        return self.session.uniform(self.seed, 1)
+    def answer_and_count(self, *, sort: bool) -> tuple[list[Group], int]:
+        """For one KeyedForm of classes alone: one process counts the table, and one samples it.
 
-    def chance(self) -> str:
-        """The name in SAMPLE of a uniform number that is independent of the draw."""
-        self._needs_chance = True
-        return "chance"
+        With `sort` it groups by sorting, which beats hashing on short keys that fit in memory.
+        """
+        [task] = self.tasks
+        assert isinstance(task.form, KeyedForm)
+        branch = self._keyed(task, task.form, sort=sort)
+        # Only branches of the same types can run side by side.
+        own = ", ".join(f"CAST(v{i} AS bigint)" for i in range(branch.width))
+        count = ", ".join(["CAST(0 AS bigint)"] * (branch.width - 1) + ["count(*)"])
+        body = f"SELECT {own} FROM ({branch.sql}) b UNION ALL SELECT {count}"
+        sql = f"{self._head(body)}\n{body} FROM {self.table.source(None)}"
+        count_pass()
+        count_pass()
+        rows = self.session.attempt(sql, Hints(side_by_side=True))
+        return branch.read([r for r in rows if r[0]])[task], next(r[-1] for r in rows if not r[0])
 
-    def drawn(self, rate: float) -> str:
-        """The condition that thins SAMPLE to `rate`."""
-        if rate >= self.rate:
-            return "1 = 1"
-        return f"{self.chance()} < {self.session.real(rate / self.rate)}"
+    def _run(self, branches: Sequence[Branch], source: str | None = None) -> list[list[Row]]:
+        body, several = branches[0].sql, len(branches) > 1
+        if several:
+            # Unlike a union, this lets each branch keep the types of its columns.
+            tags = " UNION ALL ".join(f"SELECT {i} AS tag" for i in range(len(branches)))
+            joins = (f"LEFT JOIN ({b.sql}) b{i} ON tag = {i}" for i, b in enumerate(branches))
+            body = "\n".join([f"SELECT * FROM ({tags}) tags", *joins])
+        ordered = (self.rate < 1 or self._random) and not self.table.relation.addressed
+        count_pass()
+        rows = self.session.attempt(
+            f"{self._head(body, source)}\n{body}", Hints(len(branches), ordered)
+        )
+        if not several:
+            return [rows]
+        found, start = [], 1
+        for tag, branch in enumerate(branches):
+            own = (row[start : start + branch.width] for row in rows if row[0] == tag)
+            found.append([row for row in own if row[0] is not None])
+            start += branch.width
+        return found
 
-    def answer(self, queries: Sequence[Query | Result], rows: int | None) -> list[Any]:
-        """Each query's result or DataError. What is already a result is passed on."""
-        selects = [s for query in queries if isinstance(query, Query) for s in query.selects]
-        # Plain counts over all of SAMPLE share one branch, and so one scan.
-        counters = [n for select in selects if select.source == SAMPLE for n in select.integers]
-        branches = [select for select in selects if select.source != SAMPLE]
-        branches += [Select(SAMPLE, counters)] if counters else []
-        answered = self.run(branches) if branches else []
-        found, counts = iter(answered), iter(answered[-1][0] if counters else ())
+    @property
+    def _random(self) -> bool:
+        return any(task.rows.random for task in self.tasks)
 
-        def rows_of(select: Select) -> Sequence[Row]:
-            shared = select.source == SAMPLE
-            return [(*islice(counts, len(select.integers)), None)] if shared else next(found)
+    def _head(self, body: str, source: str | None = None) -> str:
+        session, relation = self.session, self.table.relation
+        columns = {name: sql for task in self.tasks for name, sql in task.rows.columns.items()}
+        values = [f"{sql} AS {name}" for name, sql in columns.items()] or ["1 AS one"]
+        select = f"SELECT {', '.join(values)} FROM {source or self.table.source(self.where)}"
+        if self.rate < 1 or self._random:
+            clause = session.tablesample(relation, self.rate, self.seed) if self.rate < 1 else ""
+            values.append(f"{session.place(relation)} AS place")
+            rows = f"SELECT {', '.join(values)} FROM {self.table.source(self.where, clause)}"
+            names = [*columns] or ["one"]
+            names += [f"{session.uniform(self.seed, 0)} AS chance"] if self._random else []
+            drawn = f"WHERE {session.uniform(self.seed, 1)} < {session.real(self.rate)}"
+            drawn = drawn if self.rate < 1 and not clause else ""
+            fence = session.fence
+            select = f"SELECT {', '.join(names)} FROM ({rows} {fence}) r {drawn} {fence}"
+        if self._random or body.count(SAMPLE) > 1:
+            return session.materialized(SAMPLE, select)
+        return f"WITH {SAMPLE} AS ({select})"
 
-        def read(query: Query) -> Result | DataError:
-            try:
-                return query.read(list(map(rows_of, query.selects)), rows)
-            except DataError as error:
-                return error
+    def _kept(self, task: SqlTask, sql: str = "") -> str:
+        """The condition on the task's rows in SAMPLE, less what the value `sql` already heeds."""
+        rows, tests = task.rows, []
+        if rows.filter != self._filter and sql not in rows.guarded:
+            tests.append(rows.column(rows.filter))
+        if task.rate < self.rate:
+            tests.append(f"{rows.chance()} < {rows.real(task.rate / self.rate)}")
+        return both(*tests)
 
-        return [read(query) if isinstance(query, Query) else query for query in queries]
+    def _total(self, task: SqlTask, total: Total) -> str:
+        return total.of(when(self._kept(task, total.sql), total.sql))
 
-    def answer_and_count(self, query: Query) -> tuple[Result, int]:
-        """Count the table's rows in the same statement, so that one process can do each."""
-        count = Select(self.session.source(self.table), ("count(*)",))
-        *found, [(rows, _)] = self.run([*query.selects, count], hints=Hints(side_by_side=True))
-        return query.read(found, rows), rows
+    def _flat(self, tasks: Sequence[SqlTask]) -> Branch:
+        """Conditional aggregates."""
+        session, places = self.session, {"count(*)": 0}
 
-    def run(
-        self, selects: Sequence[Select], where: str | None = None, hints: Hints | None = None
-    ) -> list[list[Row]]:
-        """The rows of each select. At a rate of 1, `where` may pick the rows of SAMPLE."""
-        session = self.session
-        integers = max(len(select.integers) for select in selects)
-        reals = max(len(select.reals) for select in selects)
-        branches = []
-        for tag, select in enumerate(selects):
-            columns = [str(tag), *map(session.whole, _padded(select.integers, integers))]
-            columns += map(session.real, _padded(select.reals, reals))
-            columns.append(select.text or session.text("NULL"))
-            branches.append(f"SELECT {', '.join(columns)} FROM {select.source}")
-        body = "\nUNION ALL ".join(branches)
-        random = self.rate < 1 or self._needs_chance or where is not None
-        sample = self._sample(where) if random else self._rows()
-        # A whole table is cheaper to read twice than to copy.
-        shared = body.count(SAMPLE) > (1 if random else 2)
-        head = session.materialized(SAMPLE, sample) if shared else f"WITH {SAMPLE} AS ({sample})"
-        hints = hints or Hints(len(selects), ordered=random and not self.table.addressed)
-        found = session.attempt(f"{head}\n{body}", hints)
-        tagged: list[list[Row]] = [[] for _ in selects]
-        for tag, *row in found:
-            select = selects[tag]
-            wholes = (int(number or 0) for number in row[: len(select.integers)])
-            tagged[tag].append((*wholes, *row[integers : integers + len(select.reals)], row[-1]))
-        return tagged
+        def place(task: SqlTask, total: Total) -> tuple[int, Family | None]:
+            family = task.rows.families.get(total.sql) if total.function in ("min", "max") else None
+            sql = session.portable(self._total(task, total), family)
+            return places.setdefault(sql.replace("count(1)", "count(*)"), len(places)), family
 
-    def fetch(self, body: str) -> list[Row]:
-        """The rows of any query that reads SAMPLE once."""
-        sample = self._sample(None) if self.rate < 1 else self._rows()
-        hints = Hints(ordered=self.rate < 1 and not self.table.addressed)
-        return self.session.attempt(f"WITH {SAMPLE} AS ({sample})\n{body}", hints)
+        drawn = {task: place(task, Total("count", "1"))[0] for task in tasks}
+        parts = {task: {part: place(task, part) for part in task.form.parts} for task in tasks}
+        centres = [f"{self._total(t, c)} AS {n}" for t in tasks for n, c in t.rows.centres.items()]
+        source = f"{SAMPLE}, (SELECT {', '.join(centres)} FROM {SAMPLE}) c" if centres else SAMPLE
+        if self.by:
+            source += f" GROUP BY {', '.join(self.by)} LIMIT {MOST_GROUPS + 1}"
 
-    def _rows(self, *more: str, sampling: str = "") -> str:
-        values = [f"{value} AS {name}" for value, name in self._columns.items()]
+        def groups(task: SqlTask, rows: Sequence[Row], keys: Sequence[Row]) -> list[Group]:
+            own = parts[task].items()
+            return [
+                Group(key, row[drawn[task]], {part: restored(row[i], f) for part, (i, f) in own})
+                for row, key in zip(rows, keys, strict=True)
+            ]
+
+        def read(rows: Sequence[Row]) -> dict[SqlTask, list[Group]]:
+            if len(rows) > MOST_GROUPS and len({task.rows.filter for task in tasks}) > 1:
+                # Each filter may keep few enough of them.
+                raise DataError("too many groups")
+            keys = [list(map(restored, row[len(places) :], self.families)) for row in rows]
+            return {task: groups(task, rows, keys) for task in tasks}
+
+        return _branch([*places, *map(session.portable, self.by, self.families)], source, read)
+
+    def _keyed(
+        self, task: SqlTask, form: KeyedForm, test: str = ALWAYS, *, sort: bool = False
+    ) -> Branch:
+        """Group by key, and then by class. The database spills what does not fit."""
+        session, keys = self.session, [f"k{i}" for i in range(len(form.keys))]
+        by = [f"b{i}" for i in range(len(self.by))]
+        totals = {name: f"t{i}" for i, name in enumerate(form.totals)}
+        each = SimpleNamespace(keys=keys, times="times", matches="matches", **totals)
+        missing = f"CASE WHEN {' OR '.join(map(session.is_null, keys))} THEN 1 ELSE 0 END"
+        classes, sums = {"missing": missing, **form.classes(each)}, form.sums(each)
+        ids = [f"x{i}" for i in range(len(classes))]
+        columns = [*by, "times", *map("{} AS {}".format, classes.values(), ids)]
+        columns += [f"{sql} AS s{i}" for i, sql in enumerate(sums)]
+        families = [task.rows.families.get(key) for key in form.keys]
+        named, place = [], "1"
+        if form.named:
+            within = f"PARTITION BY {', '.join(by)}" if by else ""
+            place = f"row_number() OVER ({within} ORDER BY times DESC, {', '.join(keys)})"
+        if form.named != 0:
+            columns += [*keys, f"{place} AS place"]
+            named = [when(f"place <= {form.named}" if form.named else ALWAYS, c) for c in keys]
+            ids.append(when(f"place <= {form.named or 1}", "place"))
+        rank = f"dense_rank() OVER (ORDER BY {', '.join(by)})" if by else "1"
+        outputs = [rank, "count(*)", "sum(times)", *ids]
+        outputs += [task.rows.float_sum("").of(f"s{i}") for i in range(len(sums))]
+        outputs += map(session.portable, by, self.families)
+        outputs += map(partial(session.portable, texts=True), named, families)
+        merged = self._by_key(task, form, test, sort)
+        grouping = ", ".join([*by, *ids, *named])
+        source = f"(SELECT {', '.join(columns)} FROM ({merged}) g) c GROUP BY {grouping}"
+
+        def line(row: Row) -> tuple[int, Row, SimpleNamespace]:
+            rank, count, rows, *rest = row
+            found = SimpleNamespace(keys=count, rows=int(rows), key=None)
+            vars(found).update(zip(classes, map(int, rest), strict=False))
+            found.sums, values = rest[len(ids) :][: len(sums)], rest[len(ids) + len(sums) :]
+            if named and rest[len(classes)]:
+                found.key = list(map(restored, values[len(by) :], families))
+            return rank, list(map(restored, values, self.families)), found
+
+        branch = _branch(outputs, source, lambda rows: {task: by_class(map(line, rows))})
+        few = f"SELECT * FROM ({branch.sql}) f WHERE v0 <= {MOST_GROUPS + 1}"
+        return branch._replace(sql=few) if by else branch
+
+    def _by_key(self, task: SqlTask, form: KeyedForm, test: str, sort: bool) -> str:
+        """One row for each group and key."""
+        columns = [f"{sql} AS b{i}" for i, sql in enumerate(self.by)]
+        columns += [f"{sql} AS k{i}" for i, sql in enumerate(form.keys)]
+        grouping, keys = ", ".join(str(i + 1) for i in range(len(columns))), ", ".join(form.keys)
+        columns.append("count(*) AS times")
+        columns += [f"{total.of(total.sql)} AS t{i}" for i, total in enumerate(form.parts)]
+        source = f"{SAMPLE} WHERE {both(self._kept(task), test)}"
+        source = f"(SELECT * FROM {source} ORDER BY {keys}) s" if sort else source
+        select = f"SELECT {', '.join(columns)}"
+        if (partner := form.partner) is None:
+            return f"{select} FROM {source} GROUP BY {grouping} {self.session.fence}"
+        other, names = self.other(partner), [f"o{i}" for i in range(len(form.keys))]
+        values = (self.session.value(other.field(label)) for label in partner.labels)
+        listed = ", ".join(map("{} AS {}".format, values, names))
+        theirs = f"(SELECT {listed} FROM {other.source(partner.table.where)}) o"
+        if is_anti_join(task):
+            equal = " AND ".join(map("{} = {}".format, names, form.keys))
+            alone = f"NOT EXISTS (SELECT 1 FROM {theirs} WHERE {equal})"
+            return f"{select}, 0 AS matches FROM {source} AND {alone} GROUP BY {grouping}"
+        # Both sides are counted by key first, so the join's own rows are never made.
+        right = f"SELECT {', '.join(names)}, count(*) AS n FROM {theirs} GROUP BY {grouping}"
+        equal = " AND ".join(f"k{i} = {name}" for i, name in enumerate(names))
         return (
-            f"SELECT {', '.join([*values, *more])} FROM {self.session.source(self.table, sampling)}"
+            f"SELECT a.*, coalesce(n, 0) AS matches FROM ({select} FROM {source} "
+            f"GROUP BY {grouping}) a LEFT JOIN ({right}) b ON {equal}"
         )
 
-    def _sample(self, where: str | None) -> str:
-        session, table = self.session, self.table
-        clause = session.tablesample(table, self.rate, self.seed) if self.rate < 1 else ""
-        if self.rate < 1 and not clause:
-            where = f"{self.draw()} < {session.real(self.rate)}"
-        rows = f"{self._rows(f'{session.place(table)} AS place', sampling=clause)} {session.fence}"
-        columns = list(self._columns.values())
-        if self._needs_chance:
-            columns.append(f"{session.uniform(self.seed, 0)} AS chance")
-        kept = "" if where is None else f"WHERE {where}"
-        return f"SELECT {', '.join(columns)} FROM ({rows}) r {kept} {session.fence}"
+
+def is_anti_join(task: SqlTask) -> bool:
+    """Only the rows without a match are read back, so another task must count all."""
+    partner = task.form.partner if isinstance(task.form, KeyedForm) else None
+    return bool(partner and not partner.counts and task.rate >= 1 and task.rows.session.anti_joins)
 
 
-def count_where(condition: str) -> str:
-    return f"count(CASE WHEN {condition} THEN 1 END)"
-
-
-def _padded(columns: Sequence[str], width: int) -> list[str]:
-    return [*columns, *["0"] * (width - len(columns))]
+def _branch(outputs: Sequence[str], source: str, read: Callable[..., Any]) -> Branch:
+    listed = ", ".join(f"{sql} AS v{i}" for i, sql in enumerate(outputs))
+    return Branch(f"SELECT {listed} FROM {source}", len(outputs), read)

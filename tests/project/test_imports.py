@@ -48,8 +48,8 @@ def test_imports_point_down(layer):
 INNER = {
     "jobs": "text arguments expressions groups statistics sampling profile_result profile checks "
     "accessor audit jobfile history reports runs cli",
-    "connectors": "expressions plan base extras passwords local key_values aggregates requests "
-    "files state sql dask spark sources",
+    "connectors": "expressions plan base extras passwords local key_values pushdown aggregates "
+    "requests files state sql dask spark sources",
     "estimators": "errors options result samples intervals share cardinality duplicates sums "
     "collision singletons joins anomaly",
 }

@@ -31,7 +31,8 @@ def test_each_statistic_is_exact_on_a_small_table(engine):
         ("failed", 0.625),
         ("passed", 22),
     ]
-    assert report.passes == 1
+    # A database reads its table once for the totals, and once for each of the three keys.
+    assert report.passes == (4 if table._connector.capabilities.keys_apart else 1)
 
 
 def test_a_sample_decides_clear_checks_and_never_passes_unique(engine):

@@ -7,12 +7,12 @@ import time
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
-from pyspark.sql.types import LongType
+from pyspark.sql.types import StringType
 
 from dfestimate import SourceError
 from dfestimate.connectors.requests import Count
 from dfestimate.connectors.spark import SparkConnector
-from dfestimate.connectors.spark.values import Field, Key
+from dfestimate.connectors.spark.values import Field
 
 pytestmark = pytest.mark.xdist_group("spark")
 
@@ -126,7 +126,7 @@ def test_reserved_keywords(spark, tmp_path):
 
 
 def test_each_pass_hashes_with_its_own_salt(spark):
-    key = [Key.of([Field("id", LongType(), salt=salt)]).hash for salt in (1, 2)]
+    key = [Field("string(id)", StringType()).digest(salt) for salt in (1, 2)]
     assert len(set(spark.range(1).selectExpr(*key).first())) == 2
 
 

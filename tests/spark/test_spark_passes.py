@@ -60,8 +60,10 @@ def test_a_fixed_rate_needs_one_job_and_spares_the_users_cache(spark):
         frame.unpersist(blocking=True)
 
 
-def test_thinning_keeps_a_sample_of_many_values_and_all_of_few(spark):
+def test_thinning_keeps_a_sample_of_many_values_and_all_of_few(spark, tmp_path):
     frame = spark.range(0, 60_000, 1, 2).selectExpr("id div 2 AS many", "id % 7 AS few")
+    frame.write.parquet(str(tmp_path / "t"))
+    frame = spark.read.parquet(str(tmp_path / "t"))
     requests = [Count((name,), Rate(rows=10**6), limit=3000) for name in frame.columns]
     many, few = SparkConnector(frame).scan(requests, 1)
     assert many.keep == pytest.approx(0.1, rel=0.1)

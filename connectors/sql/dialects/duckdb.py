@@ -10,8 +10,8 @@ from ....estimators.errors import DataError
 from ...base import derive_seed
 from ...expressions.sql import Spelling
 from ...expressions.tree import Family
+from .relations import Field, Kind, Name, Relation, enum_members
 from .session import Connect, EmbeddedSession, Hints, Row
-from .tables import Field, Kind, Name, Table, enum_members
 
 _KINDS = {
     "U?(TINYINT|SMALLINT|INTEGER|BIGINT)": Kind.INTEGER,
@@ -52,7 +52,8 @@ class DuckDBSession(EmbeddedSession):
     extra = ("duckdb_engine", "duckdb")
     names = DefaultDialect(paramstyle="named")
     infinity = "'Infinity'"
-    hashes_groups = True
+    float_sum = "sum({0} ORDER BY {0})"
+    hashes_groups = anti_joins = True
     nan_kinds = (Kind.FLOAT,)
 
     spelling = Spelling(
@@ -90,7 +91,7 @@ class DuckDBSession(EmbeddedSession):
             self._own_transaction = False
             self.fetch("ROLLBACK")
 
-    def describe(self, schema: str | None, name: str) -> Table | None:
+    def describe(self, schema: str | None, name: str) -> Relation | None:
         if not (found := self.fetch(_RELATION, schema, name)):
             return None
         *parts, stored = found[0]
@@ -98,15 +99,15 @@ class DuckDBSession(EmbeddedSession):
         fields = {
             label: Field(label, shown, _kind(shown), _most(shown)) for label, shown, *_ in described
         }
-        return Table(tuple(parts), fields, stored and "rowid" not in map(str.lower, fields))
+        return Relation(tuple(parts), fields, stored and "rowid" not in map(str.lower, fields))
 
-    def members(self, table: Table, field: Field) -> list[Field] | None:
+    def members(self, table: Relation, field: Field) -> list[Field] | None:
         if not (field.type.startswith("STRUCT(") and field.type.endswith(")")):
             return None
-        whole = self.value(field)
-        described = self.fetch(f"DESCRIBE SELECT unnest({whole}) FROM {self.quote(*table.name)} t")
+        struct = self.value(field)
+        described = self.fetch(f"DESCRIBE SELECT unnest({struct}) FROM {self.quote(*table.name)} t")
         return [
-            Field(name, shown, _kind(shown), _most(shown), f"({whole}).{self.quote(name)}")
+            Field(name, shown, _kind(shown), _most(shown), f"({struct}).{self.quote(name)}")
             for name, shown, *_ in described
         ]
 
@@ -117,7 +118,7 @@ class DuckDBSession(EmbeddedSession):
     def tables(self) -> list[Name]:
         return [(schema, name) for schema, name in self.fetch(_TABLES)]
 
-    def place(self, table: Table) -> str:
+    def place(self, table: Relation) -> str:
         return "t.rowid" if table.addressed else "row_number() OVER ()"
 
     def uniform(self, seed: int, stream: int) -> str:
@@ -125,19 +126,13 @@ class DuckDBSession(EmbeddedSession):
         bits = f"hash(xor(hash(place), {derive_seed(seed, stream)}::UBIGINT)) >> 11"
         return f"(({bits}) * {self.real(2.0**-53)})"
 
-    def text(self, value: str, kind: Kind = Kind.OTHER) -> str:
-        return f"hex({value})" if kind is Kind.BINARY else super().text(value)
-
-    def total(self, number: str, kind: Kind) -> tuple[str, str]:
+    def sums(self, kind: Kind) -> list[str]:
         if kind is not Kind.WIDE_INTEGER:
-            return super().total(number, kind)
+            return super().sums(kind)
         # In two halves, as a sum of 128-bit integers overflows, or is taken in floats.
         unit = f"CAST({10**19} AS UBIGINT)"
-        high, low = (f"sum(CAST({number} {by} {unit} AS HUGEINT))" for by in ("//", "%"))
-        return f"{high} || 'e19 ' || {low}", self.real("NULL")
-
-    def repeatable_sum(self, real: str) -> str:
-        return f"sum({real} ORDER BY {real})"
+        high, low = (f"sum(CAST({{0}} {by} {unit} AS HUGEINT))" for by in ("//", "%"))
+        return [f"{high} || 'e19 ' || {low}"]
 
     def attempt(self, sql: str, hints: Hints) -> list[Row]:
         try:

@@ -7,8 +7,8 @@ from sqlalchemy.dialects.mysql.base import MySQLDialect
 from ...base import derive_seed
 from ...expressions.sql import Spelling
 from ...expressions.tree import Family
+from .relations import Field, Kind, Name, Relation
 from .session import LOCK_SECONDS, Session
-from .tables import Field, Kind, Name, Table
 
 WORK_MEMORY = 64 * 2**20
 
@@ -44,7 +44,6 @@ class MySQLSession(Session):
     extra = ("pymysql", "mysql")
     write_lock = (f"SELECT GET_LOCK('dfestimate_history', {LOCK_SECONDS})",)
     names = MySQLDialect(paramstyle="named")
-    string = "CHAR"
 
     spelling = Spelling(
         {
@@ -94,13 +93,13 @@ class MySQLSession(Session):
         if self._restore:
             self.fetch(self._restore)
 
-    def describe(self, schema: str | None, name: str) -> Table | None:
+    def describe(self, schema: str | None, name: str) -> Relation | None:
         if not (found := self.fetch(_FIELDS, schema, name)):
             return None
         fields = {
             label: Field(label, shown, _KINDS.get(shown, Kind.OTHER)) for _, label, shown in found
         }
-        return Table((found[0][0], name), fields)
+        return Relation((found[0][0], name), fields)
 
     def tables(self) -> list[Name]:
         return [(schema, name) for schema, name in self.fetch(_TABLES)]
@@ -117,8 +116,11 @@ class MySQLSession(Session):
         # MariaDB runs a common table anew for each reader, unless it is recursive.
         return f"WITH RECURSIVE {name} AS ({select} UNION ALL SELECT * FROM {name} WHERE 1 = 0)"
 
-    def text(self, value: str, kind: Kind = Kind.OTHER) -> str:
-        return super().text(f"HEX(CAST({value} AS BINARY))" if kind is Kind.BINARY else value)
+    def portable(self, value: str, family: Family | None, texts: bool = False) -> str:
+        # Ordered text is bytes.
+        if family is Family.TEXT:
+            return f"CONVERT({value} USING utf8mb4)"
+        return super().portable(value, family, texts)
 
     def blames_values(self, error: BaseException) -> bool:
         return _number(error) in _VALUE_ERRORS

@@ -7,9 +7,9 @@ from sqlalchemy.dialects.postgresql.base import PGDialect
 from ....estimators.errors import DataError, SourceError
 from ...base import derive_seed
 from ...expressions.sql import Spelling
-from ...expressions.tree import Family
+from ...expressions.tree import TIMES, Family
+from .relations import Field, Kind, Name, Relation
 from .session import LOCK_SECONDS, Hints, Row, Session
-from .tables import Field, Kind, Name, Table
 
 OLDEST = 14
 """The first version that can scan a range of pages."""
@@ -84,7 +84,7 @@ class PostgresSession(Session):
     schemes = ("postgresql", "postgres")
     drivername = "postgresql+psycopg"
     extra = ("psycopg", "postgres")
-    has_pages = hashes_groups = True
+    has_pages = hashes_groups = anti_joins = True
     write_lock = (
         f"SET LOCAL lock_timeout = '{LOCK_SECONDS}s'",
         "SELECT pg_advisory_xact_lock(hashtext('dfestimate_history'))",
@@ -101,6 +101,7 @@ class PostgresSession(Session):
             "wide": "CAST({0} AS NUMERIC)",
             "isnull": "({0} IS NOT DISTINCT FROM NULL)",
             "ordered text": '({0} COLLATE "C")',
+            "ordered boolean": "CAST({0} AS INTEGER)",
             "binary literal": "decode('{0}', 'hex')",
         },
         # This form means the same whatever standard_conforming_strings says.
@@ -132,7 +133,7 @@ class PostgresSession(Session):
     def end(self) -> None:
         self.connection.rollback()
 
-    def hold(self, table: Table) -> bool:
+    def hold(self, table: Relation) -> bool:
         """A snapshot from before a truncation, rewrite or swap would see an empty table.
 
         LOCK could come before the snapshot, but materialized views and column grants refuse it.
@@ -152,7 +153,7 @@ class PostgresSession(Session):
         # IS NULL would also take a composite whose fields are all null.
         return f"{value} IS NOT DISTINCT FROM NULL"
 
-    def describe(self, schema: str | None, name: str) -> Table | None:
+    def describe(self, schema: str | None, name: str) -> Relation | None:
         quoted = self.quote(name) if schema is None else self.quote(schema, name)
         if not (found := self.fetch(_RELATION, quoted, quoted)):
             return None
@@ -161,35 +162,31 @@ class PostgresSession(Session):
             label: Field(label, shown, _KINDS.get(root, Kind.OTHER), most)
             for label, shown, root, most in self.fetch(_FIELDS, oid)
         }
-        return Table((str(schema), name), fields, addressed, divided)
+        return Relation((str(schema), name), fields, addressed, divided)
 
     def tables(self) -> list[Name]:
         return [(schema, name) for schema, name in self.fetch(_TABLES)]
 
-    def pages(self, table: Table) -> int | None:
+    def pages(self, table: Relation) -> int | None:
         return self.fetch(_PAGES, self.quote(*table.name))[0][0] if table.addressed else None
 
-    def guess_rows(self, table: Table, pages: int) -> int:
+    def guess_rows(self, table: Relation, pages: int) -> int:
         share = min(_PAGES_TO_GUESS / pages, 1.0)
         sample = f"{self.quote(*table.name)} TABLESAMPLE SYSTEM ({share * 100!r}) REPEATABLE (0)"
         return round(int(self.fetch(f"SELECT count(*) FROM {sample}")[0][0]) / share)
 
-    def key(self, field: Field) -> str:
+    def digest(self, field: Field) -> str:
         # The server's own 64-bit hash, which follows the collation.
         value = self.value(field)
         return f"hashtextextended({value}, 0)" if field.kind is Kind.TEXT else value
 
-    def whole(self, number: str) -> str:
-        # Only branches of the same types can run side by side.
-        return f"CAST({number} AS bigint)"
-
-    def tablesample(self, table: Table, rate: float, seed: int) -> str:
+    def tablesample(self, table: Relation, rate: float, seed: int) -> str:
         # It would draw the same addresses from every partition.
         if not table.addressed or table.divided:
             return ""
         return f"TABLESAMPLE BERNOULLI ({rate * 100!r}) REPEATABLE ({derive_seed(seed) % 2**52})"
 
-    def place(self, table: Table) -> str:
+    def place(self, table: Relation) -> str:
         if table.addressed:
             return "hashtidextended(t.ctid, CAST(t.tableoid AS bigint))"
         return "row_number() OVER ()"
@@ -204,10 +201,10 @@ class PostgresSession(Session):
         # A cast of numeric to a float is slow.
         return f"{number} IN ('Infinity', '-Infinity')" if kind in self.nan_kinds else "1 = 0"
 
-    def text(self, value: str, kind: Kind = Kind.OTHER) -> str:
-        if kind in (Kind.DATE, Kind.TIMESTAMP):
-            return f"to_json({value}) #>> '{{}}'"  # ISO 8601 under any DateStyle.
-        return f"encode({value}, 'hex')" if kind is Kind.BINARY else super().text(value)
+    def portable(self, value: str, family: Family | None, texts: bool = False) -> str:
+        value = super().portable(value, family, texts)
+        # ISO 8601 under any DateStyle. The driver refuses 'infinity'.
+        return f"to_json({value}) #>> '{{}}'" if family in TIMES else value
 
     def attempt(self, sql: str, hints: Hints) -> list[Row]:
         self.fetch("SAVEPOINT attempt")

@@ -12,7 +12,7 @@ from ....estimators.errors import DataError, SourceError
 from ...expressions.sql import Spelling
 from ...expressions.tree import Family
 from ...passwords import scrub, show
-from .tables import Field, Kind, Name, Table
+from .relations import Field, Kind, Name, Relation
 
 Row = Sequence[Any]
 Connect = tuple[sa.URL, dict[str, object]]
@@ -44,12 +44,15 @@ class Session(ABC):
     has_pages: ClassVar[bool] = False
     hashes_groups: ClassVar[bool] = False
     """Grouping all rows into a few values costs about what drawing a sample does."""
+    anti_joins: ClassVar[bool] = False
+    """NOT EXISTS is quick without an index."""
     write_lock: ClassVar[tuple[str, ...]] = ()
     """Statements that make a history's writers take turns. The lock ends with the connection."""
     names: ClassVar[sa.Dialect]
     """Quotes identifiers. Its parameter style must leave percent signs alone."""
     double: ClassVar[str] = "DOUBLE"
-    string: ClassVar[str] = "TEXT"
+    float_sum: ClassVar[str] = "sum({0})"
+    """A sum of floats that rounds the same way each time."""
     infinity: ClassVar[str | None] = None
     nan_kinds: ClassVar[tuple[Kind, ...]] = ()
     fence: ClassVar[str] = ""
@@ -81,7 +84,7 @@ class Session(ABC):
         """Undo all that `begin` did, or as much as it got to."""
 
     @abstractmethod
-    def describe(self, schema: str | None, name: str) -> Table | None: ...
+    def describe(self, schema: str | None, name: str) -> Relation | None: ...
 
     @abstractmethod
     def tables(self) -> list[Name]: ...
@@ -97,7 +100,7 @@ class Session(ABC):
     @abstractmethod
     def timed_out(self, error: BaseException) -> bool: ...
 
-    def hold(self, table: Table) -> bool:
+    def hold(self, table: Relation) -> bool:
         """Keep the table as it is. False if that took a new snapshot, so look it up again."""
         # This also checks the privilege.
         self.fetch(f"SELECT 1 FROM {self.quote(*table.name)} LIMIT 0")
@@ -106,11 +109,11 @@ class Session(ABC):
     def may_quote_values(self, error: BaseException) -> bool:
         return True
 
-    def place(self, table: Table) -> str:
+    def place(self, table: Relation) -> str:
         """What tells the rows of `t` apart for `uniform`."""
         return "0"
 
-    def tablesample(self, table: Table, rate: float, seed: int) -> str:
+    def tablesample(self, table: Relation, rate: float, seed: int) -> str:
         """The database's own clause for a Bernoulli sample, if it has a sound one."""
         return ""
 
@@ -118,11 +121,11 @@ class Session(ABC):
         """A WITH clause that runs `select` once, however often it is read."""
         return f"WITH {name} AS MATERIALIZED ({select})"
 
-    def pages(self, table: Table) -> int | None:
+    def pages(self, table: Relation) -> int | None:
         """How many pages the table has, if they can be read alone."""
         return None
 
-    def guess_rows(self, table: Table, pages: int) -> int:
+    def guess_rows(self, table: Relation, pages: int) -> int:
         """The rough size of a table that has pages, from a few of them."""
         raise NotImplementedError
 
@@ -135,23 +138,16 @@ class Session(ABC):
         """`value`, as a predicate compares it."""
         return self.value(field)
 
-    def members(self, table: Table, field: Field) -> list[Field] | None:
+    def members(self, table: Relation, field: Field) -> list[Field] | None:
         """The fields of a struct, each with its `sql`."""
         return None
 
-    def source(self, table: Table, sampling: str = "") -> str:
-        """What follows FROM."""
-        return f"{self.quote(*table.name)} t {sampling} {table.where}"
-
-    def key(self, field: Field) -> str:
+    def digest(self, field: Field) -> str:
         """Stands for `value` in a sample, where it groups faster."""
         return self.value(field)
 
     def is_null(self, value: str) -> str:
         return f"{value} IS NULL"
-
-    def whole(self, number: str) -> str:
-        return number
 
     def number(self, field: Field) -> str:
         field.check_numbers()
@@ -161,27 +157,22 @@ class Session(ABC):
     def real(self, number: str | float) -> str:
         return f"CAST({number if isinstance(number, str) else f'{number:.17e}'} AS {self.double})"
 
-    def text(self, value: str, kind: Kind = Kind.OTHER) -> str:
-        return f"CAST({value} AS {self.string})"
+    def portable(self, value: str, family: Family | None, texts: bool = False) -> str:
+        """In a form that every driver can hand back. With `texts`, so is a type of its own."""
+        if texts and family in (Family.OTHER, Family.NESTED):
+            return self.spelling.step("text", value)
+        return self.spelling.step("utc", value) if family is Family.INSTANT else value
 
     def is_infinite(self, number: str, kind: Kind) -> str:
         if self.infinity is None or kind in (Kind.INTEGER, Kind.BOOLEAN):
             return "1 = 0"
         return f"abs({self.real(number)}) = {self.infinity}"
 
-    def is_not_number(self, number: str) -> str:
-        """For databases in which a column's type does not bind its values."""
-        return "1 = 0"
-
-    def total(self, number: str, kind: Kind) -> tuple[str, str]:
-        """Two aggregates that add up to the total: exact digits and a float. Either may be NULL."""
+    def sums(self, kind: Kind) -> list[str]:
+        """Aggregates of {0} that add up to its total: floats, or exact terms as text."""
         if kind is Kind.FLOAT:
-            return self.text("NULL"), f"sum({self.real(number)})"
-        return self.text(f"sum({number})"), self.real("NULL")
-
-    def repeatable_sum(self, real: str) -> str:
-        """A sum of floats that rounds the same way each time."""
-        return f"sum({real})"
+            return [f"sum({self.real('{0}')})"]
+        return [self.spelling.step("text", "sum({0})")]
 
     @classmethod
     def quote(cls, *parts: str) -> str:

@@ -13,12 +13,13 @@ from zoneinfo import ZoneInfo
 import sqlalchemy as sa
 from sqlalchemy.dialects.sqlite.base import SQLiteDialect
 
+from ....estimators.errors import DataError
 from ...base import derive_seed
 from ...expressions.patterns import regex_matcher
 from ...expressions.sql import Spelling
 from ...expressions.tree import Family
-from .session import LOCK_SECONDS, Connect, EmbeddedSession, Row
-from .tables import Field, Kind, Name, Table
+from .relations import Field, Kind, Name, Relation
+from .session import LOCK_SECONDS, Connect, EmbeddedSession, Hints, Row
 
 _STEPS_BETWEEN_CHECKS = 10_000
 
@@ -93,13 +94,13 @@ class SQLiteSession(EmbeddedSession):
         if self.driver.in_transaction:
             self.fetch("RELEASE dfestimate")
 
-    def describe(self, schema: str | None, name: str) -> Table | None:
+    def describe(self, schema: str | None, name: str) -> Relation | None:
         for place in self._schemas():
             if schema in (None, place):
                 sql = "SELECT name, type FROM pragma_table_xinfo(?, ?) WHERE hidden <> 1"
                 if found := self.fetch(sql, name, place):
                     fields = {label: Field(label, shown, _kind(shown)) for label, shown in found}
-                    return Table((place, name), fields)
+                    return Relation((place, name), fields)
         return None
 
     def tables(self) -> list[Name]:
@@ -123,21 +124,37 @@ class SQLiteSession(EmbeddedSession):
         self.driver.create_function(name, 0, random.Random(derive_seed(seed, stream)).random)
         return f"{name}()"
 
-    def text(self, value: str, kind: Kind = Kind.OTHER) -> str:
-        """A result column may mix types, so values come back as they are."""
+    def portable(self, value: str, family: Family | None, texts: bool = False) -> str:
         return value
+
+    def number(self, field: Field) -> str:
+        """A column's type does not bind its values."""
+        value, name = super().number(field), self.spelling.text(field.name)
+        return f"iif(typeof({value}) IN ('text', 'blob'), dfestimate_refuse({name}), {value})"
 
     def is_infinite(self, number: str, kind: Kind) -> str:
         return f"{number} IN (9e999, -9e999)"
 
-    def is_not_number(self, number: str) -> str:
-        return f"typeof({number}) IN ('text', 'blob')"
-
-    def total(self, number: str, kind: Kind) -> tuple[str, str]:
-        whole = f"CASE typeof({number}) WHEN 'integer' THEN {number} END"
+    def sums(self, kind: Kind) -> list[str]:
+        integer = "CASE typeof({0}) WHEN 'integer' THEN {0} END"
         # Two halves, as a sum of integers fails at 64 bits.
-        digits = f"sum({whole} / 1000000000) || 'e9 ' || sum({whole} % 1000000000)"
-        return digits, f"sum(CASE typeof({number}) WHEN 'real' THEN {number} END)"
+        digits = f"sum({integer} / 1000000000) || 'e9 ' || sum({integer} % 1000000000)"
+        return [digits, "sum(CASE typeof({0}) WHEN 'real' THEN {0} END)"]
+
+    def attempt(self, sql: str, hints: Hints) -> list[Row]:
+        refused: list[DataError] = []
+
+        def refuse(name: str) -> None:
+            cause = "some values are text or bytes, not numbers; cast the column in a view"
+            refused.append(DataError(f"column {name!r}: {cause}"))
+            raise refused[0]
+
+        self.driver.create_function("dfestimate_refuse", 1, refuse)
+        try:
+            return super().attempt(sql, hints)
+        except DataError as error:
+            # The driver drops a function's own exception.
+            raise (*refused, error)[0] from None
 
     def execute(self, sql: str, parameters: tuple[object, ...]) -> list[Row]:
         self._deadline = time.monotonic() + (self.timeout or math.inf)

@@ -6,6 +6,7 @@ from difflib import get_close_matches
 from enum import Enum, auto
 
 from ....estimators.errors import DataError
+from ...expressions.tree import Family
 
 Name = tuple[str, ...]
 """The parts of a table's full name."""
@@ -39,6 +40,8 @@ class Field:
     """The most values that its type holds, where that is few."""
     sql: str | None = None
     """For a computed column, its expression on the table `t`."""
+    family: Family | None = None
+    """Of that expression."""
 
     def check_numbers(self) -> None:
         if self.kind not in (*NUMERIC, Kind.BOOLEAN, Kind.UNDECLARED):
@@ -49,15 +52,13 @@ class Field:
 
 
 @dataclass(frozen=True)
-class Table:
+class Relation:
     name: Name
     fields: dict[str, Field]
     addressed: bool = False
     """Each row has an address that we may read, so a sample need not depend on the rows' order."""
     divided: bool = False
     """It has partitions or children, whose addresses repeat each other's."""
-    where: str = ""
-    """The clause that filters `t`, if there is one."""
 
 
 def suggest(wanted: str | None, names: Sequence[Name]) -> str:

@@ -1,0 +1,1 @@
+"""Aggregates as SQL expressions, written once for Spark and every database."""
