@@ -1,5 +1,7 @@
 """Every error that dfestimate raises on purpose."""
 
+import traceback
+
 
 class DfEstimateError(Exception):
     """Base class. The message names the cause and the way out."""
@@ -26,3 +28,9 @@ class SourceError(DfEstimateError):
 
 class MissingExtraError(DfEstimateError, ImportError):
     """An optional dependency is not installed."""
+
+
+def unexpected(error: Exception) -> str:
+    """Where a fault of ours arose. Its own message is left out, as it may quote a cell."""
+    frame = traceback.extract_tb(error.__traceback__)[-1]
+    return f"unexpected {type(error).__name__} in {frame.name}; please report it as a bug"

@@ -18,14 +18,13 @@ from ..local.reduction import GroupStates, Locale, Reduction
 from ..local.sampler import Sampler
 from ..local.sketches.bottom_k import ALL_HASHES, fingerprint, of_counts
 from ..local.sketches.ordered import Stretch, stretch_of, unique_rows
-from ..local.sketches.runs import Run, Runs, Spool, by_range, merged
+from ..local.sketches.runs import SHORT_RUN, Run, Runs, Spool, by_range, merged
 from ..local.sketches.tally import tally
 from ..plan import Label
 from .group_counts import GroupCounts
 from .suspects import MOST_SUSPECTS
 from .value_set import dense_reduction, used_entries
 
-_SHORT_RUN = 2**14
 _TALLY_FROM = 2**10
 
 
@@ -129,8 +128,8 @@ class ExactReduction(Reduction[ExactState]):
 
     def combine(self, states: Sequence[ExactState], rng: np.random.Generator) -> ExactState:
         every = [run for state in states for run in state.runs if len(run)]
-        short = [run for run in every if isinstance(run, Run) and len(run) < _SHORT_RUN]
-        runs = [run for run in every if not isinstance(run, Run) or len(run) >= _SHORT_RUN]
+        short = [run for run in every if isinstance(run, Run) and len(run) < SHORT_RUN]
+        runs = [run for run in every if not isinstance(run, Run) or len(run) >= SHORT_RUN]
         runs += [merged(short)] if short else []
         return ExactState(
             runs=runs if self.spool is None else list(map(self.spool.keep, runs)),

@@ -18,7 +18,7 @@ from .part import Entries, Mask, Part, Values
 def select(part: Part, where: Node | None, masks: dict[Node, Mask]) -> Part:
     """`masks` holds the conditions that other filters have tested on this part."""
     conditions = conjuncts(where) if part.rows else []
-    found = [_outcomes(part, node) for node in conditions]
+    found = [outcomes_in(part, node) for node in conditions]
     if not all(each.true for each in found):
         return Selected(part, np.empty(0, np.int64))
     tested = [node for node, each in zip(conditions, found, strict=True) if not each.always]
@@ -29,7 +29,8 @@ def select(part: Part, where: Node | None, masks: dict[Node, Mask]) -> Part:
     return Selected(part, None if mask.all() else np.flatnonzero(mask))
 
 
-def _outcomes(part: Part, condition: Node) -> Outcomes:
+def outcomes_in(part: Part, condition: Node) -> Outcomes:
+    """From one row where its columns are constant, and otherwise from metadata."""
     if all(map(part.is_constant, labels_of(condition))):
         with suppress(DataError):
             true = bool(Evaluator(Selected(part, np.zeros(1, np.int64))).mask(condition)[0])

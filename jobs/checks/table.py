@@ -8,7 +8,14 @@ from typing import Any
 from ...connectors.base import Selection, counting_passes
 from ...connectors.expressions.tree import any_of
 from ...connectors.plan import EVERY_ROW, Label, Measure, Steps
-from ...estimators.errors import ColumnError, DataError, DfEstimateError, OptionError, SourceError
+from ...estimators.errors import (
+    ColumnError,
+    DataError,
+    DfEstimateError,
+    OptionError,
+    SourceError,
+    unexpected,
+)
 from ...estimators.result import Estimate
 from ..expressions import parse_predicate
 from ..sampling.loop import Loop, Measurement
@@ -99,6 +106,10 @@ class _Run:
             task.error = error
             if not patient:
                 self._fail(task, error)
+        except DfEstimateError:
+            raise
+        except Exception as error:
+            task.error = DataError(unexpected(error))
 
     def _find(self, task: _Task) -> Steps[None]:
         check = task.check
@@ -212,7 +223,8 @@ class _Run:
         check, text = task.check, str(error)
         if isinstance(error, DataError) and not self.settings.show_values:
             scoped = (name for names in check.scope.values() for name in names.split(", "))
-            text = hide_values(text, [*check.columns, *scoped, *self.faulty])
+            own = (str(column.label) for column in self.scopes.table.connector.columns())
+            text = hide_values(text, [*check.columns, *scoped, *self.faulty, *own])
         cause = self._cause(error)
         status = _broken(cause) if cause else "error"
         task.result = replace(self._result(task, Verdict(None, text), None), status=status)

@@ -186,3 +186,23 @@ def test_it_holds_no_cells_and_stays_out_of_the_inputs(write, save, folder):
     assert (bool(stored), b"Annabel" in stored, b"Oslo" in stored) == (True, False, False)
     with pytest.raises(OptionError, match="among the job's inputs"):
         run_job(write(state="sales/cache"))
+
+
+def test_a_first_run_that_is_killed_keeps_the_files_it_has_read(write, folder, monkeypatch):
+    (folder / "many").mkdir()
+    for number in range(40):
+        pq.write_table(pa.table({"x": [str(number)]}), folder / "many" / f"{number:02}.parquet")
+    path = write("many", [{"unique": "x"}, {"distinct": "x", "min": 40}])
+    kill = """if True:
+        import os, signal
+        from dfestimate.connectors.state.file_states import FileStates
+        unchanged = FileStates.is_unchanged
+        FileStates.is_unchanged = lambda self, place: (
+            os.kill(os.getpid(), signal.SIGKILL) if place == 37 else unchanged(self, place)
+        )
+    """
+    assert run_in_process(path, kill).returncode == -signal.SIGKILL
+    read, original = set(), ParquetFile.read
+    monkeypatch.setattr(ParquetFile, "read", lambda *a: read.add(a[0].path[-10:]) or original(*a))
+    assert verdicts(path) == [("passed", [0]), ("passed", [40])]
+    assert read == {f"{number}.parquet" for number in (37, 38, 39)}

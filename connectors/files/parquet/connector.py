@@ -34,8 +34,7 @@ from ..connector import FileConnector
 from ..listing.files import Files
 from ..listing.partitions import typed_keys
 from ..proofs.columns import Piece, StoredColumn
-from ..proofs.parts import ChunksPart, FooterPart, ProvingPart, RowsNeededError
-from ..proofs.row_groups import prune_groups
+from ..proofs.parts import ChunksPart, FooterPart, ProvingPart, RowsNeededError, prune_groups
 from .file import ParquetFile
 from .pages.blocks import PagedConnector
 from .parts import ROWS_PER_PART, BatchPart, GroupPart, cut_groups

@@ -1,6 +1,7 @@
 """Row groups that answer from their footers and dictionaries before any row is read."""
 
 from collections.abc import Iterator, Sequence
+from copy import copy
 from decimal import Decimal
 
 import pyarrow as pa
@@ -8,15 +9,16 @@ import pyarrow as pa
 from ....estimators.errors import DataError
 from ....estimators.samples import Ends, Ints, Route
 from ...expressions.pruning import Outcomes
-from ...expressions.tree import Node, conjuncts, labels_of
+from ...expressions.tree import Node, all_of, conjuncts, labels_of
 from ...local.missing import count_missing, is_missing
 from ...local.part import Entries, Values
+from ...local.selected import outcomes_in
 from ...plan import Label
 from ..parquet.file import ParquetFile, Stored
 from ..parquet.pages.chunks import Chunk
 from ..parquet.parts import GroupPart, cut_groups
 from .dictionaries import from_dictionaries, true_of_entries
-from .row_groups import ends_in, in_group
+from .footers import ends_in, in_group
 
 _ROWS_PER_BATCH = 2**17
 
@@ -113,6 +115,26 @@ class ChunksPart(ProvingPart):
             else:
                 batches = self.file.batches(run[0], [label], _ROWS_PER_BATCH)
                 yield from (Entries([columns[label]]) for _, columns in batches)
+
+
+def prune_groups(
+    files: Sequence[ParquetFile], where: Node
+) -> tuple[list[ParquetFile], Node | None]:
+    """Copies of the files with fewer groups, and what must still be tested row by row."""
+    conditions, kept, tested = conjuncts(where), list(map(copy, files)), set[int]()
+    for file in kept:
+        groups, file.groups = [group for group in file.groups if file.group_rows[group]], []
+        # What folders settle is the same in every group.
+        shared = [outcomes_in(GroupPart(file, groups), node) for node in conditions if groups]
+        for group in groups if all(each.true for each in shared) else ():
+            found = [
+                own if own.always else in_group(file, group, node)
+                for own, node in zip(shared, conditions, strict=True)
+            ]
+            if all(each.true for each in found):
+                file.groups.append(group)
+                tested |= {place for place, each in enumerate(found) if not each.always}
+    return kept, all_of([node for place, node in enumerate(conditions) if place in tested])
 
 
 def first_route(file: ParquetFile, chunk: Chunk) -> Route:

@@ -9,7 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from itertools import pairwise
 from threading import Lock
-from typing import IO, TypeVar
+from typing import IO, ClassVar, TypeVar
 
 import numpy as np
 
@@ -25,6 +25,8 @@ _MEGABYTES = 256
 _RANGE = 2**19
 """Hashes that are merged at a time, which then stay in the processor's cache."""
 _INDEXED = 2**10
+SHORT_RUN = 2**14
+"""Shorter runs are merged with each other, and never spill."""
 _THREADS = min(os.cpu_count() or 1, 8)
 
 
@@ -90,22 +92,23 @@ Runs = Sequence[Run | SpilledRun]
 class Spool:
     """Keeps runs in memory up to a budget, and further ones in a temporary file without a name."""
 
+    _held: ClassVar["weakref.WeakSet[Run]"] = weakref.WeakSet()
+    """By all spools of this process, which share the budget."""
+    _lock: ClassVar["Lock"] = Lock()
+
     def __init__(self) -> None:
         text = os.environ.get(MEMORY_VARIABLE, str(_MEGABYTES))
         if not text.strip().isdecimal():
             raise OptionError(f"{MEMORY_VARIABLE} must be a whole number of megabytes")
-        self._room = int(text) * 10**6
-        self._held: weakref.WeakSet[Run] = weakref.WeakSet()
+        self._budget = int(text) * 10**6
         self._file: IO[bytes] | None = None
-        self._lock = Lock()
 
     def keep(self, run: Run | SpilledRun) -> Run | SpilledRun:
         with self._lock:
-            if isinstance(run, SpilledRun) or run in self._held or len(run) < _INDEXED:
+            if isinstance(run, SpilledRun) or run in self._held or len(run) < SHORT_RUN:
                 return run
-            if run.nbytes <= self._room:
+            if run.nbytes + sum(each.nbytes for each in self._held) <= self._budget:
                 self._held.add(run)
-                self._room -= run.nbytes
                 return run
             try:
                 arrays = (run.hashes,) if run.counts is None else (run.hashes, run.counts)

@@ -2,44 +2,16 @@
 
 import datetime as dt
 from collections.abc import Sequence
-from contextlib import suppress
-from copy import copy
 from functools import partial
 
-from ....estimators.errors import DataError
 from ....estimators.samples import Ends, Footer, Route
 from ...expressions.literals import literal_of
 from ...expressions.pruning import Outcomes, outcomes
-from ...expressions.tree import TIMES, Family, Node, Ref, all_of, conjuncts, labels_of
-from ...local.evaluating.evaluator import Evaluator
+from ...expressions.tree import TIMES, Family, Node, Ref
 from ...local.families import family_of
-from ..connector import Constants
 from ..parquet.file import ParquetFile
 
 _EXACT_ENDS = (Family.INTEGER, Family.DECIMAL, *TIMES)
-
-
-def prune_groups(
-    files: Sequence[ParquetFile], where: Node
-) -> tuple[list[ParquetFile], Node | None]:
-    """Copies of the files with fewer groups, and what must still be tested row by row."""
-    conditions = conjuncts(where)
-    constant = [_by_constants(files, node) for node in conditions]
-    kept, open_ones = [], set()
-    for place, file in enumerate(map(copy, files)):
-        groups, file.groups = file.groups, []
-        for group in groups:
-            found = [
-                in_group(file, group, node)
-                if known is None
-                else Outcomes(known[place], not known[place], False)
-                for node, known in zip(conditions, constant, strict=True)
-            ]
-            if file.group_rows[group] and all(each.true for each in found):
-                file.groups.append(group)
-                open_ones |= {i for i, each in enumerate(found) if not each.always}
-        kept.append(file)
-    return kept, all_of([node for i, node in enumerate(conditions) if i in open_ones])
 
 
 def in_group(file: ParquetFile, group: int, condition: Node) -> Outcomes:
@@ -74,15 +46,6 @@ def _to_microseconds(time: dt.datetime) -> dt.datetime:
     """As the rows would give it."""
     time = time.astimezone(dt.UTC) if time.tzinfo else time
     return dt.datetime.combine(time.date(), time.timetz())
-
-
-def _by_constants(files: Sequence[ParquetFile], node: Node) -> list[bool] | None:
-    """Its truth in each file, if no file stores any of its columns."""
-    labels = labels_of(node)
-    if files and not any(c in file.columns or c in file.ranges for file in files for c in labels):
-        with suppress(DataError):
-            return list(map(bool, Evaluator(Constants([f.constants for f in files])).mask(node)))
-    return None
 
 
 def _footer(file: ParquetFile, group: int, ref: Ref) -> Footer | None:
