@@ -3,12 +3,12 @@
 import datetime as dt
 import math
 import random
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from numbers import Number
 
 from net import plain
-from net.predicates import Predicate, draw_predicate
+from net.predicates import Predicate, draw_predicate, draw_rule
 from net.tables import draw_referred, draw_table
 
 # So that a verdict from a sample is never wrong by chance.
@@ -66,22 +66,29 @@ class Question:
 
 
 class Example:
-    def __init__(self, seed, lacks=frozenset(), checks=24, calls=5):
+    """Any statistics, with filters and groups, as checks and as calls."""
+
+    most_rows, other_columns = math.inf, 6
+
+    def __init__(self, seed, lacks=frozenset()):
         self.seed, self.rng, self.lacks = seed, random.Random(seed), lacks
-        self.table = draw_table(self.rng, lacks)
+        self.table = draw_table(self.rng, lacks, self.most_rows, self.other_columns)
         keys = [name for name in self.table.named(*KEY_FAMILIES) if name in self.table.columns]
         compound = [["invoice", "line"], self.rng.sample(keys, 2)]
         self.key = self.rng.choice([["id"], ["invoice"], *compound, [self.rng.choice(keys)]])
         self.referred = draw_referred(self.rng, self.table, self.key, lacks)
         self.referred_key = [f"r_{name}" for name in self.key]
-        usual = ["unique", "unique", "orphan_ratio", *["null_ratio", "match_ratio"] * 2]
-        drawn = self.rng.choices([*plain.STATISTICS, *usual, *["match_ratio"] * 6], k=checks)
-        # Some suites are only rules, which a source may settle without reading a row.
-        if self.rng.random() < 0.25:
-            drawn = self.rng.choices([*usual, "match_ratio", "row_count"], k=checks // 4)
-        self.checks = [self._limited(self._question(name, is_check=True)) for name in drawn]
+        self.checks = [self._limited(self._answered(each)) for each in self.draw_checks()]
+        self.calls = [self._answered(each) for each in self.draw_calls()]
+
+    def draw_checks(self):
+        usual = ["unique", "unique", "orphan_ratio", *["null_ratio", *["match_ratio"] * 3] * 2]
+        drawn = self.rng.choices([*plain.STATISTICS, *usual], k=24)
+        return [self._question(name, is_check=True) for name in drawn]
+
+    def draw_calls(self):
         methods = ["row_count", "null_ratio", "match_ratio", *COUNTS, *OF_NUMBERS, *OF_TWO_TABLES]
-        self.calls = [self._question(name, False) for name in self.rng.sample(methods, calls)]
+        return [self._question(name, is_check=False) for name in self.rng.sample(methods, 5)]
 
     def _subject(self, statistic):
         rng, table = self.rng, self.table
@@ -99,20 +106,26 @@ class Example:
         return rng.choice(anyhow + keys * (3 if statistic in ("unique", "duplicates") else 0))
 
     def _question(self, statistic, is_check):
-        rng, table, rows = self.rng, self.table, self.table.rows
+        rng, table = self.rng, self.table
         question = Question(statistic, self._subject(statistic))
         if is_check and statistic not in FACTS and rng.random() < 0.15:
             question.latest = rng.choice(["day", *table.named("day", "timestamp")])
-            rows = plain.newest(rows, question.latest)
         if rng.random() < 0.4:
             question.where = draw_predicate(rng, table)
-            rows = [row for row in rows if question.where.holds(row)]
         if statistic not in (*FACTS, *OF_TWO_TABLES) and rng.random() < (0.2 if is_check else 0.6):
             families = ["text"] if "typed" in self.lacks else [*KEY_FAMILIES, "boolean"]
             few = [name for name in table.named(*families) if len({*table.present(name)}) < 400]
             question.by = rng.choice([["shop"], ["day"], ["shop", "day"], [rng.choice(few)]])
         if statistic == "distinct" and not is_check:
             question.options["dropna"] = rng.random() < 0.5
+        return question
+
+    def _answered(self, question):
+        statistic, table, rows = question.statistic, self.table, self.table.rows
+        if question.latest:
+            rows = plain.newest(rows, question.latest)
+        if question.where:
+            rows = [row for row in rows if question.where.holds(row)]
         options = dict(question.options)
         if statistic in OF_TWO_TABLES:
             options["others"] = plain.counts(self.referred.rows, self.referred_key)
@@ -207,6 +220,39 @@ class Example:
         if not question.by:
             return {(): found}
         return {_spelt(g if question.by[1:] else (g,)): each for g, each in found.items()}
+
+
+class KeysExample(Example):
+    """Only keys, on a small table, since few tables have just the order that a shortcut needs."""
+
+    most_rows, other_columns = 60, 0
+
+    def draw_checks(self):
+        keys = self.rng.choice([[["id"]], [["invoice", "line"]], [["id"], ["invoice", "line"]]])
+        own = [Question(self.rng.choice(["unique", "unique", "duplicates"]), key) for key in keys]
+        return [*own, Question(self.rng.choice(["orphan_ratio", *OF_TWO_TABLES]), self.key)]
+
+    def draw_calls(self):
+        return [Question("distinct", self.key)]
+
+
+class ColumnsExample(Example):
+    """Of each column alone, what its footers and dictionaries may settle."""
+
+    most_rows = 300
+
+    def draw_checks(self):
+        for name in self.table.families:
+            rules = [draw_rule(self.rng, self.table, name) for _ in range(4)]
+            yield from (Question("match_ratio", rule) for rule in rules[1:])
+            yield Question("row_count", [], where=rules[0])
+            yield from (Question(statistic, [name]) for statistic in ("null_ratio", "distinct"))
+        for name in self.table.named("integer", "float", "decimal"):
+            yield from (Question(statistic, [name]) for statistic in ("minimum", "maximum"))
+
+    def draw_calls(self):
+        """Alone, a question has no other's pass to ride in."""
+        return [replace(each, limits={}) for each in self.rng.sample(self.checks, 6)]
 
 
 def _spelt(group):

@@ -122,7 +122,11 @@ def _of_two_columns(rng, table):
 def _atom(rng, table):
     if rng.random() < 0.1:
         return _of_two_columns(rng, table)
-    name = rng.choice([*table.families, "day", "shop"])
+    return draw_rule(rng, table, rng.choice([*table.families, "day", "shop"]))
+
+
+def draw_rule(rng, table, name):
+    """A predicate on this column alone."""
     family = table.families[name]
     if family == "boolean" and rng.random() < 0.8:
         wanted = rng.random() < 0.5

@@ -76,7 +76,7 @@ def _floats(rng, lacks, count):
     pool = [rng.randint(-400, 400) / 4 for _ in range(count)]
     if kind == pa.float64() and rng.random() < 0.5:
         pool = [0.3, 0.1 + 0.2, *(rng.gauss(0, 1) * 10 ** rng.randint(-3, 9) for _ in pool)]
-    odd = [[0.0], [0.0, -0.0] * ("typed" not in lacks), [math.nan] * ("nan" not in lacks)]
+    odd = [[0.0], [0.0, -0.0] * ("typed" not in lacks), *[[math.nan] * ("nan" not in lacks)] * 2]
     odd += [[rng.choice([math.inf, -math.inf])] * ("infinity" not in lacks)]
     return Column("float", kind, pool + [v for each in odd if rng.random() < 0.4 for v in each])
 
@@ -154,7 +154,7 @@ def _edges(drawn):
 
 def _arranged(rng, drawn, values):
     """Sorted values in an order: kept, turned, mixed, or sorted only within each part."""
-    order = rng.choice(["rising"] * 4 + ["falling", "shuffled", "shuffled", "runs", "swapped"])
+    order = rng.choice(["rising"] * 6 + ["shuffled", "runs"] * 2 + ["falling", "swapped"])
     places = list(range(len(values)))
     if order in ("shuffled", "runs"):
         rng.shuffle(places)
@@ -188,15 +188,23 @@ def _filled(rng, drawn, column, nulls=0.5):
     return Column(column.family, column.type, _with_nulls(rng, drawn, values, nulls))
 
 
+def _is_sorted(values):
+    return all(a <= b for a, b in pairwise(values))
+
+
 def _with_repeats(rng, drawn, keys):
     """Often none, and often a single one: across an edge, beside its twin, or far from it."""
     if len(keys) < 2:
         return keys
     edge, row = rng.choice(_edges(drawn) or [1]), rng.randrange(1, len(keys))
     many = [rng.sample(range(len(keys)), 2) for _ in range(len(keys) // 5)]
-    ones = [[(edge, edge - 1)], [(edge - 1, edge)], [(row, row - 1)], [(0, -1)], [(row, 0)]]
-    for target, source in rng.choice([[]] * 5 + [*ones, many]):
+    ones = [[(edge, edge - 1)], [(edge - 1, edge)]] * 2 + [[(row, row - 1)], [(0, -1)], [(row, 0)]]
+    sorted_parts = [p for p in pairwise(drawn.cuts) if _is_sorted(keys[slice(*p)])]
+    for target, source in rng.choice([[]] * 5 + [*ones, many, [rng.sample(range(len(keys)), 2)]]):
         keys[target] = keys[source]
+    # So that a twin from afar does not always give itself away by breaking the order.
+    for start, stop in sorted_parts * (rng.random() < 0.7):
+        keys[start:stop] = sorted(keys[start:stop])
     return keys
 
 
@@ -228,10 +236,9 @@ def _order_lines(rng, drawn):
     }
 
 
-def draw_table(rng, lacks):
+def draw_table(rng, lacks, most_rows=math.inf, other_columns=6):
     rows = rng.choices([0, 1, 6, 40, 300, 2500, 70_000], [1, 1, 6, 14, 16, 5, 1])[0]
-    if "schema" in lacks:
-        rows = max(rows, 1)
+    rows = max(min(rows, most_rows), int("schema" in lacks))
     inner = [rng.randint(0, rows) for _ in range(rng.choice([0, 1, 2, 4]))]
     group_rows = max(rows // rng.choice([1, 2, 5, 12]), 2)
     drawn = Drawn({}, [0, *sorted(inner), rows], group_rows)
@@ -247,7 +254,7 @@ def draw_table(rng, lacks):
         "shop": _filled(rng, drawn, Column("text", _text_type(rng, lacks), shops), 0.3),
     }
     pools = [pool for pool, feature in _POOLS if feature not in lacks]
-    for number, pool in enumerate(rng.sample(pools, 6)):
+    for number, pool in enumerate(rng.sample(pools, other_columns)):
         count = rng.choice([1, 2, 5, 12, rows + 1])
         drawn.columns[f"c{number}"] = _filled(rng, drawn, pool(rng, lacks, count))
     return drawn

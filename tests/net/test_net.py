@@ -16,30 +16,30 @@ import pytest
 import yaml
 from engines.local import to_pandas
 from net import plain, thresholds, writers
-from net.examples import CONFIDENCE, Example
+from net.examples import CONFIDENCE, ColumnsExample, Example, KeysExample
 
 import dfestimate
 
 EXAMPLES = int(os.environ.get("DFESTIMATE_EXAMPLES", 0))
 FIRST_SEED = int(os.environ.get("DFESTIMATE_FIRST_SEED", 0))
-QUICK = {"spark": 1, "spark-connect": 1, "dask-cluster": 1, "iceberg": 2}
+QUICK = {"spark": 1, "spark-connect": 1, "dask-cluster": 1}
 SWITCHES = [{}, {"shortcuts": False}]
 
 pytestmark = [pytest.mark.timeout(0)] if EXAMPLES else []
 
 
-def hold(name, quick, faults_of, lacks=frozenset(), **sizes):
+def hold(name, quick, faults_of, lacks=frozenset(), kind=Example):
     """Try every seed, then fail with all that was wrong."""
     lines = []
     for seed in range(FIRST_SEED, FIRST_SEED + (EXAMPLES or quick)):
-        example = Example(seed, lacks, **sizes)
+        example = kind(seed, lacks)
         sizes_of_work = thresholds.lowered(random.Random(seed), example.table.group_rows)
         try:
             with sizes_of_work if seed % 2 else nullcontext():
                 faults = list(faults_of(example))
         except Exception:
             faults = [traceback.format_exc(-4)]
-        lines += [f"seed {seed} on {name}: {fault}" for fault in faults]
+        lines += [f"seed {seed} on {name}, {kind.__name__}: {fault}" for fault in faults]
         lines += [f"  its table: {example.table}"] * bool(faults)
     if lines:
         pytest.fail("\n".join(lines), pytrace=False)
@@ -57,7 +57,8 @@ def test_the_thresholds_to_lower_exist():
     assert [name for name in thresholds.LOWERED if not thresholds.holders(name)] == []
 
 
-def test_every_engine(engine, tmp_path_factory):
+@pytest.mark.parametrize("kind", [Example, KeysExample])
+def test_every_engine(engine, tmp_path_factory, kind):
     def faults(example):
         parts, others = example.table.parts(), example.referred.parts()
         place = example.rng.choice(["the same engine"] * 3 + ["Arrow", "pandas", "Parquet"])
@@ -76,7 +77,7 @@ def test_every_engine(engine, tmp_path_factory):
 
         return faults_with_either_switch(example, open_table, open_referred, f"(refers to {place})")
 
-    hold(engine.name, QUICK.get(engine.name, 3), faults, engine.lacks)
+    hold(engine.name, QUICK.get(engine.name, 2), faults, engine.lacks, kind)
 
 
 def saved(example, tmp_path_factory, **options):
@@ -109,12 +110,15 @@ def faults_of_job(example, folder, how, **keys):
     ]
 
 
-def test_parquet_of_any_writer(tmp_path_factory):
+@pytest.mark.parametrize(
+    ("kind", "quick"), [(Example, 8), (KeysExample, 120), (ColumnsExample, 20)]
+)
+def test_parquet_of_any_writer(tmp_path_factory, kind, quick):
     def faults(example):
         folder, _, how = saved(example, tmp_path_factory)
         return faults_of_sources(example, str, folder, how)
 
-    hold("Parquet", 20, faults)
+    hold("Parquet", quick, faults, kind=kind)
 
 
 def test_parquet_with_state(tmp_path_factory):
@@ -178,4 +182,4 @@ def test_computed_spark_frames_and_jobs_on_spark(tmp_path_factory, spark):
         folder, _, how = saved(example, tmp_path_factory)
         yield from faults_of_job(example, folder, how, engine="spark")
 
-    hold("Spark", 1, faults, checks=12)
+    hold("Spark", 1, faults)

@@ -1,5 +1,6 @@
 """Lowers the sizes from which work is cut, spilled and sharded, so small tables go those ways."""
 
+import math
 import pkgutil
 from contextlib import contextmanager
 from functools import cache
@@ -7,17 +8,17 @@ from importlib import import_module
 
 import pytest
 
-# No answer may depend on these. None stands for the rows of one of the table's row groups.
+# No answer may depend on these. A float is a share of the rows in one of the table's row groups.
 LOWERED = {
-    "ROWS_PER_PART": None,
-    "_ROWS_PER_PART": None,
-    "_ROWS_PER_BATCH": None,
-    "_ROWS_PER_LOOK": None,
-    "_LIGHT_SLICE": None,
-    "_MOST_ROWS_PER_SLICE": None,
+    "ROWS_PER_PART": 1.0,
+    "_ROWS_PER_PART": 1.0,
+    "_ROWS_PER_BATCH": 1.0,
+    "_ROWS_PER_LOOK": 1.0,
+    "_LIGHT_SLICE": 1.0,
+    "_MOST_ROWS_PER_SLICE": 1.0,
     "_LARGEST_GROUP": 5,
-    "_RANGE": None,
-    "BATCH": None,
+    "_RANGE": 1 / 32,
+    "BATCH": 1.0,
     "_INDEXED": 2,
     "_SHORT_RUN": 2,
     "_TALLY_FROM": 2,
@@ -49,8 +50,9 @@ def lowered(rng, group_rows):
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("DFESTIMATE_KEY_MEMORY", rng.choice(["0", "256"]))
         for name, value in LOWERED.items():
+            size = math.ceil(value * group_rows) if isinstance(value, float) else value
             for module in holders(name) * (rng.random() < 0.75):
-                patch.setattr(module, name, group_rows if value is None else value)
+                patch.setattr(module, name, size)
         for module in holders("cut_groups")[:1]:
             patch.setattr(module.cut_groups, "__defaults__", (group_rows,))
         yield
