@@ -1,6 +1,6 @@
 """What a new statistic, aggregate or engine needs. docs/architecture.md shows one of each."""
 
-from .connectors.aggregates import Count, Extremes, Nulls, Sum
+from .connectors.aggregates import Count, Nulls, Sum
 from .connectors.base import Capabilities, Column, Connector
 from .connectors.local.numbers import is_number_type
 from .connectors.local.part import ArrowPart
@@ -9,7 +9,8 @@ from .connectors.local.sampler import Sampler
 from .connectors.local.stream import StreamConnector
 from .connectors.plan import Aggregate, Rate
 from .connectors.pushdown.forms import Form, Found, Rows, Total
-from .estimators.samples import Ends, NullSample, Sample, SumSample
+from .estimators.result import exact_estimate
+from .estimators.samples import NullSample, Sample, SumSample
 from .estimators.share import estimate_share
 from .jobs.statistics import register
 from .jobs.statistics.base import Statistic, option
@@ -21,8 +22,6 @@ __all__ = [
     "Column",
     "Connector",
     "Count",
-    "Ends",
-    "Extremes",
     "Form",
     "Found",
     "NullSample",
@@ -38,6 +37,7 @@ __all__ = [
     "SumSample",
     "Total",
     "estimate_share",
+    "exact_estimate",
     "is_number_type",
     "option",
     "register",

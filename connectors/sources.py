@@ -6,6 +6,7 @@ import sys
 import warnings
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
+from copy import copy
 from dataclasses import fields
 from difflib import get_close_matches
 from importlib import import_module
@@ -57,6 +58,8 @@ def connect(source: Any, table: str | None = None, **options: Any) -> Connector:
     shortcuts = check_flag("shortcuts", options.pop("shortcuts", True))
     connector = _connect(source, table, options)
     if not shortcuts:
+        # It may be the caller's own.
+        connector = copy(connector)
         connector.shortcuts = False
     return connector
 

@@ -99,7 +99,8 @@ class Estimator:
     def _other(self, other: Any) -> Estimator:
         if is_database(self._source) and isinstance(other, str) and other.isidentifier():
             return Estimator(self._source, other, **self._options)
-        return other if isinstance(other, Estimator) else Estimator(other)
+        shortcuts = self._options.get("shortcuts")
+        return other if isinstance(other, Estimator) else Estimator(other, shortcuts=shortcuts)
 
     def _with(
         self, kind: type[TwoTables], cols: Cols, other: Any, other_cols: Cols, **options: Any

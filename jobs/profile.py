@@ -147,8 +147,8 @@ def _column(
         # Each takes the largest of the column's samples that can serve it.
         request, able = requests[statistic], []
         if isinstance(request, Nulls) or (isinstance(request, Count) and request.top):
-            whole = (sample for sample in samples if sample.keep == 1 and sample.frequencies)
-            able = samples if isinstance(request, Nulls) else list(whole)
+            unthinned = (sample for sample in samples if sample.keep == 1 and sample.frequencies)
+            able = samples if isinstance(request, Nulls) else list(unthinned)
         if not isinstance(summary, DataError):
             summary = max([summary, *able], key=lambda sample: sample.sampled_rows)
         try:

@@ -10,7 +10,6 @@ import pyarrow.compute as pc
 from ...estimators.errors import DataError
 from ...estimators.samples import Ends
 from ..expressions.tree import TIMES, Family
-from ..local.families import to_arrow
 from ..local.naming import naming
 from ..local.reduction import Reduction
 from ..local.sampler import Sampler
@@ -32,9 +31,7 @@ class Extremes(Aggregate, Reduction[Ends]):
             return proven
         constant = rows > 0 and part.is_constant(label)
         with naming(label):
-            values = to_arrow(part.take(label, np.zeros(1, np.int64) if constant else None))
-            if pa.types.is_dictionary(values.type):
-                values = values.dictionary.take(values.indices)
+            values = sampler.arrow(label, np.zeros(1, np.int64) if constant else None)
             if pa.types.is_timestamp(values.type):
                 # Python holds no nanoseconds.
                 zone = values.type.tz and "UTC"

@@ -266,11 +266,11 @@ class CountReduction(Reduction[CountState]):
 
     def split(self, state: CountState, shards: int) -> list[CountState]:
         """Every shard keeps `rows`, which sets the rate; the first keeps the missing rows."""
-        whole = merge([state.sketch])
+        counted = merge([state.sketch])
         edges = [ALL_HASHES * shard // shards for shard in range(shards + 1)]
-        sketches = [whole.between(edges[shard], edges[shard + 1]) for shard in range(shards)]
+        sketches = [counted.between(edges[shard], edges[shard + 1]) for shard in range(shards)]
         pieces = [replace(state, sketch=t, sampled_rows=t.rows, missing=0) for t in sketches]
-        first = pieces[0].sampled_rows + state.sampled_rows - whole.rows
+        first = pieces[0].sampled_rows + state.sampled_rows - counted.rows
         pieces[0] = replace(pieces[0], sampled_rows=first, missing=state.missing)
         return pieces
 

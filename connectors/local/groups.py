@@ -1,5 +1,6 @@
 """Any reduction for each group of rows, from one pass."""
 
+import sys
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from copy import copy
@@ -33,6 +34,10 @@ class GroupState:
     missing: Ints
     measured: Any
     hasher: str = field(default_factory=hasher)
+
+    def __sizeof__(self) -> int:
+        """Dask spills what it knows to be large."""
+        return sum(map(sys.getsizeof, self.measured if isinstance(self.measured, list) else ()))
 
 
 @dataclass(frozen=True)

@@ -5,9 +5,11 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 
 from ...estimators.samples import Ints
-from ..plan import Rate
+from ..plan import Label, Rate
+from .families import to_arrow
 from .part import Part
 from .selected import Selected
 
@@ -57,6 +59,12 @@ class Sampler:
     """Work that the next measure on the same columns can use again."""
     groups: dict[Any, Any] = field(default_factory=dict)
     """The rows' groups, by the columns that make them."""
+
+    def arrow(self, label: Label, positions: Ints | None = None) -> pa.Array:
+        """A column as one plain Arrow array, with null for every missing value."""
+        values = to_arrow(self.part.take(label, positions))
+        coded = pa.types.is_dictionary(values.type)
+        return to_arrow(values.dictionary).take(values.indices) if coded else values
 
     def of(self, rows: Ints) -> "Sampler":
         """For one group, all of whose rows are taken."""

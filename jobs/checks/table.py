@@ -17,6 +17,7 @@ from ...estimators.errors import (
     unexpected,
 )
 from ...estimators.result import Estimate
+from ...estimators.samples import Sample
 from ..expressions import parse_predicate
 from ..sampling.loop import Loop, Measurement
 from ..sampling.passes import drive, together
@@ -245,7 +246,7 @@ def _is_unscoped(task: _Task) -> bool:
 
 def _skews(rules: Sequence[Limits], confidence: float) -> tuple[Skew, ...]:
     """From the largest sample of each key."""
-    seen = [(rule.check.columns, summary) for rule in rules for summary in rule.summaries]
+    seen = [(r.check.columns, s) for r in rules for s in r.summaries if isinstance(s, Sample)]
     seen.sort(key=lambda pair: pair[1].sampled_rows)
     found = ((key, measure_skew(key, summary, confidence)) for key, summary in seen)
     return tuple({key: skew for key, skew in found if skew}.values())

@@ -36,8 +36,8 @@ def render(report: JobReport) -> str:
 def _by_column(table: TableReport) -> list[tuple[str, Skew | None, list[CheckResult]]]:
     groups: dict[tuple[str, ...], list[CheckResult]] = {}
     for result in table.checks:
-        whole = result.check.kind.argument in ("nothing", "types")
-        groups.setdefault(() if whole else result.check.columns, []).append(result)
+        of_table = result.check.kind.argument in ("nothing", "types")
+        groups.setdefault(() if of_table else result.check.columns, []).append(result)
     skews = {skew.columns: skew for skew in table.checks.skews}
     return [
         (", ".join(key) or "the table", skews.get(key), results) for key, results in groups.items()

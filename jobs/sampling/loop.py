@@ -218,7 +218,8 @@ def _takes_every_row(each: Measurement) -> bool:
 
 
 def _needs_a_full_pass(each: Measurement) -> bool:
-    needed = each.routed and each.rule.proves and each.given is None
+    unsampled = each.measure(DEFAULT_RATE).aggregate.uniform_rate == EVERY_ROW
+    needed = each.routed and each.given is None and (each.rule.proves or unsampled)
     return needed and not each.rows.connector.knows(each.measure(EVERY_ROW))
 
 

@@ -1,10 +1,13 @@
 """A statistic that one file registers is a method, a check, a job's key and a command."""
 
+import importlib
 import json
 import runpy
+import sys
 from contextlib import nullcontext
 from pathlib import Path
 
+import cloudpickle
 import jsonschema
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -12,6 +15,7 @@ import pytest
 import yaml
 
 import dfestimate
+from dfestimate.extensions import register
 from dfestimate.jobs.cli import main
 from dfestimate.jobs.runs import tables
 from dfestimate.jobs.statistics import STATISTICS
@@ -26,6 +30,17 @@ def registered():
     runpy.run_path(FILE)
     yield
     del STATISTICS["completeness"]
+
+
+@pytest.fixture
+def longest(monkeypatch):
+    """Imported as a user's module is, which the state needs. Dask's workers get it by value."""
+    monkeypatch.syspath_prepend(FILE.parent)
+    module = importlib.import_module("longest")
+    cloudpickle.register_pickle_by_value(module)
+    yield
+    cloudpickle.unregister_pickle_by_value(module)
+    del STATISTICS["max_length"], sys.modules["longest"]
 
 
 def write_job(folder):
@@ -59,5 +74,41 @@ def test_a_name_is_registered_once():
         runpy.run_path(FILE)
 
 
-def test_the_architecture_page_shows_the_file():
-    assert FILE.read_text() in (FILE.parents[2] / "docs" / "architecture.md").read_text()
+def test_an_aggregate_in_one_file_takes_filters_and_groups(engine, longest):
+    table = engine({"t": ["ab", None], "g": ["x", "y"]}, {"t": ["abcd", "abc"], "g": ["x", "z"]})
+    assert table.max_length("t").value == 4
+    assert table.where("g <> 'x'").max_length("t").value == 3
+    by_group = table.by("g").max_length("t")
+    assert {key: each.value for key, each in by_group.items()} == {"x": 4, "y": 0, "z": 3}
+    checks = [{"max_length": "t", "max": 3, "where": f"g = '{group}'"} for group in "xz"]
+    report = table.check(checks)
+    assert ([result.status for result in report], report.passes) == (["failed", "passed"], 1)
+
+
+def test_the_state_keeps_an_aggregate_that_it_has_never_heard_of(tmp_path, longest):
+    (tmp_path / "t").mkdir()
+    checks = [{"max_length": "t", "max": 9}, {"max_length": "t", "by": "n", "max": 9}]
+    job = {"state": "state", "tables": {"t": {"source": "t", "checks": checks}}}
+    (tmp_path / "job.yaml").write_text(yaml.safe_dump(job))
+    for night, text in enumerate(["abc", "abcde", "a"]):
+        pq.write_table(pa.table({"t": [text], "n": [1]}), tmp_path / "t" / f"{night}.parquet")
+        report = dfestimate.run_job(tmp_path / "job.yaml").tables["t"].checks
+    assert ([result.estimate.value for result in report], report.passes) == ([5, 5], 1)
+    job["tables"]["t"]["checks"] = checks[:1]
+    (tmp_path / "job.yaml").write_text(yaml.safe_dump(job))
+    report = dfestimate.run_job(tmp_path / "job.yaml").tables["t"].checks
+    assert (report[0].estimate.value, report.passes) == (5, 0)
+
+
+def test_a_statistic_of_an_earlier_program_keeps_its_name(monkeypatch):
+    monkeypatch.setitem(STATISTICS, "minimum", STATISTICS["minimum"])
+    register(type("Own", (STATISTICS["completeness"],), {"name": "minimum", "__doc__": "Ours."}))
+    assert dfestimate.estimate(pa.table(TABLE)).minimum("x").value == 0.75
+
+
+@pytest.mark.parametrize("name", ["completeness.py", "longest.py"])
+def test_the_manual_shows_the_file(name):
+    assert (
+        FILE.with_name(name).read_text()
+        in (FILE.parents[2] / "docs" / "architecture.md").read_text()
+    )

@@ -1,0 +1,53 @@
+"""minimum and maximum, in each column's own type."""
+
+import datetime as dt
+import json
+import math
+from decimal import Decimal
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+
+from dfestimate.jobs.cli import main
+
+
+def ends(table, column):
+    return table.minimum(column).value, table.maximum(column).value
+
+
+def test_numbers_and_text(engine):
+    table = engine({"n": [9, None], "t": ["b", "Z"]}, {"n": [10, -3], "t": [None, "é"]})
+    assert (ends(table, "n"), ends(table, "t")) == ((-3, 10), ("Z", "é"))
+    assert table.minimum("n").exact
+    assert math.isnan(table.where("n > 10").minimum("n").value)
+
+
+@pytest.mark.needs("decimals", "timestamps")
+def test_decimals_and_times_keep_their_types(engine):
+    prices, days = [Decimal("0.10"), Decimal("9.99")], [dt.date(2024, 1, 9), dt.date(2024, 1, 10)]
+    table = engine({"price": prices, "day": days})
+    assert (ends(table, "price"), ends(table, "day")) == (tuple(prices), tuple(days))
+    assert table.maximum("day").to_dict()["value"] == "2024-01-10"
+
+
+def test_as_checks(engine):
+    table = engine({"n": [5, 7, None], "g": ["a", "b", "c"]})
+    checks = [
+        {"minimum": "n", "min": 5},
+        {"maximum": "n", "max": 6},
+        {"maximum": "n", "max": 6, "where": "g = 'a'"},
+        {"maximum": "n", "max": 7, "by": "g"},
+        {"minimum": "g", "min": 0},
+    ]
+    report = table.check(checks)
+    assert [result.status for result in report] == ["passed", "failed", "passed", "failed", "error"]
+    assert "g 'c': no row has a value in n" in report[3].message
+
+
+def test_as_commands(tmp_path, capsys):
+    pq.write_table(pa.table({"day": [dt.date(2024, 1, 9)]}), path := tmp_path / "t.parquet")
+    assert main(["maximum", str(path), "day", "--json"]) == 0
+    assert json.loads(capsys.readouterr().out)["value"] == "2024-01-09"
+    assert main(["minimum", str(path), "day"]) == 0
+    assert "minimum(day): 2024-01-09 (exact" in capsys.readouterr().out
