@@ -138,6 +138,7 @@ def test_merged_draws_are_those_of_the_union():
             totals[tuple(key)] = totals.get(tuple(key), 0) + sums
         return np.array([totals[key] for key in sorted(totals)])
 
+    assert (found.times * found.power_sums[:, 0, 0]).sum() == len(ids)
     assert by_group(found) == pytest.approx(by_group(expected))
     assert found.absolute_squares == pytest.approx(expected.absolute_squares)
 
@@ -152,3 +153,11 @@ def test_parts_that_drew_at_their_own_rates_merge_to_the_tables(aggregate):
     assert found.rows == 40_000
     assert found.sampled_rows == pytest.approx(4000, abs=4 * 60)
     assert found.missing == pytest.approx(200, abs=4 * 14)
+
+
+@pytest.mark.parametrize("options", [{}, {"frequencies": False}, {"limit": None}])
+def test_one_part_whose_hashes_may_clash_marks_the_count(options):
+    pipeline = Pipeline.of([Measure(Count(("x",), EVERY_ROW, **options))], 1, None, None)
+    numbers, texts = (pipeline.chunk(ArrowPart(pa.table({"x": [x]})), 0) for x in (1, "a"))
+    [safe], [mixed] = (pipeline.combine(each) for each in ([numbers] * 2, [numbers, texts]))
+    assert (safe.hashed, mixed.hashed) == (False, True)
