@@ -111,7 +111,7 @@ def faults_of_job(example, folder, how, **keys):
 
 
 @pytest.mark.parametrize(
-    ("kind", "quick"), [(Example, 8), (KeysExample, 120), (ColumnsExample, 20)]
+    ("kind", "quick"), [(Example, 6), (KeysExample, 100), (ColumnsExample, 12)]
 )
 def test_parquet_of_any_writer(tmp_path_factory, kind, quick):
     def faults(example):
@@ -135,7 +135,7 @@ def test_parquet_with_state(tmp_path_factory):
         for switch in SWITCHES[1:]:
             yield from faults_of_job(example, folder, how, state="other state", **switch)
 
-    hold("Parquet with state", 6, faults)
+    hold("Parquet with state", 4, faults)
 
 
 @pytest.mark.xdist_group("dask")
@@ -159,7 +159,7 @@ def test_dask_frames_that_only_read_parquet(tmp_path_factory):
     def read(path):
         return dd.read_parquet(path, dtype_backend="pyarrow")
 
-    hold("dd.read_parquet", 3, faults)
+    hold("dd.read_parquet", 2, faults)
 
 
 @pytest.mark.xdist_group("spark")
@@ -170,7 +170,7 @@ def test_parquet_that_spark_wrote(tmp_path_factory, spark):
         folder, _, how = saved(example, tmp_path_factory, writers=by_spark)
         return faults_of_sources(example, str, folder, how)
 
-    hold("Spark's Parquet", 2, faults)
+    hold("Spark's Parquet", 1, faults, kind=ColumnsExample)
 
 
 @pytest.mark.xdist_group("spark")

@@ -20,7 +20,7 @@ LOWERED = {
     "_RANGE": 1 / 32,
     "BATCH": 1.0,
     "_INDEXED": 2,
-    "_SHORT_RUN": 2,
+    "SHORT_RUN": 2,
     "_TALLY_FROM": 2,
     "_BROADCAST": 0,
     "_SMALL_TABLE": 0,
