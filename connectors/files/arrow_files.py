@@ -4,46 +4,28 @@ from abc import abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import cached_property, partial
-from typing import NamedTuple
+from itertools import repeat
 
 import pyarrow as pa
 from pyarrow import feather, ipc
 
-from ...estimators.samples import Ints
 from ..base import Column
-from ..local.part import Part, Values, take_arrow
+from ..local.part import Part
 from ..plan import Label
-from .columns import describe, match_by_name, range_indexes, range_values
-from .connector import FileConnector
-from .listing.files import Files
+from .columns import describe, labelled, range_indexes, range_values
+from .connector import StreamedFiles
 from .listing.paths import reading
+from .part import FilePart
 
 # Small batches are joined, since each part has a fixed cost.
 _ROWS_PER_PART = 2**18
 
-
-class Head(NamedTuple):
-    schema: pa.Schema
-    ranges: Mapping[str, range]
-
-    @property
-    def fields(self) -> list[pa.Field]:
-        return [*self.schema, *(pa.field(name, pa.int64()) for name in self.ranges)]
+Head = tuple[pa.Schema, Mapping[str, range]]
+"""What a file stores, and its pandas indexes that are only a range."""
 
 
-class BatchFilesConnector(FileConnector):
-    """Files of Arrow batches. Columns are matched as in Parquet."""
-
-    def __init__(self, files: Files) -> None:
-        self.files, self.notes = files, files.notes
-
-    def with_files(self, files: Files) -> "BatchFilesConnector":
-        return type(self)(files)
-
-    def stores(self, key: str) -> bool:
-        return any(
-            name.lower() == key.lower() for head in self._heads for name in head.schema.names
-        )
+class BatchFilesConnector(StreamedFiles):
+    """Files of Arrow batches."""
 
     @abstractmethod
     def head(self, source: pa.NativeFile) -> Head: ...
@@ -60,37 +42,28 @@ class BatchFilesConnector(FileConnector):
                 heads.append(self.head(source))
         return heads
 
-    @cached_property
-    def _matched(self) -> tuple[dict[str, str], list[dict[str, pa.Scalar]]]:
-        return match_by_name([head.fields for head in self._heads], self.files)
+    def fields(self) -> list[list[pa.Field]]:
+        return list(map(_fields, self._heads))
 
     def columns(self) -> list[Column]:
-        labels, keys = self._matched
-        fields = (
-            [field.with_name(labels[field.name]) for field in head.fields]
-            + [pa.field(key, value.type) for key, value in constants.items()]
-            for head, constants in zip(self._heads, keys, strict=True)
-        )
-        return describe(fields, self.files.keys)
-
-    def label_of(self, name: Label) -> Label:
-        return self._matched[0].get(name, name) if isinstance(name, str) else name
+        labels, keys = self.matched
+        return describe(map(labelled, self.fields(), repeat(labels), keys), self.files.keys)
 
     def parts_of(self, place: int, labels: Sequence[Label]) -> Iterator[Callable[[], Part]]:
-        (spelt, keys), path, head = self._matched, self.files.paths[place], self._heads[place]
-        names = {i: name for i, name in enumerate(head.schema.names) if spelt[name] in labels}
-        with self._open(path) as source:
+        (spelt, keys), (schema, ranges) = self.matched, self._heads[place]
+        names = {i: name for i, name in enumerate(schema.names) if spelt[name] in labels}
+        with self._open(path := self.files.paths[place]) as source:
             start = 0
             for table in _joined(self.batches(source, list(names) or [0])):
                 columns = {spelt[name]: table.column(name) for name in names.values()}
-                for name, index in head.ranges.items():
+                for name, index in ranges.items():
                     columns[spelt[name]] = range_values(index[start : start + len(table)])
-                yield partial(_BatchPart, path, len(table), columns, keys[place])
+                yield partial(_validated, path, FilePart(len(table), columns, keys[place]))
                 start += len(table)
 
     def reading_of(self, place: int) -> object:
-        spelt, keys = self._matched
-        return [spelt[field.name] for field in self._heads[place].fields], keys[place]
+        spelt, keys = self.matched
+        return [spelt[field.name] for field in _fields(self._heads[place])], keys[place]
 
     @contextmanager
     def _open(self, path: str) -> Iterator[pa.NativeFile]:
@@ -102,7 +75,7 @@ class OrcConnector(BatchFilesConnector):
     def head(self, source: pa.NativeFile) -> Head:
         from pyarrow import orc
 
-        return Head(orc.ORCFile(source).schema, {})
+        return orc.ORCFile(source).schema, {}
 
     def batches(self, source: pa.NativeFile, places: list[int]) -> Iterator[pa.RecordBatch]:
         from pyarrow import orc
@@ -118,12 +91,12 @@ class IpcConnector(BatchFilesConnector):
     def head(self, source: pa.NativeFile) -> Head:
         magic = source.read_at(4, 0)
         if magic == b"FEA1":
-            return Head(feather.read_table(source).schema, {})
+            return feather.read_table(source).schema, {}
         schema = (ipc.open_file if magic == b"ARRO" else ipc.open_stream)(source).schema
         if b'"range"' not in (schema.metadata or {}).get(b"pandas", b""):
-            return Head(schema, {})
+            return schema, {}
         rows = sum(batch.num_rows for batch in self.batches(source, [0]))
-        return Head(schema, range_indexes(schema, rows))
+        return schema, range_indexes(schema, rows)
 
     def batches(self, source: pa.NativeFile, places: list[int]) -> Iterator[pa.RecordBatch]:
         magic, options = source.read_at(4, 0), ipc.IpcReadOptions(included_fields=places)
@@ -137,24 +110,16 @@ class IpcConnector(BatchFilesConnector):
             yield from ipc.open_stream(source, options=options)
 
 
-class _BatchPart(Part):
-    def __init__(
-        self, path: str, rows: int, columns: dict[str, Values], constants: dict[str, pa.Scalar]
-    ) -> None:
-        self.rows, self.columns, self.constants = rows, columns, constants
-        with reading(path):
-            # Arrow trusts a file's offsets, and a damaged one would crash the process.
-            for values in columns.values():
-                values.validate(full=True)
+def _fields(head: Head) -> list[pa.Field]:
+    return [*head[0], *(pa.field(name, pa.int64()) for name in head[1])]
 
-    def take(self, label: Label, positions: Ints | None) -> Values:
-        if label in self.columns:
-            return take_arrow(self.columns[str(label)], positions)
-        rows = self.rows if positions is None else len(positions)
-        return pa.repeat(self.constants.get(str(label)), rows)
 
-    def is_constant(self, label: Label) -> bool:
-        return label not in self.columns
+def _validated(path: str, part: FilePart) -> Part:
+    """Arrow trusts a file's offsets, and a damaged one would crash the process."""
+    with reading(path):
+        for values in part.columns.values():
+            values.validate(full=True)
+    return part
 
 
 def _joined(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.Table]:

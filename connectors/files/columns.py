@@ -3,7 +3,7 @@
 import json
 import re
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -24,7 +24,7 @@ FIELD_ID, _NAMES, _DEFAULT = b"PARQUET:field_id", b"names", b"default"
 _UNNAMED_INDEX = re.compile(r"__index_level_\d+__|__null_dask_index__")
 
 
-def spellings(files: Iterable[Iterable[str]]) -> dict[str, str]:
+def _spellings(files: Iterable[Iterable[str]]) -> dict[str, str]:
     """Each name's label. Names that differ only in case are one, unless one file has both."""
     labels: dict[str, str] = {}
     first: dict[str, str] = {}
@@ -38,16 +38,22 @@ def spellings(files: Iterable[Iterable[str]]) -> dict[str, str]:
 def match_by_name(
     stored: Sequence[Sequence[pa.Field]], files: Files
 ) -> tuple[dict[str, str], list[dict[str, pa.Scalar]]]:
-    """The label of each name, and for each file the keys of its folders that it does not store."""
+    """The label of each name, and by label the keys of each file's folders."""
     partitions = files.partitions
-    labels = spellings([*([field.name for field in fields] for fields in stored), *partitions])
+    labels = _spellings([*([field.name for field in fields] for fields in stored), *partitions])
     kinds = {labels[f.name]: f.type for fields in stored for f in fields if f.type != pa.null()}
     kinds = {**{labels[k]: t for k, t in files.key_types.items() if k in labels}, **kinds}
-    keys = typed_keys([{labels[k]: v for k, v in each.items()} for each in partitions], kinds)
-    for fields, values in zip(stored, keys, strict=True):
-        for field in fields if values else ():
-            values.pop(labels[field.name], None)
-    return labels, keys
+    keys = [{labels[key]: text for key, text in each.items()} for each in partitions]
+    return labels, typed_keys(keys, kinds)
+
+
+def labelled(
+    stored: Sequence[pa.Field], labels: Mapping[str, str], keys: Mapping[str, pa.Scalar]
+) -> list[pa.Field]:
+    """A file's fields under their labels, then the keys of its folders that it does not store."""
+    fields = [f if labels[f.name] == f.name else f.with_name(labels[f.name]) for f in stored]
+    own = {field.name for field in fields}
+    return fields + [pa.field(key, value.type) for key, value in keys.items() if key not in own]
 
 
 def describe(files: Iterable[Sequence[pa.Field]], keys: Iterable[str] = ()) -> list[Column]:
@@ -179,12 +185,17 @@ def _offsets(lists: Any) -> pa.Array:
     return pa.array(ends, pa.int32(), mask=np.append(np.asarray(lists.is_null()), False))
 
 
+def rebuilt(kind: pa.DataType, member: Callable[[pa.Field], pa.Field]) -> pa.DataType:
+    """The type with the fields that `member` makes of those just inside it."""
+    if types.is_struct(kind):
+        return pa.struct(map(member, kind))
+    if types.is_map(kind):
+        return pa.map_(member(kind.key_field).type, member(kind.item_field).type)
+    return pa.list_(member(kind.value_field).type) if types.is_nested(kind) else kind
+
+
 def in_utc(kind: pa.DataType) -> pa.DataType:
     """The type with every timestamp in it as an instant."""
-    if types.is_struct(kind):
-        return pa.struct([(field.name, in_utc(field.type)) for field in kind])
-    if types.is_map(kind):
-        return pa.map_(in_utc(kind.key_type), in_utc(kind.item_type))
-    if types.is_nested(kind):
-        return pa.list_(in_utc(kind.value_type))
-    return pa.timestamp(kind.unit, "UTC") if types.is_timestamp(kind) else kind
+    if types.is_timestamp(kind):
+        return pa.timestamp(kind.unit, "UTC")
+    return rebuilt(kind, lambda field: pa.field(field.name, in_utc(field.type)))

@@ -4,7 +4,7 @@ from abc import abstractmethod
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from functools import cache
+from functools import cache, cached_property
 from posixpath import commonpath
 from typing import Any
 
@@ -19,22 +19,22 @@ from ..expressions.pruning import outcomes
 from ..expressions.tree import Call, Node, Ref, any_of, refs
 from ..local.evaluating.evaluator import Evaluator
 from ..local.families import column_of
-from ..local.part import Part
+from ..local.part import Mask, Part
 from ..local.pipeline import Pipeline, States
 from ..local.stream import Fold, StreamConnector, chunks, run
 from ..plan import Label
+from .columns import match_by_name
 from .listing.files import Files
 from .listing.newest import newest_files
-from .listing.partitions import typed_keys
 
 
 class FileConnector(StreamConnector):
     """A table of listed files."""
 
-    files: Files
     unpruned: "FileConnector | None" = None
-    typed_folders = True
-    """If not, a folder's key is text, as in a CSV."""
+
+    def __init__(self, files: Files) -> None:
+        self.files, self.notes = files, files.notes
 
     @abstractmethod
     def with_files(self, files: Files) -> "FileConnector":
@@ -48,14 +48,18 @@ class FileConnector(StreamConnector):
     def reading_of(self, place: int) -> object:
         """All that decides what one file's bytes mean: options, labels, types and folders' keys."""
 
+    @abstractmethod
+    def stores(self, key: str) -> bool:
+        """Whether some file may hold other values of this key than its folder names."""
+
     def parts(self, labels: Sequence[Label]) -> Iterator[Callable[[], Part]]:
         for place in range(len(self.files.paths)):
             yield from self.parts_of(place, labels)
 
     def execute(self, pipeline: Pipeline) -> list[Any]:
-        files, places = self.files, list(range(len(self.files.paths)))
+        places = list(range(len(self.files.paths)))
         if self.shortcuts and (where := any_of([step.where for step in pipeline.steps])):
-            kept, used = _by_keys(where, _typed(files, self.typed_folders), files)
+            kept, used = _by_keys(where, self.files)
             places = places if any(map(self.stores, used)) else np.flatnonzero(kept).tolist()
         if places:
             count_pass()
@@ -90,38 +94,55 @@ class FileConnector(StreamConnector):
         files = self.files
         if files.schema is not None or len(files.paths) < 2:
             return {}
-        keys = _typed(files, self.typed_folders)
         root = len(commonpath(files.paths).rstrip("/")) + 1
         return {
-            files.paths[place][root:]: self.with_files(_some(files, np.array([place]), keys))
+            files.paths[place][root:]: self.with_files(files.only([place]))
             for place in newest_files(files)
         }
 
-    def stores(self, key: str) -> bool:
-        """Whether some file may hold other values of this key than its folder names."""
-        return False
-
     def prune(self, predicate: Node) -> Connector:
-        if not self.shortcuts:
+        if not (self.shortcuts and self.files.paths):
             return self
-        files = self.files
-        keys = _typed(files, self.typed_folders)
-        kept, used = _by_keys(predicate, keys, files)
-        kept &= _by_log(predicate, files)
+        kept, used = _by_keys(predicate, self.files)
+        kept &= _by_log(predicate, self.files)
         if kept.all():
             return self
         # With none left, the last is opened to tell its columns.
-        places = np.flatnonzero(kept) if kept.any() else np.array([len(kept) - 1])
-        pruned = self.with_files(_some(files, places, keys))
+        pruned = self.with_files(self.files.only(np.flatnonzero(kept).tolist() or [len(kept) - 1]))
         pruned.unpruned = self.unpruned or self
         with suppress(SourceError):
-            if files.schema is None and any(map(pruned.stores, used)):
+            if self.files.schema is None and any(map(pruned.stores, used)):
                 return self
-        return pruned if kept.any() else NoFiles(lambda: pruned)
+        return pruned if kept.any() else NoFiles(pruned)
 
     def pruned_column(self, label: Label) -> Column | None:
         every = self.unpruned.search_columns() if self.unpruned else ()
         return next((column for column in every if column.label == label), None)
+
+
+class StreamedFiles(FileConnector):
+    """Files that are read from start to end. Their columns are matched by name, as in Parquet."""
+
+    def __init__(self, files: Files, **options: Any) -> None:
+        super().__init__(files)
+        self._options = options
+
+    @abstractmethod
+    def fields(self) -> Sequence[Sequence[pa.Field]]:
+        """Those of each file, though files that are alike may be given once."""
+
+    @cached_property
+    def matched(self) -> tuple[dict[str, str], list[dict[str, pa.Scalar]]]:
+        return match_by_name(self.fields(), self.files)
+
+    def with_files(self, files: Files) -> FileConnector:
+        return type(self)(files, **self._options)
+
+    def stores(self, key: str) -> bool:
+        return any(field.name.lower() == key.lower() for own in self.fields() for field in own)
+
+    def label_of(self, name: Label) -> Label:
+        return self.matched[0].get(name, name) if isinstance(name, str) else name
 
 
 class NoFiles(StreamConnector):
@@ -129,12 +150,12 @@ class NoFiles(StreamConnector):
 
     matches_nothing = True
 
-    def __init__(self, example: Callable[[], Connector]) -> None:
-        self.example = cache(example)
+    def __init__(self, example: Connector) -> None:
+        self.example = example
 
     def columns(self) -> list[Column]:
         with suppress(SourceError):
-            return self.example().columns()
+            return self.example.columns()
         return []
 
     def pruned_column(self, label: Label) -> Column | None:
@@ -164,17 +185,9 @@ class Constants(Part):
         return pa.array(listed, kinds.pop() if kinds else pa.null())
 
 
-def _typed(files: Files, typed: bool) -> list[dict[str, pa.Scalar]]:
-    if files.schema is not None:
-        return files.partitions
-    as_text = dict.fromkeys(files.keys, pa.string())
-    return typed_keys(files.partitions, files.key_types if typed else as_text)
-
-
-def _by_keys(
-    predicate: Node, keys: list[dict[str, pa.Scalar]], files: Files
-) -> tuple[np.ndarray[Any, np.dtype[np.bool_]], set[str]]:
+def _by_keys(predicate: Node, files: Files) -> tuple[Mask, set[str]]:
     """Which files may match, and the keys that told."""
+    keys = files.typed_keys
     shared = {key for key in files.keys if all(key in each for each in keys)}
     if files.schema is not None:
         # A default stands in only where a file lacks the column, and only its footer can tell.
@@ -221,13 +234,3 @@ def _by_log(predicate: Node, files: Files) -> list[bool]:
         bound = bind_condition(predicate, look_up)
         return [outcomes(bound, of_file(path)).true for path in files.paths]
     return kept
-
-
-def _some(files: Files, places: Ints, keys: list[dict[str, pa.Scalar]]) -> Files:
-    kinds = {key: value.type for each in keys for key, value in each.items() if value.is_valid}
-    return replace(
-        files,
-        paths=[files.paths[i] for i in places],
-        partitions=[files.partitions[i] for i in places],
-        key_types=kinds,
-    )

@@ -121,7 +121,7 @@ def test_an_unknown_writer_is_believed_in_nothing(tmp_path):
     file = rewritten(tmp_path / "t.parquet", [5, 5, None], b"parquet-cpp", b"another-one")
     [chunk], footer = file.chunks("x"), file.footer("x", 0, False)
     assert (chunk.nulls, chunk.ends, chunk.coded) == (None, None, None)
-    assert (footer.missing, footer.minimum, file.statistics("x", 0)) == (None, None, None)
+    assert (footer.missing, footer.minimum, footer.maximum) == (None, None, None)
     assert dfestimate.estimate(tmp_path).distinct("x").method == "exact"
 
 

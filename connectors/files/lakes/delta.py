@@ -19,7 +19,7 @@ from ....estimators.samples import Footer
 from ...extras import require
 from ..columns import stored_names, table_field
 from ..listing.files import Files
-from ..listing.paths import through_library
+from ..listing.paths import as_texts, through_library
 from ..listing.stamps import LOGGED, Stamp
 
 # Each of these changes only the log, or is applied here.
@@ -115,7 +115,7 @@ def _logged(
 
 
 def _options(uri: str, options: Mapping[str, Any]) -> dict[str, str]:
-    texts = {k: str(v).lower() if isinstance(v, bool) else str(v) for k, v in options.items()}
+    texts = as_texts(options)
     if not uri.startswith("s3"):
         return texts
     texts |= {key: str(value) for key, value in (options.get("client_kwargs") or {}).items()}
@@ -179,9 +179,9 @@ def _schema(table: Any, mode: str, keys: list[str]) -> pa.Schema:
         nests = pa.types.is_nested(kind)
         return pa.list_(nested(written["elementType"], kind.value_type)) if nests else kind
 
-    whole = pa.struct(list(pa.schema(table.schema().to_arrow())))
+    row = pa.struct(list(pa.schema(table.schema().to_arrow())))
     # A partition's value comes from the log, whatever its files hold.
     return pa.schema(
         table_field(f.name, f.type, None, []) if f.name in keys else f
-        for f in nested(json.loads(table.schema().to_json()), whole)
+        for f in nested(json.loads(table.schema().to_json()), row)
     )

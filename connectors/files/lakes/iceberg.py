@@ -15,9 +15,9 @@ from pyarrow import fs
 from ....estimators.errors import OptionError, SourceError
 from ....estimators.samples import Footer
 from ...extras import require
-from ..columns import FIELD_ID, table_field
+from ..columns import FIELD_ID, rebuilt, table_field
 from ..listing.files import Files
-from ..listing.paths import through_library
+from ..listing.paths import as_texts, through_library
 from ..listing.stamps import LOGGED, Stamp, is_local
 
 
@@ -27,7 +27,7 @@ def load_table(catalog: str, name: str | None, properties: Mapping[str, Any] | N
         raise OptionError("name the catalog's table with `table`, as namespace.table")
     catalogs = require("pyiceberg.catalog", "iceberg")
     with through_library(f"the Iceberg table {name!r}", properties):
-        opened = catalogs.load_catalog(catalog, **_texts(properties))
+        opened = catalogs.load_catalog(catalog, **as_texts(properties))
         try:
             return opened.load_table(name)
         finally:
@@ -41,7 +41,7 @@ def iceberg_files(source: Any, storage_options: Mapping[str, Any] | None = None)
         table = source
         if not isinstance(source, tables.Table):
             path = os.path.expanduser(source)
-            table = tables.StaticTable.from_metadata(path, _texts(storage_options))
+            table = tables.StaticTable.from_metadata(path, as_texts(storage_options))
         tasks = sorted(table.scan().plan_files(), key=lambda task: task.file.file_path)
         for task in tasks:
             if task.file.file_format.name != "PARQUET" or task.file.key_metadata:
@@ -96,12 +96,6 @@ def _logged(
     return footers
 
 
-def _texts(properties: Mapping[str, Any] | None) -> dict[str, str]:
-    return {
-        k: str(v).lower() if isinstance(v, bool) else str(v) for k, v in (properties or {}).items()
-    }
-
-
 def _schema(table: Any, schema: pa.Schema) -> pa.Schema:
     """Files without field ids are matched through the table's name mapping."""
     names: dict[int, list[str]] = {}
@@ -116,14 +110,7 @@ def _schema(table: Any, schema: pa.Schema) -> pa.Schema:
         default = table.schema().find_field(id).initial_default
         default = None if default is None else _scalar(default, given.type)
         known = names.get(id, []) if names else None
-        return table_field(given.name, nested(given.type), id, known, default)
-
-    def nested(kind: pa.DataType) -> pa.DataType:
-        if pa.types.is_struct(kind):
-            return pa.struct(map(field, kind))
-        if pa.types.is_map(kind):
-            return pa.map_(nested(kind.key_type), nested(kind.item_type))
-        return pa.list_(nested(kind.value_type)) if pa.types.is_nested(kind) else kind
+        return table_field(given.name, rebuilt(given.type, field), id, known, default)
 
     return pa.schema(map(field, schema))
 

@@ -3,7 +3,8 @@
 import os
 import re
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import PurePosixPath
 from typing import Any
 
@@ -15,7 +16,7 @@ from ....estimators.options import check_choice
 from ....estimators.samples import Footer, Ints
 from ...passwords import redact
 from .logged_folders import live_files
-from .partitions import hive_values
+from .partitions import hive_values, typed_keys
 from .paths import PathLike, Walker, locate, reading
 from .stamps import Stamp
 
@@ -60,6 +61,17 @@ class Files:
     @property
     def keys(self) -> set[str]:
         return {key for values in self.partitions for key in values}
+
+    @cached_property
+    def typed_keys(self) -> list[dict[str, pa.Scalar]]:
+        """`partitions` as scalars, before any file is opened."""
+        logged = self.schema is not None
+        return self.partitions if logged else typed_keys(self.partitions, self.key_types)
+
+    def only(self, places: Sequence[int]) -> "Files":
+        kinds = {k: v.type for each in self.typed_keys for k, v in each.items() if v.is_valid}
+        paths, partitions = [self.paths[i] for i in places], [self.partitions[i] for i in places]
+        return replace(self, paths=paths, partitions=partitions, key_types=kinds)
 
     def uri(self, path: str) -> str:
         """The path for an engine that has its own reader."""

@@ -29,7 +29,7 @@ def live_files(walker: Walker, paths: Sequence[str], listed: Sequence[str]) -> l
     for folder, marker in _markers(walker, paths):
         if marker == "_spark_metadata":
             logged = _sink_log(walker, f"{folder}/{marker}")
-            live = _committed(walker, live, folder, logged, whole=folder in listed)
+            live = _committed(walker, live, folder, logged, named=folder in listed)
         else:
             _refuse_table(walker, folder, marker)
     dead = {path for folder in list(walker.folders) for path in _uncommitted(walker, folder)}
@@ -107,7 +107,7 @@ def _sink_log(walker: Walker, log: str) -> set[str]:
 
 
 def _committed(
-    walker: Walker, paths: Sequence[str], root: str, logged: set[str], whole: bool
+    walker: Walker, paths: Sequence[str], root: str, logged: set[str], named: bool
 ) -> list[str]:
     # The log holds the paths as they were written, and the folder may have moved since.
     by_name: dict[str, list[str]] = {}
@@ -120,7 +120,7 @@ def _committed(
         met.update(matches)
         if matches or not real.startswith(f"{root}/"):
             kept.append(path)
-    if whole and logged - met:
+    if named and logged - met:
         raise SourceError(f"the streaming log of {root} lists {min(logged - met)}, which is gone")
     return kept
 

@@ -65,6 +65,13 @@ def through_library(what: str, options: Mapping[str, Any] | None) -> Iterator[No
         raise SourceError(f"cannot read {what}: {cause}") from None
 
 
+def as_texts(options: Mapping[str, Any] | None) -> dict[str, str]:
+    """Options as the table formats' libraries take them."""
+    return {
+        k: str(v).lower() if isinstance(v, bool) else str(v) for k, v in (options or {}).items()
+    }
+
+
 def locate(name: str, filesystem: Any, options: Mapping[str, Any]) -> tuple[fs.FileSystem, str]:
     """The file system of a path or URI, and the path on it."""
     if filesystem is None and "://" not in name:

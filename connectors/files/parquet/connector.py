@@ -5,12 +5,12 @@ from contextlib import suppress
 from copy import copy
 from dataclasses import replace
 from functools import cached_property, partial
-from itertools import chain
+from itertools import chain, pairwise
 from typing import Any
 
 import pyarrow as pa
 
-from ....estimators.samples import Footer, Route, SumSample
+from ....estimators.samples import Footer, SumSample
 from ...aggregates import Nulls
 from ...base import Column, Connector, choose_blocks, count_pass
 from ...expressions.tree import Computed, Node, any_of
@@ -33,11 +33,13 @@ from ..columns import describe
 from ..connector import FileConnector
 from ..listing.files import Files
 from ..listing.partitions import typed_keys
+from ..part import FilePart
 from ..proofs.columns import Piece, StoredColumn
 from ..proofs.parts import ChunksPart, FooterPart, ProvingPart, RowsNeededError, prune_groups
 from .file import ParquetFile
 from .pages.blocks import PagedConnector
-from .parts import ROWS_PER_PART, BatchPart, GroupPart, cut_groups
+from .pages.thrift import MalformedError
+from .parts import ROWS_PER_PART, GroupPart, cut_groups
 from .table import open_table
 
 # A row group beyond this is read in batches, so that memory stays bounded.
@@ -45,6 +47,8 @@ _LARGEST_GROUP = 2**22
 _MOST_DICTIONARY_VALUES = 2**22
 # Columns are read apart anyway, so more passes cost nothing and bound the memory of the sets.
 _SETS_PER_PASS = 4
+# From so many, sorted row groups give better bounds than their pages, which have no footers.
+_ENOUGH_GROUPS = 20
 
 Opener = Callable[[ParquetFile, list[int]], Part]
 
@@ -55,7 +59,7 @@ class ParquetConnector(FileConnector):
     room = SKETCH_LIMIT
 
     def __init__(self, files: Files) -> None:
-        self.files, self.notes = files, files.notes
+        super().__init__(files)
         self._columns: dict[Label, StoredColumn] = {}
         self._known: dict[Measure, Any] = {}
 
@@ -88,8 +92,11 @@ class ParquetConnector(FileConnector):
         return sum(file.group_rows[group] for file, group in self._groups)
 
     def with_files(self, files: Files) -> "ParquetConnector":
-        other = self._with_table(None)
-        other.files = files
+        # A copy, since a subclass may know more, such as its scheduler.
+        other = copy(self)
+        other.files, other._columns, other._known = files, {}, {}
+        for cached in ("_table", "_groups", "_described"):
+            vars(other).pop(cached, None)
         return other
 
     def stores(self, key: str) -> bool:
@@ -103,19 +110,9 @@ class ParquetConnector(FileConnector):
     def narrow(self, where: Node) -> "tuple[ParquetConnector, Node | None]":
         if not self.shortcuts:
             return self, where
-        opened, rest = prune_groups(self.opened, where)
-        return self._with_table((opened, self._table[1])), rest
-
-    def _with_table(
-        self, table: tuple[list[ParquetFile], dict[str, str]] | None
-    ) -> "ParquetConnector":
-        other = copy(self)
-        other._columns, other._known = {}, {}
-        for cached in ("_table", "_groups", "_described"):
-            vars(other).pop(cached, None)
-        if table is not None:
-            other._table = table
-        return other
+        (opened, rest), other = prune_groups(self.opened, where), self.with_files(self.files)
+        other._table = opened, self._table[1]
+        return other, rest
 
     def parts_of(self, place: int, labels: Sequence[Label]) -> Iterator[Callable[[], Part]]:
         return file_parts(self.opened[place], labels, self.opener)
@@ -155,7 +152,7 @@ class ParquetConnector(FileConnector):
         """Tried on parts that refuse to read a page. What they find is kept for `scan`."""
         aggregate = measure.aggregate
         if not (self.shortcuts and aggregate.cached and aggregate.work < 1):
-            return self.skips_rows(measure) and self._routes(measure) <= {Route.METADATA}
+            return self.skips_rows(measure) and self.stored(measure.labels[0]).in_footers
         if measure not in self._known:
             self._known[measure], fold = None, Fold(self.pipeline([measure], 0))
             with suppress(RowsNeededError):
@@ -167,9 +164,6 @@ class ParquetConnector(FileConnector):
     def skips_rows(self, measure: Measure) -> bool:
         """Whether footers and dictionaries are likely to list all that it needs."""
         return self._is_light(measure) and self.stored(measure.labels[0]).listed
-
-    def _routes(self, measure: Measure) -> set[Route]:
-        return set(self.stored(measure.labels[0]).routes)
 
     def _is_light(self, measure: Measure) -> bool:
         """Whether a list of one column's values would answer it."""
@@ -246,7 +240,10 @@ class ParquetConnector(FileConnector):
         if any(len(file.groups) < len(file.stored_rows) for file in self.opened):
             return None
         footers = self._footers(labels[0], set()) if len(labels) == 1 else ()
-        return PagedConnector.of(self, self.opened, list(map(str, labels)), footers)
+        if len(footers) < _ENOUGH_GROUPS or not _in_order(footers):
+            with suppress(MalformedError):
+                return PagedConnector(self, self.opened, list(map(str, labels)), footers)
+        return None
 
     def blocks(self) -> int:
         return len(self._groups)
@@ -275,6 +272,14 @@ class ParquetConnector(FileConnector):
             return summary
         ends = min(float(f.minimum) for f in footers), max(float(f.maximum) for f in footers)
         return replace(summary, value_range=ends)
+
+
+def _in_order(footers: Sequence[Footer]) -> bool:
+    try:
+        ends = sorted((f.minimum, f.maximum) for f in footers if f.rows and f.missing != f.rows)
+        return all(a[1] <= b[0] for a, b in pairwise(ends))
+    except TypeError:
+        return False
 
 
 def _repeats(file: ParquetFile, label: str, text: str | None) -> bool:
@@ -309,4 +314,4 @@ def _loaders(
         return
     for group in groups:
         for batch in file.batches(group, list(map(str, labels)), ROWS_PER_PART):
-            yield partial(BatchPart, file, *batch)
+            yield partial(FilePart, *batch, file.constants)

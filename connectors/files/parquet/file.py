@@ -19,13 +19,15 @@ from ...local.part import Values
 from ..columns import conform, is_promoted, range_indexes, range_values
 from ..listing.paths import reading
 from ..listing.ranges import PinnedFile, RangeReader
+from ..part import NULL
 from ..proofs.writers import Facts, believed_facts, repeats_entries, stores_nat
 from .pages.chunks import Chunk, describe_chunks
 
+Batch = tuple[int, dict[str, Values]]
+
 # PyArrow 18's buffered stream fails near the end of some chunks.
 _BUFFER = 0 if pa.__version__.startswith("18.") else 2**20
-_NULL = pa.scalar(None)
-_TEXT = (pa.string(), pa.large_string(), pa.string_view())
+TEXT_TYPES = (pa.string(), pa.large_string(), pa.string_view())
 
 
 @dataclass(frozen=True)
@@ -57,15 +59,15 @@ class Stored:
             values = _unwrapped(values, decode)
         return values if self.wanted is None else conform(values, self.wanted)
 
-    def to_python(self, stored: Sequence[Any]) -> Sequence[Any]:
-        """Values as statistics hold them. Arrow gives nanoseconds exactly, or a ValueError."""
+    def from_statistics(self, stored: Sequence[Any]) -> Values:
+        """The values of bounds as a footer holds them."""
         kind = getattr(self.field.type, "value_type", self.field.type)
         if pa.types.is_decimal(kind):
             stored = [Decimal(f"{digits}e{-kind.scale}") for digits in stored]
         elif pa.types.is_timestamp(kind) and kind.tz:
             # Python compares two times of one zone by their clocks, which repeat an hour.
             kind = pa.timestamp(kind.unit, "UTC")
-        return list(self.finish(lambda _: pa.array(stored, kind)).to_pylist())
+        return self.finish(lambda _: pa.array(stored, kind))
 
 
 class ParquetFile:
@@ -105,13 +107,15 @@ class ParquetFile:
         int96 = timed and any(column(leaf).physical_type == "INT96" for leaf in leaves)
         flat = len(leaves) == 1 == len(paths[leaves[0]]) and not pa.types.is_nested(field.type)
         long_time = pa.types.is_temporal(field.type) and field.type.bit_width == 64
-        text = flat and field.type in _TEXT and not repeats_entries(self.metadata, leaves[0])
+        text = flat and field.type in TEXT_TYPES and not repeats_entries(self.metadata, leaves[0])
         nat = long_time and stores_nat(self.metadata)
         return Stored(field, leaves, flat, int96, nat=nat, is_text=text)
 
+    def holds(self, label: object) -> bool:
+        """If not, all its rows have one of the `constants`, or null."""
+        return label in self.columns or label in self.ranges
+
     def read(self, groups: list[int], label: str) -> Values:
-        if label not in self.columns and label not in self.ranges:
-            return self.constant(label, sum(self.group_rows[group] for group in groups))
         spans = [self._starts[group : group + 2] for group in groups]
         if label in self.ranges:
             index = self.ranges[label]
@@ -122,9 +126,7 @@ class ParquetFile:
         self._expect(sum(self.stored_rows[group] for group in groups), len(values))
         return self._alive(values, spans)
 
-    def batches(
-        self, group: int, labels: Sequence[str], size: int
-    ) -> Iterator[tuple[int, dict[str, Values]]]:
+    def batches(self, group: int, labels: Sequence[str], size: int) -> Iterator[Batch]:
         """The rows and the stored columns of each slice of a row group."""
         start, stop = self._starts[group : group + 2]
         streams = {
@@ -140,10 +142,6 @@ class ParquetFile:
             columns |= {k: range_values(r[first:last]) for k, r in self.ranges.items()}
             rows = last - first - len(self._dead(first, last))
             yield rows, {k: self._alive(v, [[first, last]]) for k, v in columns.items()}
-
-    def constant(self, label: str, rows: int) -> Values:
-        """A partition's value, or null for a column that only other files have."""
-        return pa.repeat(self.constants.get(label, _NULL), rows)
 
     def chunks(self, label: str) -> list[Chunk] | None:
         """One per row group, if the column is stored and not nested. They count deleted rows."""
@@ -166,13 +164,6 @@ class ParquetFile:
         """Whether none of its rows is deleted."""
         return self.group_rows[group] == self.stored_rows[group]
 
-    def statistics(self, label: str, group: int) -> Any:
-        """Arrow's statistics, if all of them are believed and describe the rows that are alive."""
-        column = self.columns[label]
-        if column.flat and self.is_intact(group) and None not in self._facts(column)[group]:
-            return self.metadata.row_group(group).column(column.leaves[0]).statistics
-        return None
-
     def _facts(self, column: Stored) -> list[Facts]:
         if (leaf := column.leaves[0]) not in self._believed:
             with reading(self.path):
@@ -188,11 +179,11 @@ class ParquetFile:
                 index = self.ranges[label][self._starts[group] : self._starts[group + 1]]
                 missing, (low, high) = 0, sorted((index[0], index[-1])) if rows else (None, None)
             elif label not in self.columns:
-                low = high = self.constants.get(label, _NULL).as_py()
+                low = high = self.constants.get(label, NULL).as_py()
                 missing = rows if low is None else 0
             elif (column := self.columns[label]).flat and self.is_intact(group):
                 missing, ends = self._facts(column)[group]
-                low, high = column.to_python(ends) if ends else (None, None)
+                low, high = column.from_statistics(ends).to_pylist() if ends else (None, None)
         if low != low:
             low = high = None
         return Footer(rows=rows, missing=missing, minimum=low, maximum=high, read=read)
@@ -205,20 +196,10 @@ class ParquetFile:
         with self.open() as source:
             yield RangeReader(self.source, source)
 
-    def _reader(self, source: pa.NativeFile, unit: str, **options: Any) -> Any:
-        reader = pq.ParquetReader()
-        reader.open(
-            source,
-            metadata=self.metadata,
-            coerce_int96_timestamp_unit=unit,
-            page_checksum_verification=True,
-            **options,
-        )
-        return reader
-
     def _decode(self, groups: list[int], leaves: Sequence[int], coded: bool, unit: str) -> Values:
         with self.open() as source:
-            reader = self._reader(source, unit, read_dictionary=leaves if coded else None)
+            kept = leaves if coded else None
+            reader = open_reader(source, unit, metadata=self.metadata, read_dictionary=kept)
             return _checked(reader.read_row_groups(groups, leaves, use_threads=False).column(0))
 
     def stream(
@@ -233,7 +214,7 @@ class ParquetFile:
         def slices(source: pa.NativeFile, unit: str) -> Iterator[Values]:
             kept = column.leaves if coded and column.is_text else None
             options = {"buffer_size": _BUFFER, "pre_buffer": at_once, "read_dictionary": kept}
-            reader, held = self._reader(source, unit, **options), list[Any]()
+            reader, held = open_reader(source, unit, metadata=self.metadata, **options), list[Any]()
             for batch in reader.iter_batches(size, [group], column.leaves, use_threads=False):
                 # Arrow ends a batch early where a dictionary changes or text passes 2 GB.
                 joined = pa.chunked_array([*held, _checked(batch.column(0))])
@@ -267,6 +248,15 @@ class ParquetFile:
             raise SourceError(
                 f"cannot read {self.path}: its footer promises {promised} rows where {found} are"
             )
+
+
+def open_reader(source: pa.NativeFile, unit: str, **options: Any) -> Any:
+    """INT96 is read in `unit`."""
+    reader = pq.ParquetReader()
+    reader.open(
+        source, coerce_int96_timestamp_unit=unit, page_checksum_verification=True, **options
+    )
+    return reader
 
 
 def _checked(values: Values) -> Values:

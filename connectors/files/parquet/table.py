@@ -6,7 +6,7 @@ from itertools import accumulate
 
 import pyarrow as pa
 
-from ..columns import find_field, in_utc, match_by_name
+from ..columns import find_field, in_utc, labelled, match_by_name
 from ..listing.files import Files
 from ..listing.paths import REQUESTS_AT_ONCE
 from ..listing.ranges import SMALL_FILE, PinnedFile
@@ -54,11 +54,8 @@ def _by_name(opened: list[ParquetFile], files: Files) -> dict[str, str]:
     for file, fields, constants in zip(opened, stored, keys, strict=True):
         file.columns = {labels[column.field.name]: column for column in file.stored}
         file.ranges = {labels[name]: index for name, index in file.ranges.items()}
-        file.constants = constants
-        file.fields = [
-            f if labels[f.name] == f.name else f.with_name(labels[f.name]) for f in fields
-        ]
-        file.fields += [pa.field(key, value.type) for key, value in constants.items()]
+        file.constants = {key: value for key, value in constants.items() if not file.holds(key)}
+        file.fields = labelled(fields, labels, constants)
     return labels
 
 

@@ -11,6 +11,7 @@ from ...local.domains import most_of_type
 from ...local.sketches.value_sets import Span
 from ..parquet.file import ParquetFile
 from ..parquet.parts import ROWS_PER_PART, cut_groups
+from ..part import NULL
 from .parts import counts_nulls, first_route
 
 Piece = tuple[ParquetFile, list[int]]
@@ -29,8 +30,7 @@ class StoredColumn:
         self.chunks = [
             (f, chunks[group]) for f in files if (chunks := f.chunks(label)) for group in f.groups
         ]
-        held = (file for file in files if label in file.columns or label in file.ranges)
-        self.opaque = {file for file in held if file.chunks(label) is None}
+        self.opaque = {file for file in files if file.holds(label) and file.chunks(label) is None}
         """Files in which it is nested, or is a range index."""
 
     @cached_property
@@ -47,6 +47,10 @@ class StoredColumn:
     def listed(self) -> bool:
         """Whether footers and dictionaries list all its values."""
         return not self.opaque and Route.ROWS not in self.routes
+
+    @property
+    def in_footers(self) -> bool:
+        return set(self.routes) <= {Route.METADATA}
 
     @cached_property
     def dictionary_bytes(self) -> int:
@@ -81,8 +85,7 @@ class StoredColumn:
 
     def span(self) -> Span | None:
         """Its range, if that is narrow enough, and its rows many enough, for a DenseSet."""
-        constants = any(self._constant(file).is_valid for file in self.files)
-        if constants or not (ends := self._ends()):
+        if self._constants() or not (ends := self._ends()):
             return None
         span = Span(min(low for low, _ in ends), max(high for _, high in ends))
         rows = sum(chunk.rows for _, chunk in self.chunks)
@@ -106,7 +109,7 @@ class StoredColumn:
         return all(a <= b for a, b in pairwise(ends))
 
     def most_values(self) -> int | None:
-        constants = len({value for f in self.files if (value := self._constant(f)).is_valid})
+        constants = len(self._constants())
         if (ends := self._ends()) is None:
             kinds = {file.columns[self.label].field.type for file, _ in self.chunks}
             most = most_of_type(kinds.pop()) if len(kinds) == 1 and not self.opaque else None
@@ -117,9 +120,10 @@ class StoredColumn:
             reached = high if reached is None else max(high, reached)
         return most
 
-    def _constant(self, file: ParquetFile) -> pa.Scalar:
-        absent = self.label not in file.columns and self.label in file.constants
-        return file.constants[self.label] if absent else pa.scalar(None)
+    def _constants(self) -> set[pa.Scalar]:
+        """The values that it has in the files that do not store it."""
+        values = (f.constants.get(self.label, NULL) for f in self.files if not f.holds(self.label))
+        return {value for value in values if value.is_valid}
 
     def _ends(self) -> list[tuple[int, int]] | None:
         """Of each chunk that holds a value, if all have them, in one unit."""

@@ -1,7 +1,7 @@
 """The values of dictionary-encoded chunks, from their dictionary pages."""
 
 from collections.abc import Iterator, Sequence
-from functools import partial
+from itertools import chain
 from typing import Any
 
 import pyarrow as pa
@@ -17,10 +17,12 @@ from ..listing.ranges import RangeReader
 from ..parquet.file import ParquetFile, Stored
 from ..parquet.pages.chunks import Chunk
 from ..parquet.pages.copies import LARGEST_PAGE, as_data_page, decode_pages
-from ..parquet.pages.footer import CODED
-from ..parquet.pages.headers import Header, data_pages, parse_header, read_header
+from ..parquet.pages.headers import CODED, Header, data_pages, parse_header, read_header
 from ..parquet.pages.thrift import MalformedError
 from .writers import Trust, trust
+
+Sharing = dict[bytes, list[Chunk]]
+"""Each dictionary page once, with its chunks."""
 
 # The first rows of a chunk usually show all that is in its dictionary.
 _ROWS_PER_LOOK = 2**16
@@ -33,21 +35,18 @@ def from_dictionaries(
     file: ParquetFile, column: Stored, chunks: Sequence[Chunk]
 ) -> tuple[list[Entries], list[Chunk]]:
     """What the dictionaries settle, and the chunks that must be decoded after all."""
-    rest: list[Chunk] = []
     try:
-        sharing = _read_pages(file, chunks, rest)
-        found = list(_entries(file, column, sharing)) if sharing else []
+        sharing, rest = _read_pages(file, chunks)
+        return [_entries(file, column, sharing)] if sharing else [], rest
     except MalformedError:
         # Arrow reads the chunks next, and names the damage if there is any.
         return [], list(chunks)
-    return found, rest
 
 
 def true_of_entries(file: ParquetFile, label: str, chunks: Sequence[Chunk], rule: Node) -> bool:
     """Whether a rule on one column holds for all that its dictionaries list, used or not."""
-    rest: list[Chunk] = []
     try:
-        sharing = _read_pages(file, chunks, rest)
+        sharing, rest = _read_pages(file, chunks)
         if rest:
             return False
         values = _decoded(file, file.columns[label], sharing)[1]
@@ -59,11 +58,10 @@ def true_of_entries(file: ParquetFile, label: str, chunks: Sequence[Chunk], rule
         return False
 
 
-def _read_pages(
-    file: ParquetFile, chunks: Sequence[Chunk], rest: list[Chunk]
-) -> dict[bytes, list[Chunk]]:
-    """Each dictionary page once, with the chunks that hold nothing but its entries."""
-    sharing: dict[bytes, list[Chunk]] = {}
+def _read_pages(file: ParquetFile, chunks: Sequence[Chunk]) -> tuple[Sharing, list[Chunk]]:
+    """The chunks that hold nothing but the entries of their dictionaries, and the others."""
+    sharing: Sharing = {}
+    rest = []
     with file.range_reader() as reader:
         spans = [(chunk.start, _page_stop(reader, chunk)) for chunk in chunks]
         peeks = [0 if chunk.coded else _PEEK for chunk in chunks]
@@ -74,7 +72,7 @@ def _read_pages(
                 sharing.setdefault(page, []).append(chunk)
             else:
                 rest.append(chunk)
-    return sharing
+    return sharing, rest
 
 
 def _page_stop(reader: RangeReader, chunk: Chunk) -> int:
@@ -95,26 +93,15 @@ def _is_coded(reader: RangeReader, chunk: Chunk, first: int, peeked: bytes) -> b
     return all(header.encoding in CODED for _, header in pages)
 
 
-def _decoded(
-    file: ParquetFile, column: Stored, sharing: dict[bytes, list[Chunk]]
-) -> tuple[list[Header], Values]:
+def _decoded(file: ParquetFile, column: Stored, sharing: Sharing) -> tuple[list[Header], Values]:
     headers = [parse_header(page) for page in sharing]
     chunks = [chunk for group in sharing.values() for chunk in group]
     if len({chunk.codec for chunk in chunks}) > 1 or not all(h.values for h in headers):
         raise MalformedError
     if sum(header.plain_size for header in headers) > 8 * LARGEST_PAGE:
         raise MalformedError
-    decode = partial(
-        decode_pages,
-        list(map(as_data_page, headers, sharing)),
-        sum(header.values for header in headers),
-        metadata=file.metadata,
-        leaf=column.leaves[0],
-        codec=chunks[0].codec,
-        required=True,
-        kind=column.field.type,
-    )
-    values = column.finish(lambda unit: decode(unit=unit))
+    pages, entries = list(map(as_data_page, headers, sharing)), sum(h.values for h in headers)
+    values = decode_pages(file, column, pages, entries, chunks[0].codec, required=True)
     if types.is_floating(values.type) and pc.any(pc.is_nan(values.cast(pa.float64()))).as_py():
         # A NaN is missing, and no footer says how many rows have one.
         raise MalformedError
@@ -124,9 +111,7 @@ def _decoded(
     return headers, values
 
 
-def _entries(
-    file: ParquetFile, column: Stored, sharing: dict[bytes, list[Chunk]]
-) -> Iterator[Entries]:
+def _entries(file: ParquetFile, column: Stored, sharing: Sharing) -> Entries:
     headers, values = _decoded(file, column, sharing)
     nulls = sum(chunk.nulls or 0 for group in sharing.values() for chunk in group)
     trusted = trust(file.metadata, column.leaves[0], column.field.name)
@@ -138,13 +123,28 @@ def _entries(
         if header.values > min(chunk.rows - (chunk.nulls or 0) for chunk in group):
             trusted = Trust.NOT
     if trusted is Trust.WHOLLY:
-        yield Entries([values], nulls, Route.DICTIONARY)
-        return
-    proven, start = _Proven(file, column, values.type), 0
+        return Entries([values], nulls, Route.DICTIONARY)
+    seen, start, route = pa.array([], values.type), 0, Route.DICTIONARY
     for header, group in zip(headers, sharing.values(), strict=True):
-        proven.settle(values.slice(start, header.values), group)
+        looks = (file.stream(c.group, column, _ROWS_PER_LOOK, True, sparing=True) for c in group)
+        own = values.slice(start, header.values)
+        seen, unused = _look_for(own, chain.from_iterable(looks), seen)
+        route = Route.ROWS if unused else route
         start += header.values
-    yield Entries([proven.values], nulls, Route.ROWS if proven.exhausted else Route.DICTIONARY)
+    return Entries([seen], nulls, route)
+
+
+def _look_for(entries: Values, batches: Iterator[Values], seen: Values) -> tuple[Values, bool]:
+    """`seen` with the rows that it takes to meet every entry, and whether some is in no row."""
+    try:
+        while len(entries := entries.filter(pc.invert(pc.is_in(entries, seen)))):
+            if (batch := next(batches, None)) is None:
+                return seen, True
+            found = [pc.unique(part).cast(seen.type) for part in batch.chunks]
+            seen = pc.unique(pa.chunked_array([seen, *found])).drop_null()
+    except (pa.ArrowNotImplementedError, pa.ArrowInvalid, pa.ArrowTypeError):
+        raise MalformedError from None
+    return seen, False
 
 
 def _plain_size(metadata: Any, column: Stored, values: Values) -> int | None:
@@ -158,32 +158,3 @@ def _plain_size(metadata: Any, column: Stored, values: Values) -> int | None:
 
 def _lengths(values: Values) -> Values:
     return pc.binary_length(values.cast(pa.binary()) if values.type == pa.binary_view() else values)
-
-
-class _Proven:
-    """The entries that have been seen in a row."""
-
-    def __init__(self, file: ParquetFile, column: Stored, kind: pa.DataType) -> None:
-        self.file, self.column = file, column
-        self.values = pa.array([], kind)
-        self.exhausted = False
-        """Some entry is in no row, which took all rows of its chunks to show."""
-
-    def settle(self, entries: Values, chunks: Sequence[Chunk]) -> None:
-        """Read these chunks' rows until every entry has been seen, here or before."""
-        try:
-            batches = (
-                batch
-                for chunk in chunks
-                for batch in self.file.stream(
-                    chunk.group, self.column, _ROWS_PER_LOOK, True, sparing=True
-                )
-            )
-            while len(entries := entries.filter(pc.invert(pc.is_in(entries, self.values)))):
-                if (batch := next(batches, None)) is None:
-                    self.exhausted = True
-                    return
-                seen = [pc.unique(part).cast(self.values.type) for part in batch.chunks]
-                self.values = pc.unique(pa.chunked_array([self.values, *seen])).drop_null()
-        except (pa.ArrowNotImplementedError, pa.ArrowInvalid, pa.ArrowTypeError):
-            raise MalformedError from None

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator, Sequence
 from copy import copy
-from decimal import Decimal
 
+import numpy as np
 import pyarrow as pa
 
 from ....estimators.errors import DataError
@@ -28,7 +28,7 @@ class ProvingPart(GroupPart):
 
     def missing(self, label: Label) -> tuple[int, Route] | None:
         if self.is_constant(label):
-            return self.rows * count_missing(self.file.constant(str(label), 1)), Route.METADATA
+            return self.rows * count_missing(self._first_row(label)), Route.METADATA
         chunks = self._chunks(str(label))
         if chunks and all(counts_nulls(self.file, str(label), chunk) for chunk in chunks):
             return sum(chunk.nulls or 0 for chunk in chunks), Route.METADATA
@@ -58,6 +58,10 @@ class ProvingPart(GroupPart):
         coded = (c.likely_coded and first_route(self.file, c) is not Route.ROWS for c in chunks)
         return all(coded) and true_of_entries(self.file, labels[0], chunks, rule)
 
+    def _first_row(self, label: Label) -> Values:
+        """Of a constant column, if the part has any row."""
+        return self.take(label, np.arange(min(self.rows, 1)))
+
     def _chunks(self, label: str) -> list[Chunk]:
         chunks = self.file.chunks(label)
         return [] if chunks is None else [chunks[group] for group in self.groups]
@@ -84,8 +88,8 @@ class ChunksPart(ProvingPart):
 
     def entries(self, labels: Sequence[Label]) -> Iterator[Entries]:
         [label], file = map(str, labels), self.file
-        if label not in file.columns and label not in file.ranges:
-            value = file.constant(label, min(self.rows, 1))
+        if self.is_constant(label):
+            value = self._first_row(label)
             missing = bool(is_missing(value).any())
             yield Entries([value[: int(not missing)]], self.rows * missing, Route.METADATA)
             return
@@ -155,12 +159,9 @@ def counts_nulls(file: ParquetFile, label: str, chunk: Chunk) -> bool:
 
 
 def _from_statistics(column: Stored, chunks: Sequence[Chunk]) -> Entries:
-    kind = column.field.type
     stored = list({value for chunk in chunks for value in chunk.listed or ()})
-    if pa.types.is_decimal(kind):
-        stored = [Decimal(f"{digits}e{-kind.scale}") for digits in stored]
     try:
-        values = pa.array(stored, kind) if stored else pa.nulls(0)
+        values = column.from_statistics(stored) if stored else pa.nulls(0)
     except (OverflowError, pa.ArrowException):
         raise DataError("its statistics do not fit its type; the file is damaged") from None
     return Entries([values], sum(chunk.nulls or 0 for chunk in chunks), Route.METADATA)

@@ -1,7 +1,7 @@
 """CSV and TSV files. Values are text until a sum needs a number."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any
@@ -12,11 +12,11 @@ from ....estimators.errors import SourceError
 from ....estimators.samples import Ints
 from ...base import Column
 from ...expressions.tree import Family
-from ...local.part import Part, Values, take_arrow
+from ...local.part import Part, Values
 from ...plan import Label
-from ..columns import spellings
-from ..connector import FileConnector
+from ..connector import StreamedFiles
 from ..listing.files import Files
+from ..part import FilePart
 from .chunks import Chunk, open_reader
 from .layout import HEAD_ROWS, Layout, find_layout
 from .numbers import parse_numbers
@@ -24,24 +24,18 @@ from .options import CsvOptions
 from .rows import RowParser
 
 
-class CsvConnector(FileConnector):
-    """Columns are matched by name. One that a file lacks is missing there."""
-
-    typed_folders = False
+class CsvConnector(StreamedFiles):
+    """The keys of its folders are text too."""
 
     def __init__(self, files: Files, **options: Any) -> None:
-        self.files, self.options = files, CsvOptions(**options)
-        self.notes = files.notes
-        self._given = options
+        as_text = dict.fromkeys(files.keys, pa.string())
+        super().__init__(replace(files, key_types=as_text), **options)
+        self.options = CsvOptions(**options)
         self._filled: set[str] | None = None
 
-    def with_files(self, files: Files) -> "CsvConnector":
-        return CsvConnector(files, **self._given)
-
-    def stores(self, key: str) -> bool:
-        return any(
-            name.lower() == key.lower() for each in self._layouts.values() for name in each.names
-        )
+    def fields(self) -> list[list[pa.Field]]:
+        layouts = _distinct(self._layouts.values())
+        return [[pa.field(name, pa.string()) for name in layout.names] for layout in layouts]
 
     @cached_property
     def _layouts(self) -> dict[str, Layout]:
@@ -60,37 +54,25 @@ class CsvConnector(FileConnector):
         return layouts
 
     @cached_property
-    def _labels(self) -> dict[str, str]:
-        return spellings(
-            [*(layout.names for layout in self._layouts.values()), *self.files.partitions]
-        )
-
-    @cached_property
-    def _keys(self) -> list[dict[str, str | None]]:
-        return [{self._labels[k]: v for k, v in keys.items()} for keys in self.files.partitions]
-
-    @cached_property
     def _parsers(self) -> dict[str, RowParser]:
+        labels = self.matched[0]
         shared = {
-            key: RowParser(replace(each, names=[self._labels[n] for n in each.names]), self.options)
-            for key, each in {id(each): each for each in self._layouts.values()}.items()
+            id(each): RowParser(replace(each, names=[labels[n] for n in each.names]), self.options)
+            for each in _distinct(self._layouts.values())
         }
         parsers = {path: shared[id(layout)] for path, layout in self._layouts.items()}
         _check_related({path: p.layout for path, p in parsers.items()}, self.options.header)
         return parsers
 
-    def label_of(self, name: Label) -> Label:
-        return self._labels.get(name, name) if isinstance(name, str) else name
-
     def columns(self) -> list[Column]:
         numeric: dict[str, set[bool]] = {}
         repeats: Counter[str] = Counter()
-        for layout in {id(p.layout): p.layout for p in self._parsers.values()}.values():
+        for layout in _distinct(parser.layout for parser in self._parsers.values()):
             repeats |= Counter(layout.names)
             for name, marks in zip(layout.names, layout.marks, strict=True):
                 if name not in layout.margins or name in (self._filled or ()):
                     numeric.setdefault(name, set()).update([] if marks is None else [bool(marks)])
-        for values in self._keys:
+        for values in self.matched[1]:
             numeric |= {key: set() for key in values if key not in numeric}
         return [
             Column(
@@ -118,55 +100,44 @@ class CsvConnector(FileConnector):
             with open_reader(self.files, path, self.options.encoding) as reader:
                 reader.skip(parser.layout.preamble)
                 for chunk in reader.chunks(parser.dialect.rows_end):
-                    yield partial(_CsvPart, parser, chunk, labels, self._keys[place])
+                    yield partial(_CsvPart, parser, chunk, labels, self.matched[1][place])
 
     def reading_of(self, place: int) -> object:
         if (parser := self._parsers.get(self.files.paths[place])) is None:
             return None
-        layout = parser.layout
+        layout, keys = parser.layout, self.matched[1][place]
         marks = [each and sorted(each) for each in layout.marks]
-        return self.options, layout.dialect, layout.names, layout.preamble, marks, self._keys[place]
+        return self.options, layout.dialect, layout.names, layout.preamble, marks, keys
 
 
-class _CsvPart(Part):
+class _CsvPart(FilePart):
     def __init__(
-        self,
-        parser: RowParser,
-        chunk: Chunk,
-        labels: Sequence[Label],
-        constants: Mapping[str, str | None],
+        self, parser: RowParser, chunk: Chunk, labels: Sequence[Label], keys: dict[str, pa.Scalar]
     ) -> None:
-        self.parser, self.path, self.constants = parser, chunk.path, constants
-        wanted = set(labels)
-        self.places: dict[Label, int] = {
-            name: place for place, name in enumerate(parser.layout.names) if name in wanted
-        }
-        self.table = parser.parse(chunk, list(self.places.values()) or [0])
-        self.rows = self.table.num_rows
-
-    def take(self, label: Label, positions: Ints | None) -> Values:
-        if label in self.places:
-            return take_arrow(self.table.column(str(self.places[label])), positions)
-        constant = pa.scalar(self.constants.get(str(label)), pa.string())
-        return pa.repeat(constant, self.rows if positions is None else len(positions))
-
-    def is_constant(self, label: Label) -> bool:
-        return label not in self.places
+        self.parser, self.path, wanted = parser, chunk.path, set(labels)
+        self.places = {name: i for i, name in enumerate(parser.layout.names) if name in wanted}
+        table = parser.parse(chunk, list(self.places.values()) or [0])
+        super().__init__(len(table), dict(zip(self.places, table.columns, strict=False)), keys)
 
     def numbers(self, label: Label, positions: Ints | None) -> Values:
         layout, mark = self.parser.layout, self.parser.options.decimal
-        marks = layout.marks[self.places[label]] if label in self.places else None
+        marks = layout.marks[self.places[str(label)]] if label in self.places else None
         if mark is None and marks and len(marks) == 1:
             [mark] = marks
-        texts, where = self.take(label, positions), f"column {label!r} of {self.path}"
+        texts = self.take(label, positions).cast(pa.string())
+        where = f"column {label!r} of {self.path}"
         return parse_numbers(texts, mark, point_is_usual=layout.point_is_usual, where=where)
+
+
+def _distinct(layouts: Iterable[Layout]) -> Iterable[Layout]:
+    return {id(layout): layout for layout in layouts}.values()
 
 
 def _serves(layout: Layout, head: Chunk) -> bool:
     """Whether a file starts as the one before it did, which saves studying thousands alike."""
     has_values = any(marks is not None for marks in layout.marks)
-    whole_line = layout.header != b"" and layout.preamble.endswith(b"\n")
-    return has_values and whole_line and head.data.startswith(layout.preamble)
+    ends_line = layout.header != b"" and layout.preamble.endswith(b"\n")
+    return has_values and ends_line and head.data.startswith(layout.preamble)
 
 
 def _check_related(layouts: Mapping[str, Layout], header: bool | None) -> None:

@@ -7,16 +7,14 @@ from ....estimators.errors import SourceError
 
 
 def refuse_table_in_one_object(record: Mapping[str, Any], path: str) -> None:
-    if layout := _layout(
-        record, any_object=".json" in path.lower() and ".jsonl" not in path.lower()
-    ):
+    if shape := _shape(record, any_object=".json" in path.lower() and ".jsonl" not in path.lower()):
         raise SourceError(
-            f"{path} is one JSON object that holds a whole table ({layout}), not JSON Lines; write "
+            f"{path} is one JSON object that holds a whole table ({shape}), not JSON Lines; write "
             "it with orient='records' and lines=True, or pass format='jsonl' if it is one row"
         )
 
 
-def _layout(record: Mapping[str, Any], any_object: bool) -> str | None:
+def _shape(record: Mapping[str, Any], any_object: bool) -> str | None:
     values = list(record.values())
     if "data" in record and ({"columns", "index", "schema"} & record.keys()):
         return "pandas' orient='split' or 'table'" if isinstance(record["data"], list) else None

@@ -11,12 +11,11 @@ from ....estimators.errors import SourceError
 from ....estimators.samples import Ints
 from ...base import Column
 from ...local.hashing.keys import as_objects
-from ...local.part import Part, Values, take_arrow
+from ...local.part import Part, Values
 from ...plan import Label
-from ..columns import spellings
-from ..connector import FileConnector
+from ..connector import StreamedFiles
 from ..listing.files import Files
-from ..listing.partitions import typed_keys
+from ..part import NULL, FilePart
 from .chunks import MAX_COLUMNS, Chunk, last_line_end, open_reader
 from .decoding import check_encoding
 from .json_layouts import refuse_table_in_one_object
@@ -39,19 +38,19 @@ Kinds = dict[str, set[type]]
 """Each key, with the types that its values were seen to have."""
 
 
-class JsonLinesConnector(FileConnector):
+class JsonLinesConnector(StreamedFiles):
     """Values keep their JSON types. An absent key is a missing value."""
 
     def __init__(self, files: Files, encoding: str | None = None) -> None:
-        self.files, self.encoding = files, check_encoding(encoding)
-        self.notes, self._searched = files.notes, False
+        super().__init__(files, encoding=encoding)
+        self.encoding, self._searched = check_encoding(encoding), False
         self._names: dict[str, set[str]] = {path: set() for path in files.paths}
 
-    def with_files(self, files: Files) -> "JsonLinesConnector":
-        return JsonLinesConnector(files, self.encoding)
-
-    def stores(self, key: str) -> bool:
-        return key.lower() in map(str.lower, self._kinds)
+    def fields(self) -> list[list[pa.Field]]:
+        kinds = self._types(self._kinds)
+        every = {name: pa.field(name, kinds.get(name, pa.null())) for name in self._kinds}
+        distinct = dict.fromkeys(map(frozenset, self._names.values()))
+        return [[field for name, field in every.items() if name in own] for own in distinct]
 
     @cached_property
     def _kinds(self) -> Kinds:
@@ -60,27 +59,11 @@ class JsonLinesConnector(FileConnector):
         for path in self.files.paths:
             with open_reader(self.files, path, self.encoding) as reader:
                 head = reader.head(lines)
-            whole = Chunk(path, head.data.removesuffix(b"\x1a") + b"\n", head.line)
-            records = Records(whole)
+            records = Records(Chunk(path, head.data.removesuffix(b"\x1a") + b"\n", head.line))
             if head.last and len(records) == 1 and not self.files.declared:
                 refuse_table_in_one_object(next(records.objects(slice(1))), path)
             self._names[path] |= _learn(kinds, records.objects(slice(lines)), path)
         return kinds
-
-    @cached_property
-    def _labels(self) -> dict[str, str]:
-        order = {name: place for place, name in enumerate(self._kinds)}
-        stored = (sorted(names, key=order.__getitem__) for names in self._names.values())
-        return spellings([*stored, *self.files.partitions])
-
-    @cached_property
-    def _keys(self) -> list[dict[str, pa.Scalar]]:
-        stored = {self._labels[name]: kind for name, kind in self._types(self._kinds).items()}
-        keys = [{self._labels[k]: v for k, v in each.items()} for each in self.files.partitions]
-        return typed_keys(keys, {**self.files.key_types, **stored})
-
-    def label_of(self, name: Label) -> Label:
-        return self._labels.get(name, name) if isinstance(name, str) else name
 
     def columns(self) -> list[Column]:
         if not self._kinds and not self._searched:
@@ -88,9 +71,10 @@ class JsonLinesConnector(FileConnector):
         if not self._kinds:
             raise SourceError(f"{self.files.paths[0]} is empty, so its columns are unknown")
         seen: Kinds = {}
+        labels, folders = self.matched
         for name, kinds in self._kinds.items():
-            seen.setdefault(self._labels[name], set()).update(kinds)
-        for key, value in (pair for keys in self._keys for pair in keys.items()):
+            seen.setdefault(labels[name], set()).update(kinds)
+        for key, value in (pair for keys in folders for pair in keys.items()):
             seen.setdefault(key, set()).update([type(value.as_py())] if value.is_valid else [])
         numeric = {key: bool(kinds) and kinds <= {int, float} for key, kinds in seen.items()}
         return [Column(*pair) for pair in numeric.items()]
@@ -103,23 +87,24 @@ class JsonLinesConnector(FileConnector):
                 if not records.fit(self._types(names)):
                     names |= _learn(self._kinds, records.objects(slice(None)), chunk.path)
             self._searched = True
-            for stale in ("_labels", "_keys"):
-                vars(self).pop(stale, None)
+            vars(self).pop("matched", None)
         return self.columns()
 
     def reading_of(self, place: int) -> object:
         # A key that was not met at first is read only once a search has found it.
-        names = sorted((name, self._labels[name]) for name in self._names[self.files.paths[place]])
-        return self.encoding, names, self._keys[place], self._searched
+        spelt, keys = self.matched
+        names = sorted((name, spelt[name]) for name in self._names[self.files.paths[place]])
+        return self.encoding, names, keys[place], self._searched
 
     def parts_of(self, place: int, labels: Sequence[Label]) -> Iterator[Callable[[], Part]]:
-        keys = self._keys[place]
-        for chunk in self._chunks(self.files.paths[place]):
-            own = {self._labels[name]: name for name in self._names[chunk.path]}
-            names = {label: own.get(str(label), str(label)) for label in labels}
-            # A key that a folder gives fills the gaps of the stored one, which Arrow cannot do.
-            plain = self._types(name for label, name in names.items() if label not in keys)
-            yield partial(_JsonPart, chunk, names, plain, keys, self._kinds)
+        (spelt, keys), path = self.matched, self.files.paths[place]
+        own = {spelt[name]: name for name in self._names[path]}
+        names = {label: own.get(label, label) for label in map(str, labels)}
+        names = {label: name for label, name in names.items() if name in self._kinds}
+        # A key that a folder gives fills the gaps of the stored one, which Arrow cannot do.
+        plain = self._types(name for label, name in names.items() if label not in keys[place])
+        for chunk in self._chunks(path):
+            yield partial(_JsonPart, chunk, names, plain, keys[place])
 
     def _types(self, keys: Iterable[str]) -> dict[str, pa.DataType]:
         """For those of the keys whose values seem plain."""
@@ -131,33 +116,32 @@ class JsonLinesConnector(FileConnector):
             yield from reader.chunks(lambda window: last_line_end(window.data))
 
 
-class _JsonPart(Part):
+class _JsonPart(FilePart):
+    """`names` has the key of each label that is stored."""
+
     def __init__(
         self,
         chunk: Chunk,
-        names: Mapping[Label, str],
+        names: Mapping[str, str],
         types: Mapping[str, pa.DataType],
         constants: Mapping[str, pa.Scalar],
-        stored: Kinds,
     ) -> None:
-        self.records, self.constants, self.stored = Records(chunk), constants, stored
-        self.rows, self.names = len(self.records), names
-        self.plain = self.records.columns(types)
+        self.records, self.names = Records(chunk), names
+        plain = self.records.columns(types)
+        columns = {label: plain[name] for label, name in names.items() if name in plain}
+        super().__init__(len(self.records), columns, constants)
         self._parsed: tuple[Ints | None, list[dict[str, Any]]] | None = None
 
     def is_constant(self, label: Label) -> bool:
-        return self.names[label] not in self.plain and self.names[label] not in self.stored
+        return label not in self.names
 
     def take(self, label: Label, positions: Ints | None) -> Values:
-        key, constant = self.names[label], self.constants.get(str(label), pa.scalar(None))
-        if key in self.plain:
-            return take_arrow(self.plain[key], positions)
-        if key not in self.stored:
-            return pa.repeat(constant, self.rows if positions is None else len(positions))
+        if label in self.columns or self.is_constant(label):
+            return super().take(label, positions)
         if self._parsed is None or self._parsed[0] is not positions:
             lines = slice(None) if positions is None else positions
             self._parsed = positions, list(self.records.objects(lines))
-        default = constant.as_py()
+        key, default = self.names[str(label)], self.constants.get(str(label), NULL).as_py()
         return as_objects(record.get(key, default) for record in self._parsed[1])
 
 

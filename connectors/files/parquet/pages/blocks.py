@@ -18,16 +18,13 @@ from ....local.reduction import BlockChoice
 from ....local.stream import cores, run
 from ....plan import Aggregate, Label, Request, answered
 from ...listing.ranges import RangeReader
+from ...part import FilePart
 from ..file import ParquetFile
-from ..parts import BatchPart
-from .chunks import Chunk
+from .chunks import Chunk, hidden_facts
 from .copies import LARGEST_PAGE, decode_pages
-from .footer import CODED, RawFooter
-from .headers import data_pages, indexed_pages, parse_header, read_header
+from .headers import CODED, data_pages, indexed_pages, parse_header, read_header
 from .thrift import MalformedError
 
-# From so many, sorted row groups give better bounds than their pages, which have no footers.
-_ENOUGH_GROUPS = 20
 _BLOCKS_PER_COPY = 16
 
 Page = tuple[int, int, int]
@@ -44,7 +41,7 @@ class Block(NamedTuple):
 
 
 class PagedConnector(Connector):
-    """A table's blocks for one key."""
+    """A table's blocks for one key. `footers` are the row groups', for a key of one column."""
 
     def __init__(
         self,
@@ -61,22 +58,6 @@ class PagedConnector(Connector):
         for place, (file, group, pages) in enumerate(groups):
             self._blocks += [Block(file, group, *ends) for ends in pairwise(_edges(pages).tolist())]
             self._footers += [footers[place]] * len(pages) if footers else []
-
-    @classmethod
-    def of(
-        cls,
-        table: Connector,
-        files: Sequence[ParquetFile],
-        labels: list[str],
-        footers: Sequence[Footer],
-    ) -> "PagedConnector | None":
-        """`footers` are those of the row groups, for a key of one column."""
-        if len(footers) >= _ENOUGH_GROUPS and _in_order(footers):
-            return None
-        try:
-            return cls(table, files, labels, footers)
-        except MalformedError:
-            return None
 
     def columns(self) -> list[Column]:
         return self.table.columns()
@@ -118,7 +99,7 @@ class PagedConnector(Connector):
         def decode(batch: list[Block]) -> list[Callable[[], Part]]:
             columns = zip(*(self._read(label, batch) for label in self.labels), strict=True)
             named = (dict(zip(self.labels, values, strict=True)) for values in columns)
-            return [partial(BatchPart, b.file, b.stop - b.start, next(named)) for b in batch]
+            return [partial(FilePart, b.stop - b.start, next(named), {}) for b in batch]
 
         groups = [list(together) for _, together in groupby(chosen, lambda block: block[:2])]
         batches = [
@@ -132,25 +113,16 @@ class PagedConnector(Connector):
     def _read(self, label: str, blocks: list[Block]) -> list[Values]:
         """The values of blocks of one row group, from the pages that overlap them."""
         file, group = blocks[0][:2]
-        pages, column = self.pages[file, label][group], file.columns[label]
-        edges = _edges(pages)
+        edges = _edges(pages := self.pages[file, label][group])
         firsts = edges.searchsorted([block.start for block in blocks], "right") - 1
         lasts = edges.searchsorted([block.stop for block in blocks])
         wanted = sorted({i for a, b in zip(firsts, lasts, strict=True) for i in range(a, b)})
         places = dict(zip(wanted, _edges([pages[i] for i in wanted]).tolist(), strict=False))
         chunk = (file.chunks(label) or [])[group]
         try:
-            decode = partial(
-                decode_pages,
-                _fetch(file, chunk, [pages[i] for i in wanted], pages[0][0]),
-                sum(pages[i][2] for i in wanted),
-                metadata=file.metadata,
-                leaf=column.leaves[0],
-                codec=chunk.codec,
-                required=not file.metadata.schema.column(column.leaves[0]).max_definition_level,
-                kind=column.field.type,
-            )
-            values = column.finish(lambda unit: decode(unit=unit))
+            found = _fetch(file, chunk, [pages[i] for i in wanted], pages[0][0])
+            rows = sum(pages[i][2] for i in wanted)
+            values = decode_pages(file, file.columns[label], found, rows, chunk.codec)
         except MalformedError:
             raise SourceError(
                 f"cannot read {file.path}: a page of column {label!r} is damaged"
@@ -186,9 +158,10 @@ def _list_pages(file: ParquetFile, label: str) -> list[list[Page]]:
     """By row group. Raises MalformedError also where pages cannot be listed cheaply."""
     if (chunks := file.chunks(label)) is None or file.deleted is not None:
         raise MalformedError
-    footer, [leaf] = RawFooter(file.metadata), file.columns[label].leaves
-    stored = (file.metadata.row_group(chunk.group).column(leaf) for chunk in chunks)
-    places = [footer.facts(c).offset_index if c.has_offset_index else None for c in stored]
+    [leaf] = file.columns[label].leaves
+    stored = [file.metadata.row_group(chunk.group).column(leaf) for chunk in chunks]
+    facts = hidden_facts(file.metadata, [each for each in stored if each.has_offset_index])
+    places = [next(facts).offset_index if each.has_offset_index else None for each in stored]
     with file.range_reader() as reader:
         indexes = iter(reader.read_all([place for place in places if place]))
         return [
@@ -209,11 +182,3 @@ def _walk(reader: RangeReader, chunk: Chunk) -> list[Page]:
     start = chunk.start + first.dictionary * first.page_size
     found = data_pages(reader.read, start, chunk.stop, chunk.rows)
     return [(at, at + header.page_size, header.values) for at, header in found]
-
-
-def _in_order(footers: Sequence[Footer]) -> bool:
-    try:
-        ends = sorted((f.minimum, f.maximum) for f in footers if f.rows and f.missing != f.rows)
-        return all(a[1] <= b[0] for a, b in pairwise(ends))
-    except TypeError:
-        return False

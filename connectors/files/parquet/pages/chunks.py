@@ -1,14 +1,15 @@
 """One column of one file, chunk by chunk, as its footer describes it."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import pyarrow as pa
 from pyarrow import types
 
 from ...proofs.writers import Facts, is_known
-from .footer import RawFooter
-from .thrift import MalformedError
+from .headers import CODED, DICTIONARY_PAGE
+from .thrift import MalformedError, read_struct, zigzag
 
 _DICTIONARY = {"PLAIN_DICTIONARY", "RLE_DICTIONARY"}
 # The other two encode the levels.
@@ -76,17 +77,39 @@ def describe_chunks(metadata: Any, leaf: int, kind: pa.DataType, facts: list[Fac
         chunks.append(chunk)
         if coded is None and rows and known:
             open_ones.append((chunk, column))
-    if open_ones:
-        _read_encoding_stats(RawFooter(metadata), open_ones)
+    found = hidden_facts(metadata, [column for _, column in open_ones])
+    for (chunk, _), hidden in zip(open_ones, found, strict=False):
+        if hidden.coded is None:
+            # This writer keeps no statistics of encodings.
+            break
+        chunk.coded = hidden.coded
     return chunks
 
 
-def _read_encoding_stats(footer: RawFooter, chunks: list[tuple[Chunk, Any]]) -> None:
-    for chunk, column in chunks:
+class HiddenFacts(NamedTuple):
+    """What a footer holds of a chunk and PyArrow does not show."""
+
+    coded: bool | None = None
+    """Whether every data page is dictionary-encoded, if the footer tells."""
+    offset_index: tuple[int, int] | None = None
+    """Where the list of its pages starts and stops."""
+
+
+def hidden_facts(metadata: Any, chunks: Sequence[Any]) -> Iterator[HiddenFacts]:
+    """In the order of the row groups. Each is found by its bytes, as a full parse would be slow."""
+    metadata.write_metadata_file(sink := pa.BufferOutputStream())
+    data, at = sink.getvalue().to_pybytes(), 0
+    for chunk in chunks:
+        # Fields 6, 7 and 9 of ColumnMetaData. No two chunks start at one offset.
+        sizes = zigzag(chunk.total_uncompressed_size), zigzag(chunk.total_compressed_size)
+        mark = b"\x16%b\x16%b\x26%b" % (*sizes, zigzag(chunk.data_page_offset))
         try:
-            chunk.coded = footer.facts(column).coded
-        except MalformedError:
-            return
-        if chunk.coded is None:
-            # This writer keeps none.
-            return
+            rest, at = read_struct(data, data.index(mark, at) + len(mark), 9)
+            outer, _ = read_struct(data, at, 3)
+        except (ValueError, MalformedError):
+            rest, outer, at = {}, {}, len(data)
+        pages = [page for page in rest.get(13, ()) if page[1] != DICTIONARY_PAGE and page[3]]
+        yield HiddenFacts(
+            all(page[2] in CODED for page in pages) if pages else None,
+            (outer[4], outer[4] + outer[5]) if 4 in outer and 5 in outer else None,
+        )

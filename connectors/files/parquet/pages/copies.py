@@ -1,28 +1,19 @@
 """Decodes chosen pages by copying them into a small Parquet file in memory."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 import pyarrow as pa
-import pyarrow.parquet as pq
 from pyarrow import types
 
 from ....local.part import Values
-from .footer import schema_element
+from ..file import TEXT_TYPES, ParquetFile, Stored, open_reader
 from .headers import Header
-from .thrift import (
-    STRUCT,
-    MalformedError,
-    Typed,
-    binary,
-    i32,
-    i64,
-    listed,
-    read_struct,
-    struct,
-    zigzag,
-)
+from .thrift import Long, MalformedError, written, zigzag
 
+_TYPES = "BOOLEAN INT32 INT64 INT96 FLOAT DOUBLE BYTE_ARRAY FIXED_LEN_BYTE_ARRAY"
+_TEXT, _DECIMAL = 0, 5
 _CODECS = {"UNCOMPRESSED": 0, "SNAPPY": 1, "GZIP": 2, "BROTLI": 4, "ZSTD": 6}
 # PyArrow calls two codecs LZ4, so both are tried.
 _LZ4 = (7, 5)
@@ -47,50 +38,53 @@ def as_data_page(header: Header, page: bytes) -> bytes:
 
 
 def decode_pages(
+    file: ParquetFile,
+    column: Stored,
     pages: Sequence[bytes],
     rows: int,
-    *,
-    metadata: Any,
-    leaf: int,
     codec: str,
-    required: bool,
-    kind: pa.DataType,
-    unit: str,
+    required: bool = False,
 ) -> Values:
-    """The values of pages of one column, as the type `kind` or, if INT96, in `unit`."""
-    element, body = schema_element(metadata, leaf, required), b"".join(pages)
-    for number in _LZ4 if codec.startswith("LZ4") else [_CODECS.get(codec, -1)]:
-        reader = pq.ParquetReader()
-        try:
-            reader.open(
-                pa.BufferReader(_file(element, number, body, rows)),
-                coerce_int96_timestamp_unit=unit,
-                page_checksum_verification=True,
-                pre_buffer=False,
-            )
-            values = reader.read_all(use_threads=False).column(0)
-            if len(values) == rows:
-                int96 = metadata.schema.column(leaf).physical_type == "INT96"
-                return _restored(values, pa.timestamp(unit, kind.tz) if int96 else kind)
-        except (OSError, pa.ArrowException):
-            continue
-    raise MalformedError
+    """The values of pages of one column. With `required` they hold no levels, whatever it says."""
+    stored, body = file.metadata.schema.column(column.leaves[0]), b"".join(pages)
+    kind = column.field.type
+    kind = kind.value_type if types.is_dictionary(kind) else kind
+    kind = getattr(kind, "storage_type", kind)
+    # A SchemaElement: the type, its length, whether it is optional, a name and an annotation.
+    optional = int(stored.max_definition_level > 0 and not required)
+    physical = _TYPES.split().index(stored.physical_type)
+    element = {1: physical, 2: stored.length, 3: optional, 4: b"v"}
+    if types.is_decimal(kind):
+        element |= {6: _DECIMAL, 7: stored.scale, 8: stored.precision}
+    elif kind in TEXT_TYPES:
+        element |= {6: _TEXT}
+
+    def decode(unit: str) -> Values:
+        for number in _LZ4 if codec.startswith("LZ4") else [_CODECS.get(codec, -1)]:
+            with suppress(OSError, pa.ArrowException):
+                copy = pa.BufferReader(_file(element, number, body, rows))
+                reader = open_reader(copy, unit, pre_buffer=False)
+                if len(values := reader.read_all(use_threads=False).column(0)) == rows:
+                    return _restored(values, pa.timestamp(unit, kind.tz) if column.int96 else kind)
+        raise MalformedError
+
+    return column.finish(decode)
 
 
-def _file(element: bytes, codec: int, body: bytes, rows: int) -> bytes:
-    size, physical = i64(len(body)), read_struct(element)[0][1]
-    names = {1: i32(physical), 2: listed(i32(_PLAIN)), 3: listed(binary(b"v")), 4: i32(codec)}
-    chunk = struct({2: i64(4), 3: struct({**names, 5: i64(rows), 6: size, 7: size, 9: i64(4)})})
-    schema = listed(struct({4: binary(b"copy"), 5: i32(1)}), Typed(STRUCT, element))
-    groups = listed(struct({1: listed(chunk), 2: size, 3: i64(rows)}))
-    footer = struct({1: i32(1), 2: schema, 3: i64(rows), 4: groups}).data
+def _file(element: dict[int, Any], codec: int, body: bytes, rows: int) -> bytes:
+    """The keys are the field ids of parquet.thrift."""
+    start, size, count = Long(4), Long(len(body)), Long(rows)
+    chunk = {1: element[1], 2: [_PLAIN], 3: [b"v"], 4: codec, 5: count, 6: size, 7: size, 9: start}
+    group = {1: [{2: start, 3: chunk}], 2: size, 3: count}
+    _, footer = written({1: 1, 2: [{4: b"copy", 5: 1}, element], 3: count, 4: [group]})
     return b"".join([b"PAR1", body, footer, len(footer).to_bytes(4, "little"), b"PAR1"])
 
 
 def _restored(values: Values, kind: pa.DataType) -> Values:
-    """What the Arrow schema in the original's footer would have made of them."""
-    kind = kind.value_type if types.is_dictionary(kind) else kind
-    kind = getattr(kind, "storage_type", kind)
+    """What the original's footer would have made of the stored values."""
     # How text is laid out does not change its hash.
-    alike = kind in (pa.large_string(), pa.string_view()) and values.type == pa.string()
-    return values if alike or values.type == kind else values.cast(kind)
+    if values.type == kind or kind in TEXT_TYPES:
+        return values
+    if types.is_primitive(kind) and kind.bit_width == values.type.bit_width:
+        return pa.chunked_array([chunk.view(kind) for chunk in values.chunks], kind)
+    return (values.cast(pa.date32()) if types.is_date(kind) else values).cast(kind)

@@ -3,11 +3,14 @@
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
-from .footer import DICTIONARY_PAGE
 from .thrift import CutShortError, MalformedError, read_struct
 
 Read = Callable[[int, int], bytes]
 """The bytes of a file from a start to a stop."""
+
+DICTIONARY_PAGE = 2
+CODED = (2, 8)
+"""The encodings of a data page that holds indices into the dictionary."""
 
 # By page type, the field of its own header and, in that, of its encoding.
 _OWN_HEADER = {0: (5, 2), DICTIONARY_PAGE: (7, 2), 3: (8, 4)}

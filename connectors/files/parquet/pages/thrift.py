@@ -1,7 +1,6 @@
 """Thrift's compact protocol, as far as Parquet's headers need it. No size in it is trusted."""
 
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 Struct = dict[int, Any]
 """Fields by id. Integers, flags, lists and structs are kept, and anything else is None."""
@@ -19,11 +18,8 @@ class CutShortError(MalformedError):
     """More bytes may complete them."""
 
 
-class Typed(NamedTuple):
-    """A value that is already written out."""
-
-    kind: int
-    data: bytes
+class Long(int):
+    """Is written as an i64, and any other integer as an i32."""
 
 
 def read_struct(data: bytes, at: int = 0, field: int = 0) -> tuple[Struct, int]:
@@ -34,7 +30,7 @@ def read_struct(data: bytes, at: int = 0, field: int = 0) -> tuple[Struct, int]:
         raise CutShortError from None
 
 
-def read_varint(data: bytes, at: int) -> tuple[int, int]:
+def _read_varint(data: bytes, at: int) -> tuple[int, int]:
     number = 0
     for shift in range(0, 70, 7):
         byte, at = data[at], at + 1
@@ -42,15 +38,6 @@ def read_varint(data: bytes, at: int) -> tuple[int, int]:
         if byte < 128:
             return number, at
     raise MalformedError
-
-
-def read_list_head(data: bytes, at: int) -> tuple[int, int, int]:
-    """The kind and number of a list's items, and where the first starts."""
-    size, kind = divmod(data[at], 16)
-    size, at = read_varint(data, at + 1) if size == 15 else (size, at + 1)
-    if size > len(data) - at:
-        raise CutShortError
-    return kind, size, at
 
 
 def _struct(data: bytes, at: int, field: int, depth: int) -> tuple[Struct, int]:
@@ -70,10 +57,10 @@ def _struct(data: bytes, at: int, field: int, depth: int) -> tuple[Struct, int]:
 
 def _value(data: bytes, at: int, kind: int, depth: int) -> tuple[Any, int]:
     if I16 <= kind <= I64:
-        number, at = (data[at], at + 1) if data[at] < 128 else read_varint(data, at)
+        number, at = (data[at], at + 1) if data[at] < 128 else _read_varint(data, at)
         return (number >> 1) ^ -(number & 1), at
     if kind == BINARY:
-        size, at = read_varint(data, at)
+        size, at = _read_varint(data, at)
         return None, at + size
     if kind in (TRUE, FALSE, BYTE, DOUBLE):
         return None, at + (8 if kind == DOUBLE else 1)
@@ -81,7 +68,10 @@ def _value(data: bytes, at: int, kind: int, depth: int) -> tuple[Any, int]:
         raise MalformedError
     if kind == STRUCT:
         return _struct(data, at, 0, depth + 1)
-    kind, size, at = read_list_head(data, at)
+    size, kind = divmod(data[at], 16)
+    size, at = _read_varint(data, at + 1) if size == 15 else (size, at + 1)
+    if size > len(data) - at:
+        raise CutShortError
     items = []
     for _ in range(size):
         item, at = _value(data, at, kind, depth + 1)
@@ -89,7 +79,7 @@ def _value(data: bytes, at: int, kind: int, depth: int) -> tuple[Any, int]:
     return items, at
 
 
-def varint(number: int) -> bytes:
+def _varint(number: int) -> bytes:
     digits = bytearray()
     while number > 127:
         digits.append(number & 127 | 128)
@@ -99,31 +89,20 @@ def varint(number: int) -> bytes:
 
 
 def zigzag(number: int) -> bytes:
-    return varint(2 * number if number >= 0 else -2 * number - 1)
+    return _varint(2 * number if number >= 0 else -2 * number - 1)
 
 
-def i32(number: int) -> Typed:
-    return Typed(I32, zigzag(number))
-
-
-def i64(number: int) -> Typed:
-    return Typed(I64, zigzag(number))
-
-
-def binary(data: bytes) -> Typed:
-    return Typed(BINARY, varint(len(data)) + data)
-
-
-def listed(*items: Typed) -> Typed:
-    """From 1 to 14 items of one kind."""
-    return Typed(LIST, bytes([len(items) << 4 | items[0].kind]) + b"".join(i.data for i in items))
-
-
-def struct(fields: Mapping[int, Typed]) -> Typed:
-    """Ids rise, by at most 15 at a time."""
-    data, last = bytearray(), 0
-    for field, value in fields.items():
-        data.append((field - last) << 4 | value.kind)
-        data += value.data
-        last = field
-    return Typed(STRUCT, bytes(data) + b"\0")
+def written(value: Any) -> tuple[int, bytes]:
+    """Its kind and bytes. A list has 1 to 14 items, and a struct's ids rise by at most 15."""
+    if isinstance(value, int):
+        return I64 if isinstance(value, Long) else I32, zigzag(value)
+    if isinstance(value, bytes):
+        return BINARY, _varint(len(value)) + value
+    if isinstance(value, list):
+        kinds, items = zip(*map(written, value), strict=True)
+        return LIST, bytes([len(items) << 4 | kinds[0]]) + b"".join(items)
+    data, last = b"", 0
+    for field, item in value.items():
+        kind, body = written(item)
+        data, last = data + bytes([(field - last) << 4 | kind]) + body, field
+    return STRUCT, data + b"\0"
