@@ -3,9 +3,11 @@
 import datetime as dt
 import json
 import sys
+import zlib
 from collections.abc import Callable
 from dataclasses import fields, is_dataclass
 from decimal import Decimal
+from functools import reduce
 from hashlib import blake2b
 from typing import Any
 
@@ -26,7 +28,7 @@ _BUILDERS: dict[str, Callable[[Any], Any]] = {
     "timedelta": lambda parts: dt.timedelta(*parts),
     "bytes": bytes.fromhex,
 }
-_CHECKSUM, _WORD, _BLOCK = 16, 8, 4096
+_CHECKSUM, _WORD = 16, 8
 
 
 def encode(value: object, key: str) -> list[Bytes]:
@@ -69,15 +71,18 @@ def encode(value: object, key: str) -> list[Bytes]:
 
 def decode(data: Bytes, key: str) -> Any:
     """Raises ValueError unless these bytes were encoded for this key. Arrays are read-only."""
+    # First, since a damaged size or type could ask for any amount of memory.
+    if _checksum(key, [data[_CHECKSUM:]]) != data[:_CHECKSUM].tobytes():
+        raise ValueError("damaged")
     start = _CHECKSUM + _WORD
     size = int.from_bytes(data[_CHECKSUM:start].tobytes(), "little")
-    pieces = [data[_CHECKSUM : (end := start + size + -size % _WORD)]]
+    end = start + size + -size % _WORD
 
     def array(dtype: str, shape: list[int], stored: str, length: int) -> NDArray[Any]:
         nonlocal end
         size = length * np.dtype(stored).itemsize
-        pieces.append(data[end : (end := end + size + -size % _WORD)])
-        values = pieces[-1][:size].view(stored).astype(dtype, copy=False)
+        values = data[end : end + size].view(stored).astype(dtype, copy=False)
+        end += size + -size % _WORD
         return (
             np.broadcast_to(values[0], shape)
             if length == 1 and shape != [1]
@@ -95,12 +100,9 @@ def decode(data: Bytes, key: str) -> Any:
         return _BUILDERS[kind](item)
 
     try:
-        value = json.loads(data[start : start + size].tobytes(), object_hook=typed)
-        if end == len(data) and _checksum(key, pieces) == data[:_CHECKSUM].tobytes():
-            return value
+        return json.loads(data[start : start + size].tobytes(), object_hook=typed)
     except (ArithmeticError, LookupError, TypeError, RecursionError) as error:
-        raise ValueError("damaged") from error
-    raise ValueError("damaged")
+        raise ValueError("written by other code") from error
 
 
 def _record(module: str, name: str, values: dict[str, Any]) -> Any:
@@ -127,12 +129,6 @@ def _padded(data: Bytes) -> Bytes:
 
 
 def _checksum(key: str, pieces: list[Bytes]) -> bytes:
-    """Of each block's sum of words: a digest of every byte would take most of a night's time."""
-    digest = blake2b(key.encode(), digest_size=_CHECKSUM)
-    for place, piece in enumerate(pieces):
-        summed = len(piece) // _BLOCK * _BLOCK if place else 0
-        if summed:
-            blocks = piece[:summed].view(np.uint64).reshape(-1, _BLOCK // _WORD)
-            digest.update(blocks.sum(axis=1).tobytes())
-        digest.update(piece[summed:].tobytes())
-    return digest.digest()
+    """A cryptographic digest of every byte would take most of a night's time."""
+    crc = reduce(lambda crc, piece: zlib.crc32(piece.data, crc), pieces, 0)
+    return blake2b(f"{key} {crc}".encode(), digest_size=_CHECKSUM).digest()
