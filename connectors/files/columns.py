@@ -19,6 +19,7 @@ from ..local.families import column_of
 from ..local.part import Values
 from .listing.files import Files
 from .listing.partitions import typed_keys
+from .part import repeated
 
 FIELD_ID, _NAMES, _DEFAULT = b"PARQUET:field_id", b"names", b"default"
 _UNNAMED_INDEX = re.compile(r"__index_level_\d+__|__null_dask_index__")
@@ -111,7 +112,7 @@ def table_field(
     if id is not None:
         facts[FIELD_ID] = str(id)
     if default is not None:
-        facts[_DEFAULT] = pa.record_batch({name: pa.repeat(default, 1)}).serialize().to_pybytes()
+        facts[_DEFAULT] = pa.record_batch({name: repeated(default, 1)}).serialize().to_pybytes()
     return pa.field(name, kind, metadata=facts)
 
 
@@ -136,8 +137,8 @@ def find_field(wanted: pa.Field, stored: Sequence[pa.Field]) -> pa.Field | None:
 def _absent(field: pa.Field, rows: int) -> pa.Array:
     if (stored := (field.metadata or {}).get(_DEFAULT)) is None:
         return pa.nulls(rows)
-    schema = pa.schema({field.name: getattr(field.type, "storage_type", field.type)})
-    return pa.repeat(pa.ipc.read_record_batch(pa.py_buffer(stored), schema)[0][0], rows)
+    schema = pa.schema({field.name: field.type})
+    return repeated(pa.ipc.read_record_batch(pa.py_buffer(stored), schema)[0][0], rows)
 
 
 def is_promoted(kind: pa.DataType, wanted: pa.DataType) -> bool:
@@ -153,6 +154,9 @@ def conform(values: Values, wanted: pa.DataType) -> Values:
     kind = values.type
     if types.is_timestamp(kind) and types.is_timestamp(wanted):
         return values.cast(pa.timestamp(kind.unit, wanted.tz))
+    if wanted == pa.uuid() and kind == wanted.storage_type:
+        # Not every writer marks them, nor every PyArrow reads the mark.
+        return values.cast(wanted)
     if is_promoted(kind, wanted):
         # Arrow wants room for any integer of the type, and the table only for these.
         roomy = pa.decimal256(76, wanted.scale) if types.is_decimal(wanted) else wanted

@@ -11,6 +11,13 @@ from ..plan import Label
 NULL = pa.scalar(None)
 
 
+def repeated(value: pa.Scalar, rows: int) -> pa.Array:
+    """PyArrow 18 cannot repeat an extension's value, such as a UUID."""
+    if isinstance(value, pa.ExtensionScalar):
+        return pa.repeat(value.value, rows).cast(value.type)
+    return pa.repeat(value, rows)
+
+
 class FilePart(Part):
     """A column that the file lacks holds its folder's value, or else null."""
 
@@ -23,7 +30,7 @@ class FilePart(Part):
         if not self.is_constant(label):
             return take_arrow(self.columns[str(label)], positions)
         rows = self.rows if positions is None else len(positions)
-        return pa.repeat(self.constants.get(str(label), NULL), rows)
+        return repeated(self.constants.get(str(label), NULL), rows)
 
     def is_constant(self, label: Label) -> bool:
         return label not in self.columns

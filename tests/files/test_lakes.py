@@ -296,3 +296,20 @@ def test_iceberg_files_with_neither_ids_nor_a_name_mapping(catalog, tmp_path):
         transaction.remove_properties("schema.name-mapping.default")
     with pytest.raises(dfestimate.SourceError, match="no field ids"):
         dfestimate.estimate(table).null_ratio("a")
+
+
+@pytest.mark.parametrize("kind", ["delta", "iceberg"])
+def test_a_table_with_no_files_has_no_rows_under_a_filter(catalog, tmp_path, kind):
+    schema = pa.schema({"x": pa.int64(), "day": pa.date32()})
+    if kind == "delta":
+        source = DeltaTable.create(tmp_path / "empty", schema, partition_by=["day"])
+    else:
+        source = catalog.create_table("shop.t", schema)
+    scopes = [{"where": "x > 1"}, {"where": "day > '2024-01-01'"}, {"latest": "day"}]
+    for scope in [*scopes, {"where": "x > 1", "latest": "day"}]:
+        checks = [{"row_count": "*", "max": 0, **scope}, {"unique": "x", **scope}]
+        results = dfestimate.estimate(source).check(checks).results
+        assert [(each.status, each.estimate.value) for each in results] == [("passed", 0)] * 2
+    assert matches(source, "x > 1") == 0
+    with pytest.raises(dfestimate.ColumnError, match="no column 'y'"):
+        matches(source, "y > 1")

@@ -14,6 +14,8 @@ import pytest
 from deltalake import write_deltalake
 
 import dfestimate
+from dfestimate.connectors.files.proofs.dictionaries import from_dictionaries
+from dfestimate.connectors.sources import connect
 
 EPOCH = dt.datetime(2020, 1, 1)
 # Each makes a value from a small whole number.
@@ -152,7 +154,14 @@ def test_files_of_delta(tmp_path):
     [
         pa.array([1, 2, 2], pa.duration("s")),
         pa.array([1, 2, 2], pa.timestamp("s", "Asia/Tokyo")),
+        pa.array([1, 2, 2], pa.timestamp("ns")),
         pa.array([1, 2, 2], pa.time32("s")),
+        pa.array([1, 2, 2], pa.time64("us")),
+        *(pa.array([1, 2**bits - 1, 1], f"uint{bits}") for bits in (8, 16, 32, 64)),
+        pa.array([1, -2, 1], pa.int8()),
+        pa.array([1, -2, 1], pa.decimal128(25, 3)),
+        pa.array([1, -2, 1], pa.decimal256(50, 3)),
+        *(pa.array([b"ab", b"c\xff", b"ab"], kind) for kind in (pa.large_binary(), pa.binary(2))),
         pa.array([86_400_000, 0, 0], pa.date64()),
         pa.array(np.array([1, 2, 2], "f2")),
         pa.array([uuid.UUID(int=i).bytes for i in (1, 2, 2)], pa.uuid()),
@@ -164,6 +173,10 @@ def test_a_dictionary_holds_the_same_values_as_plain_pages(tmp_path, values):
     for coded in (True, False):
         pq.write_table(pa.table({"x": values}), tmp_path / f"{coded}.parquet", use_dictionary=coded)
     assert dfestimate.estimate(tmp_path).distinct("x").value == 2
+    # Pages are decoded without the file's own schema, and must come out as its rows do.
+    [file] = connect(tmp_path / "True.parquet").opened
+    [found], rest = from_dictionaries(file, file.columns["x"], file.chunks("x"))
+    assert (set(found.columns[0].to_pylist()), rest) == (set(file.read([0], "x").to_pylist()), [])
 
 
 @pytest.mark.parametrize("store_schema", [True, False])

@@ -131,4 +131,4 @@ def _constants(table: Any, schema: pa.Schema, file: Any) -> dict[str, pa.Scalar]
 
 def _scalar(value: Any, kind: pa.DataType) -> pa.Scalar:
     plain = value.bytes if isinstance(value, uuid.UUID) else value
-    return pa.scalar(plain, getattr(kind, "storage_type", kind))
+    return pa.scalar(plain, kind)

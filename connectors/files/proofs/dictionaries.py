@@ -116,7 +116,7 @@ def _entries(file: ParquetFile, column: Stored, sharing: Sharing) -> Entries:
     nulls = sum(chunk.nulls or 0 for group in sharing.values() for chunk in group)
     trusted = trust(file.metadata, column.leaves[0], column.field.name)
     if trusted is Trust.BUT_FOR_EMPTY_TEXT:
-        sized = not types.is_decimal(values.type) and not types.is_fixed_size_binary(values.type)
+        sized = file.metadata.schema.column(column.leaves[0]).physical_type == "BYTE_ARRAY"
         blank = sized and pc.min(_lengths(values)).as_py() == 0
         trusted = Trust.NOT if blank else Trust.WHOLLY
     for header, group in zip(headers, sharing.values(), strict=True):

@@ -49,7 +49,8 @@ def decode_pages(
     stored, body = file.metadata.schema.column(column.leaves[0]), b"".join(pages)
     kind = column.field.type
     kind = kind.value_type if types.is_dictionary(kind) else kind
-    kind = getattr(kind, "storage_type", kind)
+    # Of the extensions, only a UUID is another value than its bytes.
+    kind = kind if kind == pa.uuid() else getattr(kind, "storage_type", kind)
     # A SchemaElement: the type, its length, whether it is optional, a name and an annotation.
     optional = int(stored.max_definition_level > 0 and not required)
     physical = _TYPES.split().index(stored.physical_type)
