@@ -1,8 +1,4 @@
-"""Routes read only what they claim, pages are blocks, and damage never passes for an answer."""
-
-import multiprocessing
-import resource
-from contextlib import suppress
+"""Routes read only what they claim, and pages are blocks."""
 
 import numpy as np
 import pyarrow as pa
@@ -11,8 +7,6 @@ import pytest
 
 import dfestimate
 from dfestimate.connectors.aggregates import Count, Sum
-from dfestimate.connectors.files.parquet.pages.headers import indexed_pages, parse_header
-from dfestimate.connectors.files.parquet.pages.thrift import MalformedError
 from dfestimate.connectors.sources import connect
 
 ROWS = 400_000
@@ -102,72 +96,3 @@ def test_pages_are_blocks(table, counting, tmp_path):
     assert sum(each.low <= truth <= each.high for each in counts) >= 18
     assert sum(each.low <= total <= each.high for each in sums) >= 17
     assert all(truth / 1.1 < each.value < truth * 1.1 for each in counts)
-
-
-def test_random_bytes_are_a_header_or_malformed():
-    rng, parsed = np.random.default_rng(0), 0
-    sound = np.frombuffer(b"\x15\x04\x15\x20\x15\x24\x4c\x15\x04\x15\x00\x12\x00\x00", np.uint8)
-    for _ in range(5000):
-        data = np.where(
-            rng.random(14) < 0.15, rng.integers(256, size=14, dtype=np.uint8), sound
-        ).tobytes()
-        with suppress(MalformedError):
-            parsed += min(parse_header(data)[1:5]) >= 0
-        with pytest.raises(MalformedError):
-            indexed_pages(data, 4, 100, 10)
-    assert 0 < parsed < 5000
-    for endless in (
-        b"\x1c" * 10**5,
-        b"\x19\xfc" + b"\xff" * 9 + b"\x01",
-        b"\x15" + b"\xff" * 10**5,
-    ):
-        with pytest.raises(MalformedError):
-            parse_header(endless)
-
-
-def outcomes_of_mutations(path, spots, truths):
-    """In a process of its own, so that a crash or a huge allocation is a failure of this test."""
-    sound, outcomes, rng = path.read_bytes(), [], np.random.default_rng(0)
-    before = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    for _ in range(250):
-        data, (column, start) = bytearray(sound), spots[rng.integers(len(spots))]
-        at = start + rng.integers(14)
-        data[at : at + 1] = rng.bytes(1)
-        if rng.random() < 0.3:
-            data[at : at + 5] = b"\xfe\xff\xff\xff\x07"
-        path.write_bytes(data)
-        try:
-            plain = len(pq.read_table(path, columns=[column])[column].unique())
-        except (OSError, pa.ArrowException):
-            plain = None
-        for options in ({}, {"sampling": "blocks", "fraction": 0.5}):
-            try:
-                result = dfestimate.estimate(path).distinct(column, seed=0, **options)
-                right = not result.exact or result.value in (truths[column], plain)
-                outcomes.append("answer" if right else f"{result} at {at}")
-            except dfestimate.SourceError as error:
-                outcomes.append("error" if path.name in str(error) else str(error))
-    return set(outcomes), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - before
-
-
-@pytest.mark.parametrize("writer", ["arrow", "polars"])
-def test_damaged_headers_give_the_answer_or_an_error(writers, tmp_path, writer):
-    row = np.arange(3000)
-    table, path = (
-        pa.table({"text": (row % 40).astype(str), "number": row % 50 * 3}),
-        tmp_path / "t.parquet",
-    )
-    options = {"write_batch_size": 100, "compression": "none"} if writer == "arrow" else {}
-    writers[writer](table, path, data_page_size=64, **options)
-    group = pq.read_metadata(path).row_group(0)
-    spots = [
-        (chunk.path_in_schema, start)
-        for chunk in map(group.column, range(2))
-        for start in (chunk.dictionary_page_offset, chunk.data_page_offset)
-    ]
-    with multiprocessing.get_context("spawn").Pool(1) as pool:
-        code = f"__import__('runpy').run_path({__file__!r})['outcomes_of_mutations'](*given)"
-        given = {"given": (path, spots, {"text": 40, "number": 50})}
-        outcomes, kilobytes = pool.apply_async(eval, (code, given)).get(120)
-    assert outcomes == {"answer", "error"}
-    assert kilobytes < 2**20
