@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from ..estimators.errors import OptionError
-from .expressions.tree import Family, Node
+from .expressions.tree import Family, Node, Ref
 from .plan import Aggregate, Label, Measure, Partitions, Plan, Request, answered
 
 progress: ContextVar[Callable[[float, float], None]] = ContextVar(
@@ -30,6 +30,8 @@ class Column:
     """None if only its values can tell."""
     members: "tuple[Column, ...] | None" = None
     """The fields of a struct, where they are known."""
+    declared: Family | None = None
+    """What its values stand for, if they are stored as another family, as SQLite's dates are."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -79,6 +81,10 @@ class Connector(ABC):
     def label_of(self, name: Label) -> Label:
         """The label of a column that some of the table's files spell as `name`."""
         return name
+
+    def fields_of(self, struct: Ref, wanted: str) -> Collection[Label] | None:
+        """Of dicts, whose type lists none. It may stop once it finds `wanted`. None if unknown."""
+        return None
 
     def prune(self, predicate: Node) -> "Connector":
         """The table without the files that cannot match. The predicate's names are as written."""

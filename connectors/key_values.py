@@ -36,7 +36,8 @@ def listed(values: Any) -> list[Any]:
 
 
 def _in_family(value: Any, family: Family | None) -> Any:
-    own = literal_of(value).family
+    if (own := literal_of(value).family) is Family.UUID:
+        value, own = str(value), Family.TEXT
     if own in (*NUMBERS, Family.BOOLEAN) and family in (*NUMBERS, Family.BOOLEAN):
         if not math.isfinite(value):
             return value if family in FLOATS else None
@@ -48,7 +49,7 @@ def _in_family(value: Any, family: Family | None) -> Any:
         return value.date() if value.time() == dt.time() else None
     if own is Family.DATE and family is Family.TIMESTAMP:
         return dt.datetime.combine(value, dt.time())
-    alike = own is family or (own is Family.TEXT and family in TEXTS)
+    alike = own is family or (own is Family.TEXT and family in (*TEXTS, Family.UUID))
     return (
         literal_of(value).value if alike or family in (None, Family.OTHER, Family.UNTYPED) else None
     )

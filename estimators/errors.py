@@ -2,6 +2,12 @@
 
 import traceback
 
+FAULTS = (
+    *(ArithmeticError, AssertionError, AttributeError, LookupError, TypeError, ValueError),
+    *(NotImplementedError, RecursionError),
+)
+"""What odd values may raise in code that did not expect them. Some of ours derive from these."""
+
 
 class DfEstimateError(Exception):
     """Base class. The message names the cause and the way out."""

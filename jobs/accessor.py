@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+import inspect
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from copy import copy
 from datetime import date
-from typing import TYPE_CHECKING, Any, TypedDict, Unpack, cast
+from functools import wraps
+from typing import TYPE_CHECKING, Any, TypedDict, TypeVar, Unpack, cast
 
 from ..connectors.base import Connector, Selection
 from ..connectors.expressions.tree import Node
 from ..connectors.sources import connect, is_database
+from ..estimators.errors import FAULTS, DataError, DfEstimateError, OptionError, unexpected
 from ..estimators.result import Estimate
 from .arguments import Cols
 from .expressions import filtered, parse_predicate
@@ -42,6 +45,7 @@ if TYPE_CHECKING:
 
 _DEFAULT_RTOL = Default(0.05)
 
+F = TypeVar("F", bound=Callable[..., Any])
 Checks = Sequence[Mapping[str, Any]] | Mapping[str, Any]
 
 
@@ -55,6 +59,36 @@ class Options(TypedDict, total=False):
     seed: int | None
 
 
+def _public(method: F, name: str = "", options: Collection[str] | None = None) -> F:
+    """Raises only our errors. `options` are what its `**options` may hold, by default anything."""
+    signature, name = inspect.signature(method), name or method.__name__
+    own = [p.name for p in signature.parameters.values() if p.kind is not p.VAR_KEYWORD]
+    known = [each for each in dict.fromkeys([*own, *(options or ())]) if each != "self"]
+    closed = options is not None or len(own) == len(signature.parameters)
+
+    @wraps(method)
+    def guarded(*args: Any, **given: Any) -> Any:
+        for key in given.keys() - known if closed else ():
+            raise OptionError(f"{name} has no option {key!r}; it takes {', '.join(known)}")
+        try:
+            signature.bind(*args, **given)
+        except TypeError as error:
+            raise OptionError(f"{name}: {error}") from None
+        try:
+            return method(*args, **given)
+        except FAULTS as error:
+            if isinstance(error, DfEstimateError):
+                raise
+            raise DataError(unexpected(error)) from error
+
+    return cast("F", guarded)
+
+
+def _with_options(method: F) -> F:
+    return _public(method, options=Options.__annotations__)
+
+
+@_public
 def estimate(source: Any, table: str | None = None, **options: Any) -> Estimator:
     """The estimators of a frame, Arrow table, path, glob, list of paths or database table.
 
@@ -121,8 +155,9 @@ class Estimator:
             own = {key: options.pop(key) for key in STATISTICS[name].options() if key in options}
             return self._measure(STATISTICS[name](**own), cols, **options)
 
-        return method
+        return _public(method, name, [*STATISTICS[name].options(), *Options.__annotations__])
 
+    @_public
     def where(self, predicate: Any) -> Estimator:
         """The estimators of the rows for which a predicate, in a subset of SQL, is true.
 
@@ -135,10 +170,12 @@ class Estimator:
         narrower._where = (*self._where, parse_predicate(predicate))
         return narrower
 
+    @_public
     def by(self, cols: Cols) -> GroupedEstimator:
         """The counts, ratios, collision norm and sum for each value of `cols`."""
         return GroupedEstimator(self, cols)
 
+    @_public
     def distinct(
         self,
         cols: Cols = None,
@@ -172,30 +209,37 @@ class Estimator:
         options = confidence, seed, fraction, rtol, sampling
         return cast("Estimate", self._measure(statistic, cols, *options))
 
+    @_with_options
     def row_count(self, **options: Unpack[Options]) -> Estimate:
         """The number of rows, which is always exact."""
         return cast("Estimate", self._measure(RowCount(), None, **options))
 
+    @_with_options
     def null_ratio(self, cols: Cols = None, **options: Unpack[Options]) -> Estimate:
         """The share of rows whose value is missing."""
         return cast("Estimate", self._measure(NullRatio(), cols, **options))
 
+    @_with_options
     def match_ratio(self, predicate: Any, **options: Unpack[Options]) -> Estimate:
         """The share of all rows for which a predicate is true."""
         return cast("Estimate", self._measure(MatchRatio(), predicate, **options))
 
+    @_with_options
     def distinct_ratio(self, cols: Cols = None, **options: Unpack[Options]) -> Estimate:
         """Distinct values divided by the rows that have a value."""
         return cast("Estimate", self._measure(DistinctRatio(), cols, **options))
 
+    @_with_options
     def singleton_ratio(self, cols: Cols = None, **options: Unpack[Options]) -> Estimate:
         """The share of the rows with a value whose value occurs once."""
         return cast("Estimate", self._measure(SingletonRatio(), cols, **options))
 
+    @_with_options
     def duplicates(self, cols: Cols = None, **options: Unpack[Options]) -> Estimate:
         """The rows that have a value, less the distinct values."""
         return cast("Estimate", self._measure(Duplicates(), cols, **options))
 
+    @_with_options
     def minimum(self, cols: Cols = None, **options: Unpack[Options]) -> Estimate:
         """The least value of a column, in its own type. It is exact, and NaN if there is none.
 
@@ -205,10 +249,12 @@ class Estimator:
         """
         return cast("Estimate", self.__getattr__("minimum")(cols, **options))
 
+    @_with_options
     def maximum(self, cols: Cols = None, **options: Unpack[Options]) -> Estimate:
         """The greatest value of a column, as for `minimum`."""
         return cast("Estimate", self.__getattr__("maximum")(cols, **options))
 
+    @_with_options
     def orphan_ratio(
         self, cols: Cols, other: Any, other_cols: Cols = None, **options: Unpack[Options]
     ) -> Estimate:
@@ -219,12 +265,14 @@ class Estimator:
         """
         return self._with(OrphanRatio, cols, other, other_cols, **options)
 
+    @_with_options
     def join_size(
         self, cols: Cols, other: Any, other_cols: Cols = None, **options: Unpack[Options]
     ) -> Estimate:
         """The rows of the inner join with `other`, by default to within 5%."""
         return self._with(JoinSize, cols, other, other_cols, **{"rtol": _DEFAULT_RTOL, **options})
 
+    @_public
     def collision_norm(
         self,
         cols: Cols = None,
@@ -247,6 +295,7 @@ class Estimator:
         options = confidence, seed, fraction, rtol, sampling
         return cast("CollisionEstimate", self._measure(statistic, cols, *options))
 
+    @_public
     def uniformity(
         self,
         cols: Cols = None,
@@ -260,6 +309,7 @@ class Estimator:
         statistic = UniformityTest(domain_size=domain_size, epsilon=epsilon)
         return cast("Uniformity", self._measure(statistic, cols, confidence, seed))
 
+    @_public
     def sum(
         self,
         col: Cols = None,
@@ -281,6 +331,7 @@ class Estimator:
         options = confidence, seed, fraction, rtol, sampling
         return cast("Estimate", self._measure(statistic, col, *options))
 
+    @_public
     def biased_sum(
         self,
         col: Cols,
@@ -301,6 +352,7 @@ class Estimator:
         statistic = BiasedSum(id=id, probability=probability, gamma=gamma, order=order)
         return cast("BiasedSumEstimate", self._measure(statistic, col, confidence, seed))
 
+    @_public
     def profile(
         self,
         cols: Cols = None,
@@ -314,6 +366,7 @@ class Estimator:
         with self._open() as rows:
             return profile(rows, cols, fraction, confidence, seed, sampling)
 
+    @_public
     def check(
         self,
         checks: Checks,
@@ -363,6 +416,7 @@ class Estimator:
                 rebaseline=rebaseline,
             )
 
+    @_public
     def require(
         self,
         checks: Checks,
@@ -398,6 +452,7 @@ class GroupedEstimator:
     def __init__(self, table: Estimator, by: Cols) -> None:
         self._table, self._by = table, by
 
+    @_public
     def where(self, predicate: Any) -> GroupedEstimator:
         return GroupedEstimator(self._table.where(predicate), self._by)
 
@@ -411,4 +466,5 @@ class GroupedEstimator:
             own = {key: options.pop(key) for key in kind.options() if key in options}
             return self._table._measure(ByGroup(each=kind(**own), by=self._by), cols, **options)
 
-        return method
+        first = {"predicate"} if kind.argument == "predicate" else {"col"}
+        return _public(method, name, [*first, *kind.options(), *Options.__annotations__])

@@ -2,20 +2,20 @@
 
 from collections import Counter
 from collections.abc import Hashable, Sequence
+from dataclasses import replace
 from difflib import get_close_matches
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from ..connectors.expressions.tree import Computed, Family, Native, Ref, engine_of
+from ..connectors.base import Column, Connector
+from ..connectors.expressions.binding import bind
+from ..connectors.expressions.tree import Call, Computed, Family, Native, Ref, engine_of
 from ..connectors.plan import Label
 from ..estimators.errors import ColumnError, OptionError
-
-if TYPE_CHECKING:
-    from ..connectors.base import Column, Connector
 
 Cols = Label | Sequence[Label]
 
 
-def resolve_columns(connector: "Connector", cols: Cols) -> tuple[Label, ...]:
+def resolve_columns(connector: Connector, cols: Cols) -> tuple[Label, ...]:
     """The labels of a key. None stands for the only column, as of a Series."""
     present = Counter(column.label for column in connector.columns())
     if cols is None:
@@ -31,7 +31,7 @@ def resolve_columns(connector: "Connector", cols: Cols) -> tuple[Label, ...]:
     return tuple(dict.fromkeys(_resolve(connector, label, present) for label in wanted))
 
 
-def find_column(connector: "Connector", ref: Ref) -> Ref:
+def find_column(connector: Connector, ref: Ref) -> Ref:
     """As SQL finds it: a column of the whole name wins, and case matters only if it must."""
     columns = connector.columns()
     for search in range(3):
@@ -45,24 +45,38 @@ def find_column(connector: "Connector", ref: Ref) -> Ref:
             if found is not None and (
                 cut == len(ref.path) or found.family in (None, Family.NESTED)
             ):
-                return _member(found, ref.path[cut:])
+                return _member(connector, found, ref.path[cut:])
         columns = connector.search_columns() if not search else columns
     raise ColumnError(f"no column {str(ref)!r}; {_hint(str(ref), [c.label for c in columns])}")
 
 
-def family_of(connector: "Connector", label: Label) -> Family | None:
+def family_of(connector: Connector, label: Label) -> Family | None:
     if isinstance(label, Computed):
         return label.node.family
     return next((c.family for c in connector.columns() if c.label == label), None)
 
 
-def _resolve(connector: "Connector", name: Any, present: Counter[Label]) -> Label:
+def declared_of(connector: Connector, label: Label) -> Family | None:
+    """The family that its values stand for, which may not be the one that they are stored in."""
+    own = (c.declared for c in connector.columns() if c.label == label)
+    return next(own, None) or family_of(connector, label)
+
+
+def as_uuid(connector: Connector, label: Label) -> Computed:
+    """A key that is to match UUIDs, whether it holds those, their bytes or text in any case."""
+    node = (
+        label.node if isinstance(label, Computed) else Ref(label, (), family_of(connector, label))
+    )
+    return Computed(f"{label} as UUID", bind(Call("digits", (node,)), lambda ref: ref))
+
+
+def _resolve(connector: Connector, name: Any, present: Counter[Label]) -> Label:
     if engine_of(name):
         return Computed(str(name), Native(name))
     if isinstance(name, Computed):
         return name
     if connector.label_of(name) not in present:
-        if isinstance(name, str) and (field := _field(name, connector.columns())):
+        if isinstance(name, str) and (field := _field(connector, name, connector.columns())):
             return field
         present = Counter(column.label for column in connector.search_columns())
     if present[label := connector.label_of(name)] > 1:
@@ -72,35 +86,45 @@ def _resolve(connector: "Connector", name: Any, present: Counter[Label]) -> Labe
     if connector.pruned_column(label):
         # The files that are left may spell it in another case.
         return next((each for each in present if str(each).lower() == str(label).lower()), label)
-    if isinstance(name, str) and (field := _field(name, connector.search_columns())):
+    if isinstance(name, str) and (field := _field(connector, name, connector.search_columns())):
         return field
+    if isinstance(name, str):
+        texts = [each for each in connector.search_columns() if isinstance(each.label, str)]
+        if found := _named(texts, name):
+            return found.label
     raise ColumnError(f"no column {label!r}; {_hint(label, list(present))}")
 
 
-def _field(name: str, columns: Sequence["Column"]) -> Computed | None:
+def _field(connector: Connector, name: str, columns: Sequence[Column]) -> Computed | None:
     """The field of a struct that a dotted name stands for."""
     parts = name.split(".")
     for cut in range(len(parts) - 1, 0, -1):
-        for column in columns:
-            if column.label == ".".join(parts[:cut]) and column.family in (None, Family.NESTED):
-                return Computed(name, _member(column, parts[cut:]))
+        column = _named(columns, ".".join(parts[:cut]))
+        if column and column.family in (None, Family.NESTED):
+            return Computed(name, _member(connector, column, parts[cut:]))
     return None
 
 
-def _named(columns: Sequence["Column"], name: Label) -> "Column | None":
+def _named(columns: Sequence[Column], name: Label) -> Column | None:
     found = [c for c in columns if str(c.label) == name]
     found = found or [c for c in columns if str(c.label).lower() == str(name).lower()]
     if found[1:]:
+        spellings = list(dict.fromkeys(column.label for column in found))
+        if spellings[1:]:
+            raise ColumnError(f"no column {name!r}; did you mean {_listing(spellings)}?")
         raise ColumnError(f"{len(found)} columns are named {name!r}; rename all but one")
     return next(iter(found), None)
 
 
-def _member(column: "Column", path: Sequence[str]) -> Ref:
+def _member(connector: Connector, column: Column, path: Sequence[str]) -> Ref:
     names: list[str] = []
     inner = column
     for name in path:
         if inner.members is None and inner.family is None:
-            return Ref(column.label, (*names, *path[len(names) :]))
+            if (fields := connector.fields_of(Ref(column.label, tuple(names)), name)) is None:
+                return Ref(column.label, (*names, *path[len(names) :]))
+            texts = sorted(each for each in fields if isinstance(each, str))
+            inner = replace(inner, members=tuple(Column(each, False) for each in texts))
         if (found := _named(inner.members or (), name)) is None:
             hint = _hint(name, [each.label for each in inner.members or ()])
             raise ColumnError(f"column {column.label!r} has no field {name!r}; {hint}")
@@ -108,7 +132,7 @@ def _member(column: "Column", path: Sequence[str]) -> Ref:
     return Ref(column.label, tuple(names), inner.family)
 
 
-def resolve_column(connector: "Connector", col: Cols, option: str = "col") -> Label:
+def resolve_column(connector: Connector, col: Cols, option: str = "col") -> Label:
     labels = resolve_columns(connector, col)
     if len(labels) != 1:
         raise OptionError(f"{option} takes one column, not {len(labels)}")

@@ -6,12 +6,14 @@ from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import Any
 
+import pandas as pd
 from dask.dataframe.utils import has_known_categories
 from dask.optimization import cull
 
 from ..aggregates import Join
 from ..aggregates.key_sets import KeyHashes, Meeting
 from ..base import Capabilities, Column, Connector, Selection, choose_blocks, count_pass
+from ..expressions.tree import Ref
 from ..files.listing.files import Files
 from ..files.parquet.connector import Opener, ParquetConnector, file_parts
 from ..files.parquet.file import ParquetFile
@@ -19,6 +21,7 @@ from ..files.parquet.parts import ROWS_PER_PART, cut_groups
 from ..files.parquet.plain_scan import PlainFiles
 from ..files.proofs.columns import Piece
 from ..local.connector import LocalConnector
+from ..local.evaluating.evaluator import fields_in
 from ..local.frames.pandas import PandasPart, arrays_of, describe, most_of_dtype
 from ..local.part import Part
 from ..local.pipeline import Pipeline, States
@@ -78,6 +81,17 @@ class DaskConnector(_OnDask):
 
     def columns(self) -> list[Column]:
         return describe(self.frame._meta)
+
+    def fields_of(self, struct: Ref, wanted: str) -> set[Label] | None:
+        """The first partition nearly always has it. If not, all are searched."""
+        frame, found = self._select([struct.label]), list[set[Label]]()
+        for parts in frame.partitions[:1], frame:
+            with failing_clearly():
+                own = parts.map_partitions(_fields, struct, wanted, meta=(None, object)).compute()
+            found = [each for each in own if each is not None]
+            if any(wanted in each for each in found):
+                break
+        return set().union(*found) if found else None
 
     def knows(self, measure: Measure) -> bool:
         return (files := self._files([measure])) is not None and files.knows(measure)
@@ -205,6 +219,10 @@ def _file_states(file: ParquetFile, opener: Opener, pipeline: Pipeline) -> State
 
 def _open_frame(pipeline: Pipeline, frame: Any) -> Part:
     return PandasPart(arrays_of(frame, pipeline.labels))
+
+
+def _fields(frame: Any, struct: Ref, wanted: str) -> Any:
+    return pd.Series([fields_in(PandasPart(arrays_of(frame, [struct.label])), struct, wanted)])
 
 
 def _open_groups(opener: Opener, groups: list[int], pipeline: Pipeline, file: ParquetFile) -> Part:

@@ -1,9 +1,11 @@
 """Checks an expression's types, and spells out each conversion, so that no engine makes its own."""
 
 import datetime as dt
+import re
 import struct
 from collections.abc import Callable
 from dataclasses import replace
+from decimal import Decimal
 
 from ...estimators.errors import OptionError
 from .literals import literal_of, parse_text
@@ -20,13 +22,16 @@ from .tree import (
     Literal,
     Node,
     Ref,
+    refs,
 )
 
 _ON_TEXT = {
     **dict.fromkeys(("lower", "upper", "trim", "substr"), Family.TEXT),
     **{"length": Family.INTEGER, "like": Family.BOOLEAN, "regex": Family.BOOLEAN},
 }
+_UNKNOWN = Literal(None, Family.BOOLEAN)
 _CONVERSIONS = ("number", "text", "boolean", "timestamp")
+_UUID = re.compile(r"\{?[0-9a-f]{8}(-?[0-9a-f]{4}){4}[0-9a-f]{8}\}?", re.IGNORECASE)
 _LARGEST_SINGLE = 3.4028234e38
 
 
@@ -59,6 +64,8 @@ def bind(node: Node, look_up: Callable[[Ref], Ref]) -> Node:
         return Call(op, comparable(*args), Family.BOOLEAN)
     if op in _ON_TEXT:
         return Call(op, (_text(args[0], op), *args[1:]), _ON_TEXT[op])
+    if op == "digits":
+        return _digits(args[0])
     if op == "instant":
         return _timestamp(args[0])
     if op == "local":
@@ -74,10 +81,15 @@ def bind(node: Node, look_up: Callable[[Ref], Ref]) -> Node:
 def comparable(a: Node, b: Node) -> tuple[Node, Node]:
     """Both sides in one family, or as numbers. Only `b` is expected to be a literal."""
     if isinstance(b, Literal) and b.family is Family.TEXT and a.family not in TEXTS:
-        if a.family is Family.OTHER:
-            return _text(a, "="), b
+        if a.family in (Family.UUID, Family.BINARY) and _UUID.fullmatch(b.value):
+            return _digits(a), literal_of(re.sub("[-{}]", "", b.value.lower()))
+        if a.family in (Family.UUID, Family.OTHER):
+            # An engine reads the literal as a value of its own type.
+            return (a if a.family is Family.OTHER else _text(a, "=")), b
         b = _parsed(b, a)
     families = {a.family, b.family}
+    if Family.UUID in families and families <= {Family.UUID, Family.BINARY, *TEXTS}:
+        return _digits(a), _digits(b)
     if families <= set(TEXTS):
         return (_number(a), _number(b)) if families == {Family.NUMERAL} else (a, b)
     if families & set(TIMES) and families <= {*TIMES, *TEXTS}:
@@ -91,6 +103,9 @@ def comparable(a: Node, b: Node) -> tuple[Node, Node]:
     elif families <= {*NUMBERS, *LOOSE}:
         if isinstance(b, Literal) and a.family in FLOATS:
             b = literal_of(_single(b.value) if a.family is Family.SINGLE else float(b.value))
+        elif isinstance(b, Literal) and b.family is Family.FLOAT:
+            # Beside an exact number, 1e-1 is 0.1.
+            b = parse_text(format(Decimal(repr(b.value)).normalize(), "f"), Family.DECIMAL)
         return _number(a), _number(b)
     raise _mismatch(a, b)
 
@@ -105,7 +120,7 @@ def _membership(value: Node, items: list[Node]) -> Node:
     for side, item in (comparable(value, item) for item in present):
         by_side.setdefault(side, []).append(item)
     tests: list[Node] = [Call("in", (side, *own), Family.BOOLEAN) for side, own in by_side.items()]
-    tests += [NULL] * (len(present) < len(items))
+    tests += [_UNKNOWN] * (len(present) < len(items))
     return Call("or", tuple(tests), Family.BOOLEAN) if tests[1:] else tests[0]
 
 
@@ -132,15 +147,17 @@ def _arithmetic(op: str, args: list[Node]) -> Node:
         family = Family.FLOAT
     else:
         family = Family.DECIMAL if Family.DECIMAL in families else Family.INTEGER
-    parsed = any(isinstance(arg, Call) and arg.op == "number" for arg in args)
+    parsed = any(ref.family in LOOSE for arg in args for ref in refs(arg))
     if op == "%" and family is not Family.INTEGER and not parsed:
         raise OptionError(f"% takes whole numbers, not {' and '.join(map(str, args))}")
     return Call(op, tuple(args), family)
 
 
 def _condition(node: Node) -> Node:
-    if node.family in (None, Family.BOOLEAN, Family.NULL):
+    if node.family in (None, Family.BOOLEAN):
         return node
+    if node.family is Family.NULL:
+        return _UNKNOWN
     if node.family is Family.INTEGER and isinstance(node, Ref):
         return Call("<>", (node, literal_of(0)), Family.BOOLEAN)
     if node.family not in LOOSE:
@@ -159,9 +176,16 @@ def _number(node: Node) -> Node:
 def _text(node: Node, op: str) -> Node:
     if node.family in TEXTS:
         return node
-    if node.family is not Family.OTHER:
+    if node.family not in (Family.UUID, Family.OTHER):
         raise OptionError(f"{op} takes text, and {node} is {node.family}")
     return Call("text", (node,), Family.TEXT)
+
+
+def _digits(node: Node) -> Node:
+    """Those of a UUID, in lower case, however it is stored."""
+    if node.family not in (Family.UUID, Family.BINARY, *TEXTS):
+        raise OptionError(f"{node} is {node.family}, and can never match a UUID")
+    return Call("digits", (node,), Family.TEXT)
 
 
 def _timestamp(node: Node) -> Node:

@@ -4,6 +4,7 @@ import datetime as dt
 import math
 import re
 from decimal import Decimal
+from uuid import UUID
 
 from .tree import NULL, NUMBERS, TIMES, Family, Literal
 
@@ -17,6 +18,7 @@ _FAMILIES = (
     (float, Family.FLOAT),
     (str, Family.TEXT),
     (bytes, Family.BINARY),
+    (UUID, Family.UUID),
     (dt.datetime, Family.TIMESTAMP),
     (dt.date, Family.DATE),
     (dict | list | tuple, Family.NESTED),

@@ -6,6 +6,7 @@ from bisect import bisect
 from collections.abc import Callable
 from functools import lru_cache
 from itertools import pairwise
+from string import punctuation
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -17,6 +18,7 @@ _MOST_BACKTRACKS = 100_000
 _CLASSES = {"d": "0-9", "w": "0-9A-Za-z_", "s": " \t\n\r\f"}
 _CONTROLS = {"n": "\n", "t": "\t", "r": "\r"}
 _TOKEN = re.compile(r"\\.|\[\^?\]?(?:\\.|[^]\\])*\]|\(\?.?|\{\d+(?:,\d*)?\}|.", re.DOTALL)
+_RANGE = re.compile(r"\\[dws]|(\\.|.)(?:-(\\.|.))?", re.DOTALL)
 
 
 def standard_like(pattern: str, escape: str | None) -> str:
@@ -41,7 +43,9 @@ def respell_regex(pattern: str, end: str) -> str:
     """With `end` for the end of the text. Raises ValueError for what engines read differently."""
     folded = "(?i)" if pattern.startswith("(?i)") else ""
     written = []
-    for token in _TOKEN.findall(pattern.removeprefix(folded)):
+    for before, token in pairwise(["", *_TOKEN.findall(pattern.removeprefix(folded))]):
+        if before in ("^", "$") and (token in "*+?" or (token[0] == "{" and token[1:])):
+            raise ValueError(f"{before} cannot be repeated")
         if token.startswith("(?") and token != "(?:":
             raise ValueError(f"{token!r} is not supported; only (?: and a leading (?i) are")
         if token[0] == "[" and len(token) > 1:
@@ -49,7 +53,8 @@ def respell_regex(pattern: str, end: str) -> str:
         elif token[0] == "\\" and token[1:].lower() in _CLASSES:
             written.append(f"[{'^' * token[1].isupper()}{_CLASSES[token[1].lower()]}]")
         else:
-            special = {"$": end, ".": "[^\n]", "{": "\\{"}
+            special = {"$": end, ".": "[^\n]", **{c: "\\" + c for c in "{}]"}}
+            token = re.sub(r"\b0+(?=\d)", "", token)
             written.append(_escaped(token) if token[0] == "\\" else special.get(token, token))
     return folded + "".join(written)
 
@@ -80,13 +85,16 @@ def _bracket(token: str) -> str:
     if "[:" in token[1:]:
         raise ValueError("classes such as [:alpha:] are not supported; list the characters")
     start = 2 if token[1] == "^" else 1
-    members = (
-        _CLASSES.get(member[1]) or _escaped(member)
-        if member[0] == "\\"
-        else "\\" * (member in "[]&") + member
-        for member in re.findall(r"\\.|.", token[start:-1], re.DOTALL)
-    )
-    return f"{token[:start]}{''.join(members)}]"
+    return token[:start] + _RANGE.sub(_members, token[start:-1]) + "]"
+
+
+def _members(match: re.Match[str]) -> str:
+    """With all punctuation escaped, since engines read --, && and a lone - differently."""
+    ends = [end for end in match.groups() if end]
+    if match[0][0] == "\\" and match[0][1] in _CLASSES:
+        return _CLASSES[match[0][1]]
+    plain = (_escaped(end)[-1] if end[0] == "\\" else end for end in ends)
+    return "-".join("\\" * (end in punctuation) + end for end in plain)
 
 
 def _escaped(token: str) -> str:

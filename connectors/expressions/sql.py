@@ -29,17 +29,16 @@ _STANDARD = {
     "utc": "({0} AT TIME ZONE 'UTC')",
     "double": "CAST({0} AS DOUBLE)",
     "wide": "CAST({0} AS BIGINT)",
+    "hex": "lower(hex({0}))",
     "no NaN": "NULLIF({0}, 'NaN')",
-    "exact decimal": "{0}",
-    "equal text": "{0}",
-    "ordered text": "{0}",
-    "ordered boolean": "{0}",
-    "decimal literal": "{0}",
+    **dict.fromkeys(("exact decimal", "exact integer", "decimal literal"), "{0}"),
+    **dict.fromkeys(("equal text", "ordered text", "ordered boolean"), "{0}"),
     "binary literal": "X'{0}'",
     "date literal": "DATE '{0}'",
     "timestamp literal": "TIMESTAMP '{0}'",
     "instant literal": "TIMESTAMPTZ '{0}+00:00'",
 }
+_ARITHMETIC = ("+", "-", "*", "/", "%", "abs")
 _HAS_OFFSET = ":.*[Z+-]"
 
 
@@ -56,8 +55,6 @@ class Spelling:
     regex_end: str = "$"
     globs: bool = False
     """Its `like` takes a GLOB pattern."""
-    casts_offsets: bool = True
-    """Text with an offset takes the step `zoned`. If not, `timestamp` does what it can."""
 
     def write(self, node: Node, column: Callable[[Ref], str]) -> str:
         """`column` gives a column's SQL, with NULL for NaN."""
@@ -76,19 +73,23 @@ class Spelling:
                 step = "equal text" if op in ("=", "<>", "in") else "ordered text"
                 args = [self.step(step, arg) for arg in args]
             elif any(arg.family in FLOATS for arg in node.args):
-                args = [self.step("double", arg) for arg in args]
+                args = self._doubles(node, args)
             return f"({args[0]} IN ({', '.join(args[1:])}))" if op == "in" else self.step(op, *args)
         if op in ("like", "regex") and isinstance(pattern := node.args[1], Literal):
             return self._match(op, args[0], pattern.value)
-        if op == "timestamp" and first in TEXTS and self.casts_offsets:
+        if op == "timestamp" and first in TEXTS and self.templates.get("zoned") != "":
             zoned = self.step("utc", self.step("zoned", args[0]))
             test = self._match("regex", args[0], _HAS_OFFSET)
             return f"CASE WHEN {test} THEN {zoned} ELSE {self.step(op, *args)} END"
-        if op in ("+", "-", "*", "/", "%", "abs"):
+        if op == "digits":
+            plain = f"lower(replace({self.step('text', *args)}, '-', ''))"
+            return self.step("hex", *args) if first is Family.BINARY else plain
+        if op in _ARITHMETIC:
             return self._arithmetic(node, args)
         return self.step("utc" if op == "timestamp" and first is Family.INSTANT else op, *args)
 
     def step(self, name: str, *args: str) -> str:
+        name = name if name in self.templates else name.removeprefix("nearest ")
         template = self.templates.get(name, _STANDARD.get(name))
         if not template:
             raise OptionError("this database cannot find the days of times in another time zone")
@@ -96,6 +97,8 @@ class Spelling:
 
     def literal(self, literal: Literal) -> str:
         value = literal.value
+        if value is None and literal.family is Family.BOOLEAN:
+            return "(1 = NULL)"
         if value is None or isinstance(value, bool):
             return {None: "NULL", True: "TRUE", False: "FALSE"}[value]
         if isinstance(value, str):
@@ -124,13 +127,15 @@ class Spelling:
 
     def _arithmetic(self, node: Call, args: list[str]) -> str:
         if node.family is Family.FLOAT:
-            return self.step("no NaN", self.step(node.op, *(self.step("double", a) for a in args)))
-        args = [
-            self.step("wide", sql) if arg.family is Family.INTEGER and isinstance(arg, Ref) else sql
-            for arg, sql in zip(node.args, args, strict=True)
-        ]
-        result = self.step(node.op, *args)
-        return self.step("exact decimal", result) if node.family is Family.DECIMAL else result
+            return self.step("no NaN", self.step(node.op, *self._doubles(node, args)))
+        for place, arg in enumerate(node.args):
+            if arg.family is Family.INTEGER and abs(getattr(arg, "value", 0)) < 2**63:
+                args[place] = self.step("wide", args[place])
+        return self.step(f"exact {node.family}", self.step(node.op, *args))
+
+    def _doubles(self, node: Call, args: list[str]) -> list[str]:
+        steps = ("nearest double" if a.family is Family.DECIMAL else "double" for a in node.args)
+        return list(map(self.step, steps, args))
 
 
 def balanced(word: str, terms: list[str]) -> str:

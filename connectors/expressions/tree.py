@@ -22,6 +22,8 @@ class Family(StrEnum):
     DATE = "date"
     TIMESTAMP = "timestamp"
     INSTANT = "timestamp with time zone"
+    UUID = "UUID"
+    """It equals its text in lower case with hyphens."""
     BINARY = "binary"
     NESTED = "nested"
     OTHER = "other"
@@ -104,7 +106,7 @@ class Computed(str):
 def can_match(a: Family | None, b: Family | None) -> bool:
     """Whether a key of one family can equal a key of the other."""
     unknown = (None, Family.NULL, Family.OTHER)
-    kindred = ((*NUMBERS, Family.BOOLEAN), TEXTS, (Family.DATE, Family.TIMESTAMP))
+    kindred = ((*NUMBERS, Family.BOOLEAN), (*TEXTS, Family.UUID), (Family.DATE, Family.TIMESTAMP))
     return a is b or a in unknown or b in unknown or any(a in k and b in k for k in kindred)
 
 

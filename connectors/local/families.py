@@ -1,6 +1,7 @@
 """Columns as Arrow sees them: their families, and any values as an Arrow array."""
 
 from collections.abc import Iterable
+from decimal import Decimal
 from uuid import UUID
 
 import numpy as np
@@ -12,12 +13,16 @@ from ...estimators.errors import DataError
 from ..base import Column
 from ..expressions.tree import Family
 from ..plan import Label
+from .hashing.arrow import is_uuid, uuid_texts
+from .hashing.keys import as_objects
 from .missing import is_missing
 from .numbers import is_number_type
-from .part import Coded, Values
+from .part import Coded, Mask, Values
 
 _TESTS = (
     (types.is_null, Family.NULL),
+    (is_uuid, Family.UUID),
+    (lambda kind: isinstance(kind, pa.BaseExtensionType), Family.OTHER),
     (types.is_integer, Family.INTEGER),
     (types.is_decimal, Family.DECIMAL),
     (types.is_float64, Family.FLOAT),
@@ -53,20 +58,20 @@ def column_of(label: Label, kinds: Iterable[pa.DataType]) -> Column:
     if len(families) > 1 and families <= {Family.INTEGER, Family.DECIMAL}:
         family = Family.DECIMAL
     numeric = bool(found) and all(map(is_number_type, found))
-    return Column(label, numeric, family=family, members=members)
+    json = any(getattr(kind, "extension_name", None) == "arrow.json" for kind in found)
+    return Column(label, numeric, True, family, members, Family.NESTED if json else None)
 
 
 def to_arrow(values: Values) -> pa.Array:
-    """One array, in which NaN is null. Categories stay a dictionary."""
+    """One array, in which NaN is null and a UUID is text. Categories stay a dictionary."""
     if isinstance(values, Coded):
         codes = pa.array(values.codes, mask=values.codes < 0)
         return pa.DictionaryArray.from_arrays(codes, to_arrow(values.dictionary))
     if isinstance(values, np.ndarray):
-        if values.dtype == object:
-            values = np.where(is_missing(values), None, values)  # type: ignore[call-overload]
+        values = _convertible(values) if values.dtype == object else values
         try:
             values = pa.array(values, from_pandas=True)
-        except (pa.ArrowException, OverflowError):
+        except (pa.ArrowException, OverflowError, TypeError, ValueError):
             raise DataError("its values are of several types; cast it to one") from None
     if isinstance(values, pa.ChunkedArray):
         if values.type in (pa.string(), pa.string_view()):
@@ -74,6 +79,8 @@ def to_arrow(values: Values) -> pa.Array:
         values = values.chunk(0) if values.num_chunks == 1 else values.combine_chunks()
     if types.is_run_end_encoded(values.type):
         return to_arrow(pc.run_end_decode(values))
+    if is_uuid(values.type):
+        return uuid_texts(values)
     if values.type == pa.string_view():
         return values.cast(pa.large_string())
     if types.is_floating(values.type):
@@ -83,6 +90,32 @@ def to_arrow(values: Values) -> pa.Array:
     return values
 
 
+def _convertible(objects: Values) -> Values:
+    objects = np.where(is_missing(objects), None, objects)  # type: ignore[call-overload,unused-ignore]
+    classes = set(map(type, objects)) - {type(None)}
+    if any(issubclass(cls, UUID) for cls in classes):
+        return as_objects(str(each) if isinstance(each, UUID) else each for each in objects)
+    if Decimal in classes and classes <= {Decimal, int, float}:
+        # Arrow's decimals cannot be infinite.
+        inexact = float in classes or infinite_decimals(objects).any()
+        return objects.astype(np.float64) if inexact else objects
+    if classes == {int} and max(map(abs, filter(None, objects)), default=0) >= 2**63:
+        return as_objects(each if each is None else Decimal(each) for each in objects)
+    return objects
+
+
+def infinite_decimals(objects: Values) -> Mask:
+    return np.array([isinstance(each, Decimal) and each.is_infinite() for each in objects], bool)
+
+
+def holds_uuids(values: Values) -> bool:
+    if isinstance(values, np.ndarray):
+        return values.dtype == object and any(issubclass(c, UUID) for c in set(map(type, values)))
+    if isinstance(values, Coded):
+        return holds_uuids(values.dictionary)
+    return family_of(values.type) is Family.UUID
+
+
 def texts_of(values: Values) -> pa.Array:
     """The bytes of each text or binary value, and null for any other."""
     if isinstance(values, Coded):
@@ -90,9 +123,9 @@ def texts_of(values: Values) -> pa.Array:
     if isinstance(values, np.ndarray):
         listed = values.tolist() if values.dtype.kind in "OUST" else [None] * len(values)
         return pa.array(map(_bytes_of, listed), pa.large_binary(), size=len(values))
-    if isinstance(values.type, pa.BaseExtensionType):
+    if isinstance(values.type, pa.BaseExtensionType) and not is_uuid(values.type):
         values = values.cast(values.type.storage_type)
-    if family_of(values.type) not in (Family.TEXT, Family.BINARY):
+    if family_of(values.type) not in (Family.TEXT, Family.UUID, Family.BINARY):
         return pa.nulls(len(values), pa.large_binary())
     if types.is_dictionary((array := to_arrow(values)).type):
         return texts_of(array.dictionary).take(array.indices)
@@ -100,8 +133,6 @@ def texts_of(values: Values) -> pa.Array:
 
 
 def _bytes_of(value: object) -> bytes | None:
-    if isinstance(value, str):
-        return value.encode(errors="surrogatepass")
-    if isinstance(value, UUID):
-        return value.bytes
+    if isinstance(value, str | UUID):
+        return str.encode(value if isinstance(value, str) else str(value), errors="surrogatepass")
     return bytes(value) if isinstance(value, bytes | bytearray | memoryview) else None

@@ -39,6 +39,17 @@ def as_floats(values: Values) -> Floats:
         raise DataError(f"a value is outside the range of a float ({error})") from None
 
 
+def nearest_floats(numbers: pa.Array) -> pa.Array:
+    """Arrow's own cast of a decimal may be off by one bit, so that equal numbers would differ."""
+    if types.is_decimal(kind := numbers.type):
+        short = kind.precision <= 15 and 0 <= kind.scale <= 22 and kind.bit_width == 128
+        if short:
+            digits = numbers.view(pa.decimal128(kind.precision, 0)).cast(pa.int64())
+            return pc.divide(digits.cast(pa.float64()), float(10**kind.scale))
+        numbers = numbers.cast(pa.large_string())
+    return numbers.cast(pa.float64(), safe=False)
+
+
 def exact_total(values: Values, chosen: Mask) -> Number:
     """The total of the chosen values, which must be finite: an int or Decimal if they are."""
     values = _plain(values)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
-from ...estimators.errors import DataError, DfEstimateError, unexpected
+from ...estimators.errors import FAULTS, DataError, DfEstimateError, unexpected
 from ..base import derive_seed
 from ..expressions.tree import Node
 from ..plan import Aggregate, Label, Measure
@@ -21,8 +21,6 @@ States = list[Any]
 
 # The first step of each random stream's path.
 _SALT, _CHUNK, _COMBINE = range(3)
-_BUGS = (ArithmeticError, AssertionError, AttributeError, LookupError, TypeError, ValueError)
-"""What odd values may raise in one reduction, which must not cost the others their answers."""
 REPEATABLE = 0
 """The seed of hashes that must be the same in every run."""
 
@@ -168,7 +166,7 @@ def _attempt(step: Callable[..., Any], *arguments: Any) -> Any:
     except DataError as error:
         # A fresh error holds no traceback, and so no partition.
         return DataError(str(error))
-    except _BUGS as error:
+    except FAULTS as error:
         if isinstance(error, DfEstimateError):
             raise
         return DataError(unexpected(error))

@@ -30,8 +30,9 @@ _PILOT_VALUES = 1024
 _GLANCE_ROWS, _GLANCE_FROM = 5 * MOST_GROUPS, 2**22
 _MOST_VALUES = {"boolean": 2, "byte": 2**8, "short": 2**16}
 _BAD_VALUE = re.compile(
-    r"\[(CAST_|\w*ARITHMETIC_|NUMERIC_|DIVIDE_|DATETIME_|CANNOT_PARSE|INVALID_(ARRAY|FORMAT))"
+    r"\[(CAST_|\w*ARITHMETIC_|NUMERIC_|DIVIDE_|DATETIME_|CANNOT_PARSE|INVALID_(ARRAY|FORMAT|PARAM))"
 )
+_BAD_TYPE = re.compile(r"\[(DATATYPE_MISMATCH|GROUP_EXPRESSION_TYPE)")
 
 
 class SparkConnector(Connector):
@@ -137,6 +138,8 @@ class SparkConnector(Connector):
                 with reporting():
                     return self._answer(batch, seed)
             except SourceError as error:
+                if _BAD_TYPE.search(str(error)) and "Analysis" in type(error.__cause__).__name__:
+                    raise DataError(str(error)) from error
                 stored = all(m.where is None and not m.computed for m in measures)
                 if stored or not _BAD_VALUE.search(str(error)):
                     raise

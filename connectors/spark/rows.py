@@ -13,13 +13,14 @@ from ...estimators.samples import KeySample, Number
 from ..aggregates import Nulls
 from ..base import derive_seed
 from ..expressions import tree
+from ..expressions.literals import literal_of
 from ..expressions.tree import Call, Computed, Family, Native, Node, Ref, any_of, natives
 from ..key_values import wanted_keys
 from ..plan import Label, Measure
 from ..pushdown.forms import ALWAYS, NEVER, Derived, Rows, Total, when
 from .engine import Frame, by_position, expr, functions
 from .sample import EVERY, ROW_ID, Ladder, random_word
-from .values import FLOATS, NUMBERS, SPELLING, Field
+from .values import FLOATS, NUMBERS, SPELLING, WITHOUT_ANSI, Field
 
 _CHANCE_STREAM, _SALT_STREAM = 1, 3
 # Exact totals are kept in two parts, since a decimal has only 38 digits.
@@ -32,7 +33,8 @@ class Projection:
     def __init__(self, frame: Frame, measures: Sequence[Measure]) -> None:
         nodes = [n for m in measures for n in (m.where, *(c.node for c in m.computed))]
         own = list(dict.fromkeys(native for node in nodes for native in natives(node)))
-        labels = [*frame.columns, *own]
+        ansi = not any(nodes) or frame.sparkSession.conf.get("spark.sql.ansi.enabled") == "true"
+        labels, self._spelling = [*frame.columns, *own], SPELLING if ansi else WITHOUT_ANSI
         frame = frame.select("*", *(native.expression for native in own)) if own else frame
         self._stored = {
             label: Field(f"c{i}", field.dataType, label)
@@ -87,7 +89,31 @@ class Projection:
         return f"{prefix}0 IS NOT NULL"
 
     def _write(self, node: Node) -> str:
-        return SPELLING.write(_with_refs(node), self._operand)
+        return self._spelling.write(self._prepared(node), self._operand)
+
+    def _prepared(self, node: Node) -> Node:
+        """A Native is a column of the projection, under itself as its label."""
+        if not isinstance(node, Call):
+            return Ref(node) if isinstance(node, Native) else node
+        node = replace(node, args=tuple(map(self._prepared, node.args)))
+        if node.op not in (*tree.COMPARISONS, "in") or not self._drops_digits(node):
+            return node
+        # Doubles keep the order, so they decide unless they are equal.
+        op, a, cases = node.op.replace("in", "="), node.args[0], list[Node]()
+        for b in node.args[1:]:
+            near = tuple(Call("/", (x, literal_of(1)), Family.FLOAT) for x in (a, b))
+            cases += [Call("and", (Call("<>", near), Call(op, near)))]
+            cases += [Call("and", (Call("=", near), Call(op, (a, b))))]
+        return Call("or", tuple(cases))
+
+    def _drops_digits(self, comparison: Call) -> bool:
+        """Where no decimal of 38 digits holds both sides, Spark rounds the fraction away."""
+        own = (ref for ref in tree.refs(comparison) if ref.family is Family.DECIMAL)
+        kinds = [self.field(Computed("", ref)).type for ref in own]
+        values = (getattr(arg, "value", None) for arg in comparison.args)
+        scales = [-int(v.as_tuple().exponent) for v in values if isinstance(v, Decimal)]
+        finest = max([0, *scales, *(kind.scale for kind in kinds)])
+        return any(kind.precision - kind.scale + finest > 38 for kind in kinds)
 
     def _operand(self, ref: Ref) -> str:
         field = self.field(Computed("", ref))
@@ -95,13 +121,6 @@ class Projection:
             return f"nanvl(double({field.sql}), NULL)"
         collated = ref.family is Family.TEXT and field.collated
         return f"collate({field.sql}, 'UTF8_BINARY')" if collated else field.sql
-
-
-def _with_refs(node: Node) -> Node:
-    """A Native is a column of the projection, under itself as its label."""
-    if isinstance(node, Call):
-        return replace(node, args=tuple(map(_with_refs, node.args)))
-    return Ref(node) if isinstance(node, Native) else node
 
 
 class FrameRows(Rows):

@@ -171,3 +171,10 @@ SPELLING = Spelling(
     text=text,
     regex_end="\\z",
 )
+_CHECKED = "IF(v <> bigint(v), raise_error('[ARITHMETIC_OVERFLOW]'), bigint(v))"
+_WIDE = {
+    "wide": "CAST({0} AS DECIMAL(20, 0))",
+    "exact integer": f"transform(array({{0}}), v -> {_CHECKED})[0]",
+}
+WITHOUT_ANSI = replace(SPELLING, templates={**SPELLING.templates, **_WIDE})
+"""Outside ANSI mode, whole numbers would wrap around."""

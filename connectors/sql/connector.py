@@ -6,14 +6,14 @@ from typing import Any, TypeVar
 
 from ...estimators.errors import DataError, OptionError
 from ..base import Capabilities, Column, Connector, Selection, choose_blocks, progress
-from ..expressions.tree import Node
+from ..expressions.tree import NUMBERS, TIMES, Family, Node
 from ..local.reduction import BlockChoice
 from ..plan import EVERY_ROW, Aggregate, Label, Measure, Request, answered
 from ..pushdown.forms import KeyedForm, Partner
 from ..pushdown.tasks import SIZE, Task, halving, named
 from .blocks import BLOCK, blocks_in, pages_of
 from .database import TIMEOUT, Database, Source
-from .dialects.relations import Kind
+from .dialects.relations import Field
 from .dialects.session import Hints
 from .rows import Columns, TableRows
 from .statement import SqlTask, Statement, is_anti_join
@@ -32,7 +32,7 @@ _KEY_COLUMNS = 32
 _ROWS_PER_PAGE = 291
 _LARGEST_SORT = 1_000_000
 _HEAD_ROWS, _FEW_VALUES = 20_000, 200
-_SHORT_KEYS = (Kind.INTEGER, Kind.FLOAT, Kind.DATE, Kind.TIMESTAMP, Kind.TEXT)
+_SHORT_KEYS = {*NUMBERS, *TIMES, Family.TEXT} - {Family.DECIMAL}
 
 
 class SqlConnector(Connector):
@@ -89,7 +89,7 @@ class SqlConnector(Connector):
             return False
         with self._open() as a, self._open(there) as b:
             pairs = zip(map(a.field, columns), map(b.field, theirs), strict=True)
-            return all(a.family(x) is b.family(y) for x, y in pairs)
+            return all(_alike(x, y) for x, y in pairs)
 
     def favours_every_row(self, measure: Measure) -> bool:
         """A sample saves grouping, not reading. The first rows show whether the keys are few."""
@@ -190,7 +190,7 @@ class SqlConnector(Connector):
             task = _task(table, measure, chance)
             if not isinstance(form := task.form, KeyedForm) or form.named != 0 or form.totals:
                 return None
-            short = all(table.field(label).kind in _SHORT_KEYS for label in measure.labels)
+            short = all(table.field(label).family in _SHORT_KEYS for label in measure.labels)
             statement = Statement([task], seed, self._other)
             groups, size = statement.answer_and_count(
                 sort=short and guess * chance <= _LARGEST_SORT
@@ -212,6 +212,10 @@ class SqlConnector(Connector):
             if name not in session.known:
                 session.known[name] = Columns(session, self.database.find(*name))
             yield session.known[name]
+
+
+def _alike(a: Field, b: Field) -> bool:
+    return a.family is b.family and (a.family is not Family.OTHER or a.type == b.type)
 
 
 def _rate(measure: Measure, rows: int) -> float:

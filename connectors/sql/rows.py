@@ -2,7 +2,6 @@
 
 import datetime as dt
 import math
-import re
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
@@ -14,21 +13,15 @@ from ...estimators.errors import ColumnError, OptionError
 from ...estimators.samples import KeySample, Number
 from ..base import Column
 from ..expressions.literals import literal_of
-from ..expressions.tree import TEXTS, Computed, Family, Node, Ref
+from ..expressions.tree import NUMBERS, TEXTS, Computed, Family, Node, Ref
 from ..key_values import wanted_keys
 from ..local.numbers import add
 from ..plan import Label, Measure
 from ..pushdown.forms import ALWAYS, NEVER, Derived, Rows, Total, when
-from .dialects.relations import NUMERIC, Field, Kind, Relation
+from .dialects.relations import Field, Relation
 from .dialects.session import Session
 
 _KEYS_PER_STATEMENT = 50_000
-_FAMILIES = {
-    **dict.fromkeys((Kind.INTEGER, Kind.WIDE_INTEGER), Family.INTEGER),
-    **{Kind.DECIMAL: Family.DECIMAL, Kind.FLOAT: Family.FLOAT, Kind.BOOLEAN: Family.BOOLEAN},
-    **{Kind.DATE: Family.DATE, Kind.TIMESTAMP: Family.TIMESTAMP, Kind.TEXT: Family.TEXT},
-    **{Kind.BINARY: Family.BINARY, Kind.UNDECLARED: Family.UNTYPED},
-}
 
 
 class Columns:
@@ -43,17 +36,14 @@ class Columns:
     def describe(self, field: Field) -> Column:
         members = self.session.members(self.relation, field)
         inner = None if members is None else tuple(map(self.describe, members))
-        return Column(field.name, field.kind in NUMERIC, family=self.family(field), members=inner)
-
-    def family(self, field: Field) -> Family:
-        own = (f for pattern, f in self.session.families if re.search(pattern, field.type, re.I))
-        return field.family or next(own, _FAMILIES.get(field.kind, Family.OTHER))
+        numeric = field.family in NUMBERS and not field.declared
+        return Column(field.name, numeric, True, field.family, inner, field.declared)
 
     def field(self, label: Label) -> Field:
         node = label.node if isinstance(label, Computed) else Ref(label)
         if not isinstance(node, Ref):
             return Field(
-                str(label), "expression", Kind.OTHER, sql=self.write(node), family=node.family
+                str(label), "expression", node.family or Family.OTHER, sql=self.write(node)
             )
         if (field := self.relation.fields.get(str(node.label))) is None:
             raise ColumnError(f"column {node.label!r} is no longer in {self.relation.name[-1]!r}")
@@ -76,7 +66,7 @@ class Columns:
         return f"{self.session.quote(*self.relation.name)} t {sampling} {kept}"
 
     def _operand(self, ref: Ref) -> str:
-        return self.session.operand(self.field(Computed(str(ref), ref)), ref.family)
+        return self.session.operand(self.field(Computed(str(ref), ref)))
 
 
 class TableRows(Rows):
@@ -101,7 +91,7 @@ class TableRows(Rows):
         return name
 
     def family(self, label: Label) -> Family:
-        return self.table.family(self.table.field(label))
+        return self.table.field(label).family
 
     def value(self, label: Label, *, may_fail: bool = True) -> str:
         field = self.table.field(label)
@@ -109,12 +99,10 @@ class TableRows(Rows):
         return self.column(self.session.value(field), self.family(label), may_fail=may_fail)
 
     def ordered(self, label: Label) -> str:
-        field, family, step = (
-            self.table.field(label),
-            self.family(label),
-            self.session.spelling.step,
-        )
-        sql = self.session.operand(field, family)
+        field, step = self.table.field(label), self.session.spelling.step
+        sql, family = self.session.operand(field), field.family
+        if family is Family.UUID:
+            sql, family = step("text", sql), Family.TEXT
         if family in (*TEXTS, Family.SINGLE, Family.BOOLEAN):
             steps = {Family.SINGLE: "double", Family.BOOLEAN: "ordered boolean"}
             sql = step(steps.get(family, "ordered text"), sql)
@@ -134,7 +122,7 @@ class TableRows(Rows):
         return self.session.real(self._number(label))
 
     def is_infinite(self, label: Label) -> str:
-        return self.session.is_infinite(self._number(label), self.table.field(label).kind)
+        return self.session.is_infinite(self._number(label), self.family(label))
 
     def real(self, number: float) -> str:
         return self.session.real(number)
@@ -144,15 +132,17 @@ class TableRows(Rows):
         return "chance"
 
     def total(self, label: Label, condition: str) -> Derived:
-        kind = self.table.field(label).kind
+        field = self.table.field(label)
 
         def combine(*sums: Any) -> Number:
             terms = (term for each in sums if isinstance(each, str) for term in each.split())
-            exact = (Decimal(t) if kind is Kind.DECIMAL else int(Decimal(t)) for t in terms)
+            exact = (
+                Decimal(t) if field.family is Family.DECIMAL else int(Decimal(t)) for t in terms
+            )
             return add([*exact, *(each for each in sums if isinstance(each, float))])
 
         number = when(condition, self._number(label))
-        return Derived([Total(each, number) for each in self.session.sums(kind)], combine)
+        return Derived([Total(each, number) for each in self.session.sums(field)], combine)
 
     def deviations(self, number: str) -> Derived:
         """Powers are taken of deviations over the range, which neither cancel nor overflow."""
@@ -174,7 +164,8 @@ class TableRows(Rows):
     def among(self, labels: tuple[Label, ...], sample: KeySample) -> Iterator[str]:
         """Each column is tested alone, which may let more keys through, but needs no row values."""
         families = list(map(self.family, labels))
-        steps = {Family.SINGLE: "double", Family.INSTANT: "utc", Family.OTHER: "text"}
+        steps = {Family.SINGLE: "double", Family.INSTANT: "utc"}
+        steps |= dict.fromkeys((Family.OTHER, Family.UUID), "text")
         names = [
             self.session.spelling.step(steps[family], name) if family in steps else name
             for name, family in zip(map(self.value, labels), families, strict=True)

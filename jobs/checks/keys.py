@@ -164,6 +164,7 @@ def _model(kinds: tuple[Any, ...]) -> type[Section]:
             if option.metadata["in_checks"]:
                 flag = option.metadata["flag"]
                 one: Any = Number if flag.get("type") is float else flag.get("type", str)
+                one = bool if "action" in flag else one
                 value = GenericAlias(tuple, (one,) * flag["nargs"]) if "nargs" in flag else one
                 about = f"For {kind.name}: {flag['help']}."
                 keys[name] = value | None, Field(None, description=about)

@@ -13,7 +13,7 @@ TYPES: dict[str, tuple[Family, ...]] = {
     "number": NUMBERS,
     "float": FLOATS,
     "decimal": (Family.DECIMAL,),
-    "text": (Family.TEXT,),
+    "text": (Family.TEXT, Family.UUID),
     "boolean": (Family.BOOLEAN,),
     "date": (Family.DATE,),
     "timestamp": TIMES[1:],

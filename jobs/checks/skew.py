@@ -41,7 +41,7 @@ def measure_skew(columns: tuple[str, ...], sample: object, confidence: float) ->
     ranked = sorted(((j, f) for j, f in sample.counts.items() if f), reverse=True)
     top = list(islice(chain.from_iterable(repeat(j, f) for j, f in ranked), TOP))
     clear = [j for j in top if j >= (2 if sample.exact else MIN_SIGHTINGS)]
-    most_rows = sample.rows - sample.missing
+    most_rows = sample.rows - sample.missing * sample.dropna
     return Skew(
         columns=columns,
         shares=tuple(j / counted for j in clear),

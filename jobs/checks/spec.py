@@ -96,9 +96,8 @@ class Check(CommonKeys):
     @property
     def given(self) -> set[str]:
         """The keys that were written and ask for something."""
-        return {
-            key.removesuffix("_") for key, value in self._written().items() if value is not False
-        }
+        written = self._written().items()
+        return {key.removesuffix("_") for key, v in written if v is not False or key == "dropna"}
 
     @property
     def statistic(self) -> str:

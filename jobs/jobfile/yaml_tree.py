@@ -5,6 +5,7 @@ is that column, and `1e-3` is a number wherever one is expected.
 """
 
 import codecs
+import json
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -82,11 +83,29 @@ def _decode(data: bytes) -> str:
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
         raise _LineError(line, "this is not UTF-8 text; save the file as UTF-8") from None
-    text = re.sub(r"\r\n?", "\n", text.lstrip("\ufeff"))
+    text = _from_json(re.sub(r"\r\n?", "\n", text.lstrip("\ufeff")))
     if control := yaml.reader.Reader.NON_PRINTABLE.search(text):
         line = text.count("\n", 0, control.start()) + 1
         raise _LineError(line, f"remove the control character {control[0]!r}")
     return text
+
+
+def _from_json(text: str) -> str:
+    """Respells, line for line, what JSON allows and YAML does not: surrogate pairs and tabs."""
+    try:
+        json.loads(text)
+    except (ValueError, RecursionError):
+        return text
+
+    def respelt(string: re.Match[str]) -> str:
+        return '"' + "".join(map(_escaped, json.loads(string[0]))) + '"'
+
+    return re.sub(r'"(?:[^"\\]|\\.)*+"', respelt, text).replace("\t", " ")
+
+
+def _escaped(character: str) -> str:
+    plain = character.isprintable() and character not in '"\\'
+    return character if plain else f"\\U{ord(character):08x}"
 
 
 def _parse(text: str) -> Node:

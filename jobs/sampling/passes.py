@@ -8,6 +8,8 @@ from typing import Any, TypeVar
 from ...connectors.aggregates import Count, Nulls
 from ...connectors.base import Connector, derive_seed
 from ...connectors.plan import EVERY_ROW, Measure, Steps
+from ...connectors.pushdown.tasks import halving
+from ...estimators.errors import FAULTS, DataError, DfEstimateError, unexpected
 from ...estimators.samples import BlockSample, Sample
 
 T = TypeVar("T")
@@ -42,7 +44,22 @@ def together(tasks: Sequence[Steps[None]]) -> Steps[None]:
 
 
 def scan(connector: Connector, wanted: Sequence[Measure], seed: int) -> list[Any]:
-    """The summary or DataError of each. What metadata settles stays out of the pass."""
+    """The summary or DataError of each. One that an engine trips over costs no other its own."""
+
+    def attempt(batch: Sequence[Measure]) -> list[Any]:
+        try:
+            return _scan(connector, batch, seed)
+        except FAULTS as error:
+            ours = isinstance(error, DfEstimateError)
+            if ours and len(wanted) == 1 and not isinstance(error, DataError):
+                raise
+            raise DataError(str(error) if ours else unexpected(error)) from error
+
+    return halving(attempt, wanted) if wanted else []
+
+
+def _scan(connector: Connector, wanted: Sequence[Measure], seed: int) -> list[Any]:
+    """What metadata settles stays out of the pass."""
     measures = [_able(connector, measure) for measure in wanted]
     known = [measure.routed and connector.knows(measure) for measure in measures]
     answers = {}

@@ -19,7 +19,7 @@ from ...connectors.expressions.tree import (
 )
 from ...connectors.plan import Aggregate, Label, Rate
 from ...estimators.errors import OptionError
-from ..arguments import Cols, family_of, resolve_columns
+from ..arguments import Cols, as_uuid, declared_of, family_of, resolve_columns
 from .base import Round, Statistic
 
 SAMPLE_ROWS = 200_000
@@ -65,6 +65,8 @@ class TwoTables(Statistic):
 
 def _matched(table: Any, a: Label, other: Any, b: Label) -> tuple[Label, Label]:
     """A text file's key is read as whatever the other key is."""
+    if [declared_of(table, a), declared_of(other, b)].count(Family.UUID) == 1:
+        return as_uuid(table, a), as_uuid(other, b)
     here, there = family_of(table, a), family_of(other, b)
     (a_typed, x), (b_typed, y) = _typed(a, here, there), _typed(b, there, here)
     if not can_match(x, y):

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 from ... import estimators
@@ -9,22 +10,27 @@ from ...connectors import aggregates
 from ...connectors.plan import EVERY_ROW, Aggregate, Rate
 from ...estimators.result import Estimate
 from ..text import quote_value
-from .base import Property, Verdict
+from .base import KEEP_MISSING, Property, Verdict, option
 
 
+@dataclass(frozen=True, kw_only=True)
 class Unique(Property):
-    """No value of these columns occurs twice. Missing values are ignored."""
+    """No value of these columns occurs twice. Rows with a missing value are skipped."""
 
     name = "unique"
     quantity = "duplicates"
     repeats = True
 
+    dropna: bool = option(
+        True, in_checks=True, **KEEP_MISSING | {"help": "if false, a missing value is a value too"}
+    )
+
     def request(self, rate: Rate) -> Aggregate:
         # Thinning loses duplicates.
-        return aggregates.Count(self.columns, rate, limit=None)
+        return aggregates.Count(self.columns, rate, self.dropna, limit=None)
 
     def request_every_row(self) -> Aggregate:
-        return aggregates.Count(self.columns, EVERY_ROW, limit=None, frequencies=False)
+        return aggregates.Count(self.columns, EVERY_ROW, self.dropna, limit=None, frequencies=False)
 
     def estimate(self, summary: Any, confidence: float) -> Estimate:
         return estimators.duplicates.estimate_duplicates(summary, confidence=confidence)
@@ -32,6 +38,8 @@ class Unique(Property):
     def verdict(self, summaries: Sequence[Any], estimate: Estimate) -> Verdict:
         sample, seen = summaries[-1], estimators.duplicates.duplicates_seen(summaries[-1])
         where = f"{'' if sample.exact else 'a sample of '}{sample.sampled_rows:,} rows"
+        if skipped := sample.missing * self.dropna:
+            where += f" ({skipped:,} skipped for a missing value)"
         if not seen:
             return Verdict(sample.exact or None, f"no duplicates in {where}")
         found = f"{seen:,} duplicate{'s' * (seen > 1)} in {where}"

@@ -3,6 +3,7 @@
 import datetime as dt
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from decimal import Decimal
 from fractions import Fraction
 from typing import Any
@@ -12,20 +13,23 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import types
 
+from ....estimators.errors import DataError
 from ..hashing.scalars import NANOSECONDS
+from ..numbers import is_number_type, nearest_floats
 
 _COMPARE = {
     **{"=": pc.equal, "<>": pc.not_equal, "<": pc.less, "<=": pc.less_equal},
     **{">": pc.greater, ">=": pc.greater_equal},
 }
 _ARITHMETIC = {"+": pc.add_checked, "-": pc.subtract_checked, "*": pc.multiply_checked}
+_ARITHMETIC["abs"] = lambda values, _: pc.abs_checked(values)
 _EPOCH = dt.datetime(1970, 1, 1)
 
 
 def compare(op: str, a: pa.Array, b: pa.Array) -> pa.Array:
     if types.is_temporal(a.type) and a.type != b.type:
         a, b = (_decimal(ticks.cast(pa.int64()), unit) for ticks, unit in map(_ticks, (a, b)))
-    elif a.type != b.type and _is_number(a):
+    elif a.type != b.type and is_number_type(a.type):
         a, b = _common(a, b)
     return _COMPARE[op](a, b)
 
@@ -58,44 +62,52 @@ def is_among(values: pa.Array, literals: Sequence[Any]) -> pa.Array:
     return pc.if_else(values.is_valid(), pc.is_in(values, pa.array(literals, values.type)), None)
 
 
-def calculate(op: str, a: pa.Array, b: pa.Array) -> pa.Array:
-    """Division by 0 gives null."""
-    if op == "/" or types.is_floating(a.type) or types.is_floating(b.type):
-        a, b = (each.cast(pa.float64(), safe=False) for each in (a, b))
-    elif op == "%":
-        a, b = a.cast(pa.int64()), b.cast(pa.int64())
-    else:
-        a, b = _common(a, b)
+def calculate(op: str, *args: pa.Array) -> pa.Array:
+    """Division by 0 gives null. Whole numbers that outgrow 64 bits go on as decimals."""
+    a, b = (nearest_floats(each) for each in args) if op == "/" else _common(args[0], args[-1])
     if op in _ARITHMETIC:
-        return _ARITHMETIC[op](a, b)
+        with suppress(pa.ArrowInvalid):
+            return _ARITHMETIC[op](a, b)
+        return _ARITHMETIC[op](_decimal(a), _decimal(b))
     b = pc.if_else(pc.equal(b, 0), None, b)
-    return pc.divide(a, b) if op == "/" else pc.subtract(a, pc.multiply(pc.divide(a, b), b))
+    if op == "/":
+        return pc.divide(a, b)
+    a, b = a.cast(pa.int64()), b.cast(pa.int64())
+    # The least number divided by -1 overflows.
+    b = pc.if_else(pc.equal(b, -1), 1, b)
+    return pc.subtract(a, pc.multiply(pc.divide(a, b), b))
 
 
-def _is_number(values: pa.Array) -> bool:
-    kind = values.type
-    return bool(types.is_integer(kind) or types.is_floating(kind) or types.is_decimal(kind))
+def read_as(kind: pa.DataType, text: str) -> Any:
+    """A literal beside a type that has no family."""
+    if types.is_time(kind):
+        with suppress(ValueError):
+            return dt.datetime.combine(_EPOCH, dt.time.fromisoformat(text))
+    if getattr(kind, "storage_type", None) in (pa.string(), pa.large_string()):
+        return text
+    raise DataError(f"cannot compare values of type {kind} with {text[:40]!r}")
 
 
 def _common(a: pa.Array, b: pa.Array) -> tuple[pa.Array, pa.Array]:
     if types.is_floating(a.type) or types.is_floating(b.type):
-        return a.cast(pa.float64(), safe=False), b.cast(pa.float64(), safe=False)
+        return nearest_floats(a), nearest_floats(b)
     if all(types.is_integer(each.type) and each.type != pa.uint64() for each in (a, b)):
         return a.cast(pa.int64()), b.cast(pa.int64())
     return _decimal(a), _decimal(b)
 
 
 def _decimal(values: pa.Array, factor: int = 1) -> pa.Array:
-    """With 36 digits, so that the product of two fits."""
-    wide = values.cast(pa.decimal256(76, getattr(values.type, "scale", 0)))
-    narrow = wide.cast(pa.decimal256(36, wide.type.scale))
+    """With no more digits than it needs, so that the product of two fits."""
+    wide = values.cast(pa.decimal256(76, scale := getattr(values.type, "scale", 0)))
+    most = pc.max(pc.abs(wide)).as_py() or Decimal(0)
+    narrow = wide.cast(pa.decimal256(min(max(most.adjusted() + 1, 1) + scale, 76), scale))
     return narrow if factor == 1 else pc.multiply(narrow, pa.scalar(Decimal(factor)))
 
 
 def _ticks(times: pa.Array) -> tuple[pa.Array, int]:
     """As whole numbers, and the nanoseconds in one."""
     unit = getattr(times.type, "unit", "D" if times.type == pa.date32() else "ms")
-    return times.view(pa.int32() if unit == "D" else pa.int64()), NANOSECONDS[unit]
+    return times.view(pa.int32() if times.type.bit_width == 32 else pa.int64()), NANOSECONDS[unit]
 
 
 def _in_steps(values: pa.Array, literals: Sequence[Any]) -> tuple[pa.Array, list[Fraction]]:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import replace
+from decimal import Decimal
 from functools import partial, reduce
 
 import numpy as np
@@ -11,19 +12,21 @@ import pyarrow.compute as pc
 from pyarrow import types
 
 from ....estimators.errors import DataError, OptionError
+from ....estimators.samples import Ints
 from ...expressions.binding import bind, bind_condition
 from ...expressions.patterns import respell_like, respell_regex
 from ...expressions.tree import COMPARISONS, LOOSE, Call, Family, Literal, Node, Ref, refs
-from ..families import family_of, to_arrow
+from ...plan import Label
+from ..families import family_of, holds_uuids, infinite_decimals, to_arrow
 from ..hashing.keys import as_objects
 from ..missing import is_missing
 from ..naming import naming
 from ..part import Mask, Part, Values
-from .comparing import calculate, compare, compare_with, is_among
+from .comparing import calculate, compare, compare_with, is_among, read_as
 
 _SIMPLE: dict[str, Callable[[pa.Array], pa.Array]] = {
     **{"lower": pc.utf8_lower, "upper": pc.utf8_upper, "length": pc.utf8_length},
-    **{"year": pc.year, "month": pc.month, "day": pc.day, "abs": pc.abs_checked},
+    **{"year": pc.year, "month": pc.month, "day": pc.day},
     "trim": partial(pc.utf8_trim, characters=" "),
     "date": lambda times: times.cast(pa.date32(), safe=False),
     "text": lambda values: values.cast(pa.string()),
@@ -34,11 +37,23 @@ _SIMPLE: dict[str, Callable[[pa.Array], pa.Array]] = {
 class Evaluator:
     """Types may differ between parts, so what was left open is bound to these values."""
 
-    def __init__(self, part: Part) -> None:
-        self.part = part
+    def __init__(self, part: Part, *, of_entries: bool = False) -> None:
+        self.part, self._of_entries = part, of_entries
         self._arrays: dict[tuple[object, ...], pa.Array] = {}
+        self._uuids: set[tuple[object, ...]] = set()
 
     def mask(self, condition: Node) -> Mask:
+        for ref in {ref for ref in refs(condition) if ref.family is None}:
+            # Infinite decimals are floats to Arrow, and the other rows must stay exact.
+            values = member(self.part, ref)
+            objects = getattr(values, "dtype", None) == np.object_ and Decimal in set(
+                map(type, values)
+            )
+            if objects and (apart := infinite_decimals(values)).any() and not apart.all():
+                mask = np.empty(len(apart), bool)
+                for rows in map(np.flatnonzero, (apart, ~apart)):
+                    mask[rows] = Evaluator(_Rows(self.part, rows)).mask(condition)
+                return mask
         found = _flags(self._run(condition, bind_condition))
         return np.asarray(found.fill_null(False).to_numpy(zero_copy_only=False))
 
@@ -54,13 +69,16 @@ class Evaluator:
 
     def _typed(self, ref: Ref) -> Ref:
         family = family_of(self._array(ref).type)
+        if (ref.label, *ref.path) in self._uuids:
+            family = Family.UUID
         if family is Family.TEXT:
             return ref if ref.family in LOOSE else replace(ref, family=Family.UNTYPED)
         return replace(ref, family=family)
 
     def _array(self, ref: Ref) -> pa.Array:
         if (key := (ref.label, *ref.path)) not in self._arrays:
-            values = member(self.part, ref)
+            if holds_uuids(values := member(self.part, ref)):
+                self._uuids.add(key)
             try:
                 self._arrays[key] = to_arrow(values)
             except DataError:
@@ -87,7 +105,7 @@ class Evaluator:
         """Once for each entry, and once for null."""
         entries = to_arrow(array.dictionary)
         entries = pa.concat_arrays([entries, pa.nulls(1, entries.type)])
-        small = Evaluator(_Entries(len(entries)))
+        small = Evaluator(_Rows(self.part, np.arange(len(entries))), of_entries=True)
         small._arrays[ref.label, *ref.path] = entries
         return small._value(node).take(array.indices.cast(pa.int64()).fill_null(len(entries) - 1))
 
@@ -105,6 +123,12 @@ class Evaluator:
             return pc.invert(values) if op == "not" else pc.if_else(values, True, None)
         if op in _SIMPLE:
             return _SIMPLE[op](values)
+        if op == "digits" and family_of(values.type) is Family.BINARY:
+            import polars as pl
+
+            return pl.Series(values).bin.encode("hex").to_arrow()
+        if op == "digits":
+            return pc.ascii_lower(pc.replace_substring(values, "-", ""))
         if op == "timestamp":
             return _timestamps(values)
         if op == "local":
@@ -117,11 +141,14 @@ class Evaluator:
             )
         if op == "regex":
             return pc.match_substring_regex(values, respell_regex(literals[0], "$"))
+        if first.family is Family.OTHER:
+            literals = [read_as(values.type, each) for each in literals]
+            values = getattr(values, "storage", values)
         if op == "in":
             return is_among(values, literals)
         if op in COMPARISONS and literals:
             return compare_with(op, values, literals[0])
-        other = self._value(rest[0])
+        other = self._value(rest[0]) if rest else values
         if types.is_null(other.type):
             return other
         return (
@@ -133,7 +160,7 @@ class Evaluator:
     def _numbers(self, node: Node) -> pa.Array:
         """A text file's reader knows its decimal mark."""
         texts = self._value(node)
-        if isinstance(node, Ref) and not node.path and not isinstance(self.part, _Entries):
+        if isinstance(node, Ref) and not node.path and not self._of_entries:
             parsed = to_arrow(self.part.numbers(node.label, None))
             texts = texts if _is_coded(parsed) else parsed
         if family_of(texts.type) is not Family.TEXT:
@@ -144,14 +171,12 @@ class Evaluator:
         raise DataError("it is compared with a number, and holds text that is none")
 
 
-class _Entries(Part):
-    """Stands for a dictionary, which its Evaluator already holds."""
+class _Rows(Part):
+    def __init__(self, part: Part, kept: Ints) -> None:
+        self.part, self.kept, self.rows = part, kept, len(kept)
 
-    def __init__(self, rows: int) -> None:
-        self.rows = rows
-
-    def take(self, label: object, positions: object) -> Values:
-        raise NotImplementedError
+    def take(self, label: Label, positions: Ints | None) -> Values:
+        return self.part.take(label, self.kept)
 
 
 def member(part: Part, ref: Ref) -> Values:
@@ -168,6 +193,14 @@ def member(part: Part, ref: Ref) -> Values:
         else:
             raise DataError(f"column {ref.label!r} holds values that have no field {name!r}")
     return values
+
+
+def fields_in(part: Part, struct: Ref, wanted: str) -> set[Label] | None:
+    """As for `Connector.fields_of`."""
+    if not (part.rows and isinstance(values := member(part, struct), np.ndarray)):
+        return None
+    dicts = partial(filter, lambda each: isinstance(each, Mapping), values)
+    return {wanted} if any(wanted in each for each in dicts()) else set().union(*dicts())
 
 
 def _is_coded(array: pa.Array) -> bool:

@@ -10,9 +10,10 @@ import pyarrow as pa
 
 from ....estimators.errors import DataError
 from ...base import Capabilities, count_pass
-from ...expressions.tree import Computed
+from ...expressions.tree import Computed, Ref
 from ...plan import Label, Measure, Request
 from ..connector import LocalConnector
+from ..evaluating.evaluator import fields_in
 from ..naming import naming
 from ..part import Coded, Part, Values
 from ..pipeline import Pipeline
@@ -39,6 +40,9 @@ class MemoryConnector(LocalConnector):
     @abstractmethod
     def slice(self, labels: Sequence[Label], start: int, stop: int) -> Part:
         """A view of some rows; nothing may be copied."""
+
+    def fields_of(self, struct: Ref, wanted: str) -> set[Label] | None:
+        return fields_in(self.slice([struct.label], 0, self.rows()), struct, wanted)
 
     def scan(self, requests: Sequence[Request], seed: int) -> list[Any]:
         """Sets of values go one by one, to bound memory. Samples go apart from full passes."""

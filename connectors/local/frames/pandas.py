@@ -1,11 +1,11 @@
 """pandas frames and series."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
 from decimal import Decimal
 from functools import partial
 from numbers import Real
 from typing import Any
+from uuid import UUID
 
 import numpy as np
 import pandas as pd
@@ -13,10 +13,10 @@ import pyarrow as pa
 
 from ....estimators.samples import Ints
 from ...base import Column
+from ...expressions.tree import Family
 from ...plan import Label
 from ..domains import most_of_type
 from ..families import column_of
-from ..numbers import is_number_type
 from ..part import Coded, Part, Values, take_arrow
 from .memory import MemoryConnector
 
@@ -74,12 +74,20 @@ def describe(frame: Any) -> list[Column]:
 
 
 def _column(label: Label, dtype: Any, series: Callable[[], Any]) -> Column:
-    numeric = _is_numeric(dtype) or (dtype == np.object_ and _holds_numbers(series()))
-    kind = _arrow_type(dtype)
-    return (
-        Column(label, numeric)
-        if kind is None
-        else replace(column_of(label, [kind]), numeric=numeric)
+    if (kind := _arrow_type(dtype)) is not None:
+        return column_of(label, [kind])
+    # Decimals and UUIDs arrive as objects.
+    head = series().iloc[:100].dropna().tolist() if dtype in (np.object_, "category") else []
+    classes = set(map(type, head))
+    numbers = (
+        head
+        and dtype == np.object_
+        and bool not in classes
+        and all(issubclass(c, Real | Decimal) for c in classes)
+    )
+    uuids = any(issubclass(cls, UUID) for cls in classes)
+    return Column(
+        label, dtype.kind in "iuf" or bool(numbers), declared=Family.UUID if uuids else None
     )
 
 
@@ -94,20 +102,6 @@ def _arrow_type(dtype: Any) -> pa.DataType | None:
     plain = getattr(dtype, "numpy_dtype", dtype)
     known = isinstance(plain, np.dtype) and plain.kind in "iufbM" and plain.itemsize <= 8
     return pa.from_numpy_dtype(plain.newbyteorder("=")) if known else None
-
-
-def _is_numeric(dtype: Any) -> bool:
-    if isinstance(dtype, pd.ArrowDtype):
-        return is_number_type(dtype.pyarrow_dtype)
-    return dtype.kind in "iuf"
-
-
-def _holds_numbers(series: Any) -> bool:
-    """Decimals arrive as objects."""
-    head = series.iloc[:100].dropna().tolist() if series.dtype == np.object_ else []
-    return bool(head) and all(
-        not isinstance(v, bool) and isinstance(v, Real | Decimal) for v in head
-    )
 
 
 def _array(column: Any) -> Any:

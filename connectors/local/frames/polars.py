@@ -115,7 +115,8 @@ class PolarsPart(Part):
         self.rows = frame.height
 
     def take(self, label: Label, positions: Ints | None) -> Values:
-        series = self.frame.get_column(str(label))
+        # Polars would take a name such as ^a$ for a pattern.
+        series = self.frame.get_column(str(label)).alias("")
         if positions is not None and len(positions) and _is_plain(series):
             # Polars' own gather searches for the chunk of every row.
             pairs = by_chunk(series.get_chunks(), positions)

@@ -1,5 +1,6 @@
 """Hashes of Arrow arrays."""
 
+from binascii import hexlify
 from typing import Any
 
 import numpy as np
@@ -54,7 +55,7 @@ def hash_arrow(array: Values, salt: int) -> Hashed:
     if not len(array) or types.is_null(kind):
         return with_missing(np.empty(len(array), np.uint64), np.ones(len(array), bool), salt)
     if isinstance(kind, pa.BaseExtensionType):
-        return hash_arrow(array.storage, salt)
+        return hash_arrow(uuid_texts(array) if is_uuid(kind) else array.storage, salt)
     if types.is_run_end_encoded(kind):
         return hash_arrow(pc.run_end_decode(array), salt)
     if types.is_dictionary(kind):
@@ -64,6 +65,19 @@ def hash_arrow(array: Values, salt: int) -> Hashed:
         return with_missing(scalars.hash_floats(floats, salt), np.isnan(floats), salt)
     missing = array.is_null().to_numpy(zero_copy_only=False) if array.null_count else None
     return with_missing(_hash_present(array, salt), missing, salt)
+
+
+def is_uuid(kind: pa.DataType) -> bool:
+    return getattr(kind, "extension_name", None) == "arrow.uuid"
+
+
+def uuid_texts(uuids: pa.Array) -> pa.Array:
+    """Text is the one form of a UUID that every engine has."""
+    valid, data = pa.concat_arrays([uuids.storage]).buffers()
+    digits = np.frombuffer(hexlify(data or b""), np.uint8, 32 * len(uuids)).reshape(-1, 32)
+    texts = np.insert(digits, [8, 12, 16, 20], ord("-"), axis=1).ravel()
+    buffers = map(pa.py_buffer, (np.arange(0, len(texts) + 1, 36), texts))
+    return pa.Array.from_buffers(pa.large_string(), len(uuids), [valid, *buffers])
 
 
 def _cheaper_as_one(array: pa.ChunkedArray) -> bool:

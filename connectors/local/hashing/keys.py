@@ -114,7 +114,7 @@ def _hash_class(cls: type, values: Objects, salt: int) -> Hashed:
     if issubclass(cls, np.longdouble):
         return mapped(lambda x: Fraction(*x.as_integer_ratio()) if np.isfinite(x) else float(x))
     if issubclass(cls, uuid.UUID):
-        return mapped(lambda value: value.bytes)
+        return mapped(str)
     if dataclasses.is_dataclass(cls):
         names = [field.name for field in dataclasses.fields(cls) if field.compare]
         return mapped(lambda value: {name: getattr(value, name) for name in names})

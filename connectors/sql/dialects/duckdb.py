@@ -1,7 +1,7 @@
 """DuckDB."""
 
-import re
 from concurrent.futures import ThreadPoolExecutor, wait
+from typing import ClassVar
 
 import sqlalchemy as sa
 from sqlalchemy.engine.default import DefaultDialect
@@ -9,20 +9,9 @@ from sqlalchemy.engine.default import DefaultDialect
 from ....estimators.errors import DataError
 from ...base import derive_seed
 from ...expressions.sql import Spelling
-from ...expressions.tree import Family
-from .relations import Field, Kind, Name, Relation, enum_members
+from ...expressions.tree import FLOATS, Family
+from .relations import Field, Name, Relation, Types, enum_members
 from .session import Connect, EmbeddedSession, Hints, Row
-
-_KINDS = {
-    "U?(TINYINT|SMALLINT|INTEGER|BIGINT)": Kind.INTEGER,
-    "U?HUGEINT": Kind.WIDE_INTEGER,
-    "FLOAT|DOUBLE": Kind.FLOAT,
-    r"DECIMAL\(\d+,\d+\)": Kind.DECIMAL,
-    "BOOLEAN": Kind.BOOLEAN,
-    "DATE": Kind.DATE,
-    r"TIMESTAMP[\w ]*": Kind.TIMESTAMP,
-    "BLOB": Kind.BINARY,
-}
 
 # A schema may be given as `schema`, `catalog` or `catalog.schema`, as in DuckDB's own SQL.
 _RELATION = """
@@ -43,7 +32,9 @@ _TABLES = """
 SELECT if(table_catalog = current_database(), '', table_catalog || '.') || table_schema, table_name
 FROM information_schema.tables ORDER BY 1, 2"""
 
-_VALUE_ERRORS = ("ConversionException", "OutOfRangeException", "BinderException")
+_VALUE_ERRORS = ("Conversion", "OutOfRange", "Binder", "InvalidInput", "NotImplemented", "Type")
+_SAFE_DIGITS = 26
+"""A million million such decimals add up to no more than 38 digits."""
 
 
 class DuckDBSession(EmbeddedSession):
@@ -54,7 +45,7 @@ class DuckDBSession(EmbeddedSession):
     infinity = "'Infinity'"
     float_sum = "sum({0} ORDER BY {0})"
     hashes_groups = anti_joins = True
-    nan_kinds = (Kind.FLOAT,)
+    with_nan = FLOATS
 
     spelling = Spelling(
         {
@@ -62,15 +53,26 @@ class DuckDBSession(EmbeddedSession):
             "trim": "trim({0}, ' ')",
             "utc": "make_timestamp(epoch_us({0}))",
             "wide": "CAST({0} AS HUGEINT)",
+            # Its own cast rounds twice.
+            "nearest double": "CAST(CAST({0} AS TEXT) AS DOUBLE)",
             "binary literal": "unhex('{0}')",
         }
     )
-    families = (
-        (r"^(STRUCT|MAP|UNION)|\]$", Family.NESTED),
-        ("^VARCHAR", Family.TEXT),
-        ("^FLOAT$", Family.SINGLE),
-        ("^TIMESTAMP WITH TIME ZONE", Family.INSTANT),
-    )
+    types: ClassVar[Types] = {
+        r"(STRUCT|MAP|UNION)\(|.*\]$": Family.NESTED,
+        "U?((TINY|SMALL|BIG|HUGE)INT|INTEGER)$": Family.INTEGER,
+        "DECIMAL": Family.DECIMAL,
+        "DOUBLE": Family.FLOAT,
+        "FLOAT": Family.SINGLE,
+        "BOOLEAN": Family.BOOLEAN,
+        "VARCHAR|ENUM": Family.TEXT,
+        "DATE": Family.DATE,
+        "TIMESTAMP WITH TIME ZONE": Family.INSTANT,
+        "TIMESTAMP": Family.TIMESTAMP,
+        "UUID": Family.UUID,
+        "BLOB": Family.BINARY,
+        "JSON|VARIANT": (Family.OTHER, Family.NESTED),
+    }
 
     _own_transaction = False
 
@@ -96,9 +98,7 @@ class DuckDBSession(EmbeddedSession):
             return None
         *parts, stored = found[0]
         described = self.fetch(f"DESCRIBE SELECT * FROM {self.quote(*parts)}")
-        fields = {
-            label: Field(label, shown, _kind(shown), _most(shown)) for label, shown, *_ in described
-        }
+        fields = {label: self.field(label, shown, _most(shown)) for label, shown, *_ in described}
         return Relation(tuple(parts), fields, stored and "rowid" not in map(str.lower, fields))
 
     def members(self, table: Relation, field: Field) -> list[Field] | None:
@@ -107,13 +107,13 @@ class DuckDBSession(EmbeddedSession):
         struct = self.value(field)
         described = self.fetch(f"DESCRIBE SELECT unnest({struct}) FROM {self.quote(*table.name)} t")
         return [
-            Field(name, shown, _kind(shown), _most(shown), f"({struct}).{self.quote(name)}")
+            self.field(name, shown, _most(shown), f"({struct}).{self.quote(name)}")
             for name, shown, *_ in described
         ]
 
-    def operand(self, field: Field, family: Family | None) -> str:
-        value = self.value(field)
-        return f"({value} COLLATE C)" if family is Family.TEXT else value
+    def operand(self, field: Field) -> str:
+        value = super().operand(field)
+        return f"(CAST({value} AS TEXT) COLLATE C)" if field.family is Family.TEXT else value
 
     def tables(self) -> list[Name]:
         return [(schema, name) for schema, name in self.fetch(_TABLES)]
@@ -126,13 +126,22 @@ class DuckDBSession(EmbeddedSession):
         bits = f"hash(xor(hash(place), {derive_seed(seed, stream)}::UBIGINT)) >> 11"
         return f"(({bits}) * {self.real(2.0**-53)})"
 
-    def sums(self, kind: Kind) -> list[str]:
-        if kind is not Kind.WIDE_INTEGER:
-            return super().sums(kind)
-        # In two halves, as a sum of 128-bit integers overflows, or is taken in floats.
+    def sums(self, field: Field) -> list[str]:
+        """A sum of 128-bit numbers overflows, or is taken in floats, so they go in two halves."""
+        small, digits, scale = [], "{0}", 0
+        if field.family is Family.DECIMAL:
+            precision, scale = map(int, field.type[8:-1].split(","))
+            if precision <= _SAFE_DIGITS:
+                return super().sums(field)
+            # Text is the only exact way to the digits, and is slow.
+            test = f"abs({{0}}) < {10**_SAFE_DIGITS // 10**scale}"
+            small = [f"CAST(sum(CASE WHEN {test} THEN {{0}} END) AS TEXT)"]
+            digits = f"CASE WHEN NOT {test} THEN replace(CAST({{0}} AS TEXT), '.', '')::HUGEINT END"
+        elif not field.type.endswith("HUGEINT"):
+            return super().sums(field)
         unit = f"CAST({10**19} AS UBIGINT)"
-        high, low = (f"sum(CAST({{0}} {by} {unit} AS HUGEINT))" for by in ("//", "%"))
-        return [f"{high} || 'e19 ' || {low}"]
+        high, low = (f"sum(CAST({digits} {by} {unit} AS HUGEINT))" for by in ("//", "%"))
+        return [*small, f"{high} || 'e{19 - scale} ' || {low} || 'e-{scale}'"]
 
     def attempt(self, sql: str, hints: Hints) -> list[Row]:
         try:
@@ -157,7 +166,7 @@ class DuckDBSession(EmbeddedSession):
             return statement.result()
 
     def blames_values(self, error: BaseException) -> bool:
-        return type(error).__name__ in _VALUE_ERRORS
+        return type(error).__name__.startswith(_VALUE_ERRORS)
 
     def timed_out(self, error: BaseException) -> bool:
         return type(error).__name__ == "InterruptException"
@@ -166,8 +175,3 @@ class DuckDBSession(EmbeddedSession):
 def _most(shown: str) -> int | None:
     small = {"BOOLEAN": 2, "TINYINT": 2**8, "SMALLINT": 2**16}
     return enum_members(shown) or small.get(shown.removeprefix("U"))
-
-
-def _kind(shown: str) -> Kind:
-    matches = (kind for pattern, kind in _KINDS.items() if re.fullmatch(pattern, shown))
-    return next(matches, Kind.OTHER)

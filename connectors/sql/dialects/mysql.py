@@ -1,30 +1,24 @@
 """MySQL and MariaDB."""
 
 import math
+from typing import ClassVar
 
 from sqlalchemy.dialects.mysql.base import MySQLDialect
 
+from ....estimators.errors import DataError
 from ...base import derive_seed
 from ...expressions.sql import Spelling
 from ...expressions.tree import Family
-from .relations import Field, Kind, Name, Relation
-from .session import LOCK_SECONDS, Session
+from .relations import Name, Relation, Types
+from .session import LOCK_SECONDS, Hints, Row, Session
 
 WORK_MEMORY = 64 * 2**20
 
 _EXACT = "CONVERT({0} USING utf8mb4) COLLATE utf8mb4_bin"
-_KINDS = {
-    **dict.fromkeys(("tinyint", "smallint", "mediumint", "int", "bigint"), Kind.INTEGER),
-    **dict.fromkeys(("float", "double"), Kind.FLOAT),
-    **dict.fromkeys(("datetime", "timestamp"), Kind.TIMESTAMP),
-    **dict.fromkeys(("binary", "varbinary", "bit", "geometry", "point"), Kind.BINARY),
-    **dict.fromkeys(("tinyblob", "blob", "mediumblob", "longblob"), Kind.BINARY),
-    "decimal": Kind.DECIMAL,
-    "date": Kind.DATE,
-}
+_OFFSET = "RPAD(REPLACE(REGEXP_SUBSTR(REPLACE({0}, 'Z', '+'), '[+-][0-9:]*$'), ':', ''), 5, '0')"
 
 _FIELDS = """
-SELECT table_schema, column_name, data_type FROM information_schema.columns
+SELECT table_schema, column_name, column_type FROM information_schema.columns
 WHERE table_schema = coalesce(%s, database()) AND table_name = %s ORDER BY ordinal_position"""
 
 _TABLES = """
@@ -32,8 +26,9 @@ SELECT table_schema, table_name FROM information_schema.tables
 WHERE table_schema NOT IN ('information_schema', 'mysql', 'performance_schema', 'sys')
 ORDER BY 1, 2"""
 
-# No privilege on a column; a number out of range; an error in a function's argument.
-_VALUE_ERRORS = (1143, 1264, 1292, 1365, 1690, 3141)
+# No privilege on a column; a number out of range; a bad argument, pattern, collation or type.
+_VALUE_ERRORS = (1143, 1264, 1292, 1365, 1690, 3141, 1139, 3699, 1267, 1270, 1271, 4078, 4079)
+_GAVE_UP = {1139: "a regular expression takes it too long", 1292: "some text is not a time"}
 _TIMEOUTS = (1969, 3024)
 
 
@@ -52,8 +47,10 @@ class MySQLSession(Session):
             "length": "char_length({0})",
             "text": "CAST({0} AS CHAR)",
             "timestamp": "CAST({0} AS DATETIME(6))",
-            "wide": "CAST({0} AS DECIMAL(40, 0))",
-            "no NaN": "{0}",
+            "zoned": "(CAST(REGEXP_REPLACE({0}, ' ?(Z|[+-][0-9:]+)$', '') AS DATETIME(6)) "
+            f"- INTERVAL {_OFFSET} DIV 100 * 60 + {_OFFSET} % 100 MINUTE)",
+            "wide": "CAST({0} AS DECIMAL(65, 0))",
+            **dict.fromkeys(("no NaN", "utc"), "{0}"),
             # CONVERT_TZ gives NULL unless the server's zone tables were loaded.
             "local": "",
             # The default collations ignore case and trailing spaces.
@@ -62,9 +59,20 @@ class MySQLSession(Session):
         },
         text=lambda text: f"_utf8mb4 X'{text.encode().hex()}'",
         regex_end="\\z",
-        casts_offsets=False,
     )
-    families = (("char$|text$|^enum|^set$", Family.TEXT), ("^float$", Family.SINGLE))
+    types: ClassVar[Types] = {
+        r"tinyint\(1\)$": (Family.INTEGER, Family.BOOLEAN),
+        "(tiny|small|medium|big)?int|year": Family.INTEGER,
+        "decimal": Family.DECIMAL,
+        "double": Family.FLOAT,
+        "float": Family.SINGLE,
+        "(var)?char|(tiny|medium|long)?text|enum|set": Family.TEXT,
+        "datetime|timestamp": Family.TIMESTAMP,
+        "date": Family.DATE,
+        "uuid": Family.UUID,
+        "(var)?binary|(tiny|medium|long)?blob|bit|geometry|point": Family.BINARY,
+        "json": (Family.OTHER, Family.NESTED),
+    }
 
     _restore = ""
 
@@ -96,9 +104,7 @@ class MySQLSession(Session):
     def describe(self, schema: str | None, name: str) -> Relation | None:
         if not (found := self.fetch(_FIELDS, schema, name)):
             return None
-        fields = {
-            label: Field(label, shown, _KINDS.get(shown, Kind.OTHER)) for _, label, shown in found
-        }
+        fields = {label: self.field(label, shown) for _, label, shown in found}
         return Relation((found[0][0], name), fields)
 
     def tables(self) -> list[Name]:
@@ -121,6 +127,14 @@ class MySQLSession(Session):
         if family is Family.TEXT:
             return f"CONVERT({value} USING utf8mb4)"
         return super().portable(value, family, texts)
+
+    def attempt(self, sql: str, hints: Hints) -> list[Row]:
+        """Where a pattern or a time defeats it, the server only warns, and leaves the row out."""
+        rows = super().attempt(sql, hints)
+        for _, code, _ in self.fetch("SHOW WARNINGS") if " REGEXP " in sql else ():
+            if code in _GAVE_UP:
+                raise DataError(f"the database gave up on some rows: {_GAVE_UP[code]}")
+        return rows
 
     def blames_values(self, error: BaseException) -> bool:
         return _number(error) in _VALUE_ERRORS

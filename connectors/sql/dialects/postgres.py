@@ -1,31 +1,21 @@
 """PostgreSQL."""
 
 import math
+from typing import ClassVar
 
 from sqlalchemy.dialects.postgresql.base import PGDialect
 
 from ....estimators.errors import DataError, SourceError
 from ...base import derive_seed
 from ...expressions.sql import Spelling
-from ...expressions.tree import TIMES, Family
-from .relations import Field, Kind, Name, Relation
+from ...expressions.tree import FLOATS, TIMES, Family
+from .relations import Field, Name, Relation, Types
 from .session import LOCK_SECONDS, Hints, Row, Session
 
 OLDEST = 14
 """The first version that can scan a range of pages."""
 WORK_MEMORY_KB = 64 * 1024
 _PAGES_TO_GUESS = 64
-
-_KINDS = {
-    **dict.fromkeys(("int2", "int4", "int8"), Kind.INTEGER),
-    **dict.fromkeys(("float4", "float8"), Kind.FLOAT),
-    **dict.fromkeys(("timestamp", "timestamptz"), Kind.TIMESTAMP),
-    **dict.fromkeys(("text", "varchar"), Kind.TEXT),
-    "numeric": Kind.DECIMAL,
-    "bool": Kind.BOOLEAN,
-    "date": Kind.DATE,
-    "bytea": Kind.BINARY,
-}
 
 _FAMILY = """
 WITH RECURSIVE family(id) AS (
@@ -45,13 +35,17 @@ WHERE c.oid = to_regclass(%s) AND relkind IN ('r', 'p', 'm', 'v', 'f')"""
 # A domain counts as the type at its root.
 _FIELDS = """
 WITH RECURSIVE fields AS (
-    SELECT attnum, attname, format_type(atttypid, atttypmod) AS shown, atttypid AS id
+    SELECT attnum, attname, atttypid AS id
     FROM pg_attribute WHERE attrelid = %s AND attnum > 0 AND NOT attisdropped
     UNION ALL
-    SELECT attnum, attname, shown, typbasetype
+    SELECT attnum, attname, typbasetype
     FROM fields JOIN pg_type ON oid = id AND typtype = 'd'
 )
-SELECT attname, shown, typname, CASE typname WHEN 'bool' THEN 2 WHEN 'int2' THEN 65536
+SELECT attname, CASE typcategory WHEN 'E' THEN 'enum' WHEN 'C' THEN 'record'
+    WHEN 'A' THEN 'array'
+    ELSE CASE WHEN typnamespace = 'pg_catalog'::regnamespace THEN format_type(id, NULL)
+    ELSE 'user-defined ' || typname END END,
+    CASE typname WHEN 'bool' THEN 2 WHEN 'int2' THEN 65536
     ELSE (SELECT NULLIF(count(*), 0) FROM pg_enum WHERE enumtypid = id) END
 FROM fields JOIN pg_type ON oid = id AND typtype <> 'd'
 ORDER BY attnum"""
@@ -92,12 +86,15 @@ class PostgresSession(Session):
     names = PGDialect(paramstyle="named")  # type: ignore[no-untyped-call]
     double = "DOUBLE PRECISION"
     infinity = "'Infinity'"
-    nan_kinds = (Kind.FLOAT, Kind.DECIMAL)
+    with_nan = (*FLOATS, Family.DECIMAL)
 
     spelling = Spelling(
         {
             "regex": "({0} ~ {1})",
             "double": "CAST({0} AS DOUBLE PRECISION)",
+            # As the server shows it. A cast would add /32 to an address.
+            "text": "(CASE WHEN {0} IS DISTINCT FROM NULL THEN concat({0}) END)",
+            "hex": "encode({0}, 'hex')",
             "wide": "CAST({0} AS NUMERIC)",
             "isnull": "({0} IS NOT DISTINCT FROM NULL)",
             "ordered text": '({0} COLLATE "C")',
@@ -107,11 +104,21 @@ class PostgresSession(Session):
         # This form means the same whatever standard_conforming_strings says.
         text=lambda text: "E'" + text.replace("\\", "\\\\").replace("'", "''") + "'",
     )
-    families = (
-        (r"\]$", Family.NESTED),
-        ("^real$", Family.SINGLE),
-        ("^timestamp.* with time zone", Family.INSTANT),
-    )
+    types: ClassVar[Types] = {
+        "smallint|integer|bigint": Family.INTEGER,
+        "numeric": Family.DECIMAL,
+        "double": Family.FLOAT,
+        "real": Family.SINGLE,
+        "boolean": Family.BOOLEAN,
+        'text|character|"char"|name|enum|user-defined citext$': Family.TEXT,
+        "date$": Family.DATE,
+        "timestamp with ": Family.INSTANT,
+        "timestamp": Family.TIMESTAMP,
+        "uuid": Family.UUID,
+        "bytea": Family.BINARY,
+        "array": Family.NESTED,
+        "jsonb?$|record|user-defined hstore$": (Family.OTHER, Family.NESTED),
+    }
 
     _doubted: frozenset[object] = frozenset()
 
@@ -158,10 +165,7 @@ class PostgresSession(Session):
         if not (found := self.fetch(_RELATION, quoted, quoted)):
             return None
         oid, schema, name, divided, addressed = found[0]
-        fields = {
-            label: Field(label, shown, _KINDS.get(root, Kind.OTHER), most)
-            for label, shown, root, most in self.fetch(_FIELDS, oid)
-        }
+        fields = {row[0]: self.field(*row) for row in self.fetch(_FIELDS, oid)}
         return Relation((str(schema), name), fields, addressed, divided)
 
     def tables(self) -> list[Name]:
@@ -175,10 +179,20 @@ class PostgresSession(Session):
         sample = f"{self.quote(*table.name)} TABLESAMPLE SYSTEM ({share * 100!r}) REPEATABLE (0)"
         return round(int(self.fetch(f"SELECT count(*) FROM {sample}")[0][0]) / share)
 
+    def value(self, field: Field) -> str:
+        """Enums and padded text equal other text only as text. citext keeps its own equality."""
+        value = super().value(field)
+        return f"CAST({value} AS TEXT)" if field.type in ("enum", "character") else value
+
+    def operand(self, field: Field) -> str:
+        value = super().operand(field)
+        return f"CAST({value} AS TEXT)" if field.family is Family.TEXT else value
+
     def digest(self, field: Field) -> str:
         # The server's own 64-bit hash, which follows the collation.
         value = self.value(field)
-        return f"hashtextextended({value}, 0)" if field.kind is Kind.TEXT else value
+        plain = field.type in ("text", "character varying")
+        return f"hashtextextended({value}, 0)" if plain else value
 
     def tablesample(self, table: Relation, rate: float, seed: int) -> str:
         # It would draw the same addresses from every partition.
@@ -196,10 +210,6 @@ class PostgresSession(Session):
         mixed = f"hashint8extended(hashint8extended(place, {derive_seed(seed, stream)}), 0)"
         bits = f"{mixed} & {2**53 - 1}"
         return f"(({bits}) * {self.real(2.0**-53)})"
-
-    def is_infinite(self, number: str, kind: Kind) -> str:
-        # A cast of numeric to a float is slow.
-        return f"{number} IN ('Infinity', '-Infinity')" if kind in self.nan_kinds else "1 = 0"
 
     def portable(self, value: str, family: Family | None, texts: bool = False) -> str:
         value = super().portable(value, family, texts)
@@ -229,11 +239,13 @@ class PostgresSession(Session):
         self.fetch("RELEASE attempt")
 
     def blames_values(self, error: BaseException) -> bool:
-        # Bad data, a type without equality, a column without a privilege or a collation.
-        return _state(error).startswith(("22", "42883", "42501", "42P22"))
+        # Bad data, types that do not fit, a column without a privilege or a collation, a limit.
+        states = ("22", "42883", "42804", "42846", "42725", "42501", "42P2", "0A", "54")
+        # The driver's own errors, for a value that Python cannot hold, have no state.
+        return _state(error).startswith(states) or type(error).__name__ == "DataError"
 
     def may_quote_values(self, error: BaseException) -> bool:
-        return _state(error).startswith("22")
+        return type(error).__name__ == "DataError" or _state(error).startswith("22")
 
     def timed_out(self, error: BaseException) -> bool:
         return _state(error) == "57014" and "timeout" in str(error)

@@ -3,48 +3,31 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
-from enum import Enum, auto
 
 from ....estimators.errors import DataError
-from ...expressions.tree import Family
+from ...expressions.tree import NUMBERS, Family
 
 Name = tuple[str, ...]
 """The parts of a table's full name."""
+Types = dict[str, Family | tuple[Family, Family]]
+"""By a pattern for the start of a type's name: its family, and the declared one if it differs."""
 
 _LISTED = 12
-
-
-class Kind(Enum):
-    INTEGER = auto()
-    WIDE_INTEGER = auto()
-    DECIMAL = auto()
-    FLOAT = auto()
-    BOOLEAN = auto()
-    DATE = auto()
-    TIMESTAMP = auto()
-    TEXT = auto()
-    BINARY = auto()
-    UNDECLARED = auto()
-    OTHER = auto()
-
-
-NUMERIC = (Kind.INTEGER, Kind.WIDE_INTEGER, Kind.DECIMAL, Kind.FLOAT)
 
 
 @dataclass(frozen=True)
 class Field:
     name: str
     type: str
-    kind: Kind
+    family: Family
+    declared: Family | None = None
     most: int | None = None
     """The most values that its type holds, where that is few."""
     sql: str | None = None
     """For a computed column, its expression on the table `t`."""
-    family: Family | None = None
-    """Of that expression."""
 
     def check_numbers(self) -> None:
-        if self.kind not in (*NUMERIC, Kind.BOOLEAN, Kind.UNDECLARED):
+        if self.family not in (*NUMBERS, Family.BOOLEAN, Family.UNTYPED):
             raise DataError(
                 f"column {self.name!r}: values of type {self.type} are not numbers; "
                 "cast the column in a view"

@@ -1,5 +1,6 @@
 """One read-only transaction, and all that differs between databases."""
 
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
@@ -10,9 +11,9 @@ import sqlalchemy as sa
 
 from ....estimators.errors import DataError, SourceError
 from ...expressions.sql import Spelling
-from ...expressions.tree import Family
+from ...expressions.tree import FLOATS, Family
 from ...passwords import scrub, show
-from .relations import Field, Kind, Name, Relation
+from .relations import Field, Name, Relation, Types
 
 Row = Sequence[Any]
 Connect = tuple[sa.URL, dict[str, object]]
@@ -54,13 +55,12 @@ class Session(ABC):
     float_sum: ClassVar[str] = "sum({0})"
     """A sum of floats that rounds the same way each time."""
     infinity: ClassVar[str | None] = None
-    nan_kinds: ClassVar[tuple[Kind, ...]] = ()
+    with_nan: ClassVar[tuple[Family, ...]] = ()
     fence: ClassVar[str] = ""
     """Ends a subquery, so that the planner neither moves nor repeats the draws made on it."""
 
     spelling: ClassVar[Spelling]
-    families: ClassVar[tuple[tuple[str, Family], ...]] = ()
-    """Patterns of the types whose family their Kind does not tell."""
+    types: ClassVar[Types]
 
     def __init__(self, connection: sa.Connection, url: sa.URL, timeout: float | None) -> None:
         self.connection, self.url, self.timeout = connection, url, timeout
@@ -75,6 +75,13 @@ class Session(ABC):
         ours = url.drivername.partition("+")[2] == cls.drivername.partition("+")[2]
         limit = ours and "connect_timeout" not in url.query
         return url, {"connect_timeout": CONNECT_SECONDS} if limit else {}
+
+    @classmethod
+    def field(cls, name: str, shown: str, most: int | None = None, sql: str | None = None) -> Field:
+        own = (f for pattern, f in cls.types.items() if re.match(pattern, shown, re.I | re.S))
+        found = next(own, Family.OTHER)
+        family, declared = found if isinstance(found, tuple) else (found, None)
+        return Field(name, shown, family, declared, most, sql)
 
     @abstractmethod
     def begin(self) -> None: ...
@@ -132,11 +139,12 @@ class Session(ABC):
     def value(self, field: Field) -> str:
         """A column of `t`, with NULL for every missing value."""
         column = field.sql or f"t.{self.quote(field.name)}"
-        return f"NULLIF({column}, 'NaN')" if field.kind in self.nan_kinds else column
+        return f"NULLIF({column}, 'NaN')" if field.family in self.with_nan else column
 
-    def operand(self, field: Field, family: Family | None) -> str:
-        """`value`, as a predicate compares it."""
-        return self.value(field)
+    def operand(self, field: Field) -> str:
+        """`value`, as a predicate compares it. JSON is compared as text."""
+        value = self.value(field)
+        return self.spelling.step("text", value) if field.declared is Family.NESTED else value
 
     def members(self, table: Relation, field: Field) -> list[Field] | None:
         """The fields of a struct, each with its `sql`."""
@@ -152,25 +160,24 @@ class Session(ABC):
     def number(self, field: Field) -> str:
         field.check_numbers()
         value = self.value(field)
-        return f"CAST({value} AS INTEGER)" if field.kind is Kind.BOOLEAN else value
+        return f"CAST({value} AS INTEGER)" if field.family is Family.BOOLEAN else value
 
     def real(self, number: str | float) -> str:
         return f"CAST({number if isinstance(number, str) else f'{number:.17e}'} AS {self.double})"
 
     def portable(self, value: str, family: Family | None, texts: bool = False) -> str:
         """In a form that every driver can hand back. With `texts`, so is a type of its own."""
-        if texts and family in (Family.OTHER, Family.NESTED):
+        if texts and family in (Family.OTHER, Family.NESTED, Family.UUID):
             return self.spelling.step("text", value)
         return self.spelling.step("utc", value) if family is Family.INSTANT else value
 
-    def is_infinite(self, number: str, kind: Kind) -> str:
-        if self.infinity is None or kind in (Kind.INTEGER, Kind.BOOLEAN):
-            return "1 = 0"
-        return f"abs({self.real(number)}) = {self.infinity}"
+    def is_infinite(self, number: str, family: Family) -> str:
+        infinite = f"{number} IN ('Infinity', '-Infinity')"
+        return infinite if family in self.with_nan else "1 = 0"
 
-    def sums(self, kind: Kind) -> list[str]:
+    def sums(self, field: Field) -> list[str]:
         """Aggregates of {0} that add up to its total: floats, or exact terms as text."""
-        if kind is Kind.FLOAT:
+        if field.family in FLOATS:
             return [f"sum({self.real('{0}')})"]
         return [self.spelling.step("text", "sum({0})")]
 
@@ -215,6 +222,8 @@ class Session(ABC):
         url = self.url
         try:
             yield
+        except OverflowError:
+            raise DataError("it holds a value outside Python's range; cast it in a view") from None
         except (sa.exc.SQLAlchemyError, self.connection.dialect.loaded_dbapi.Error) as error:
             cause = getattr(error, "orig", None) or error
             if self.timed_out(cause):

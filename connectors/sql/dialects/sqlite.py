@@ -2,12 +2,13 @@
 
 import math
 import random
-import re
 import sqlite3
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from datetime import UTC, datetime
-from typing import Any
+from typing import Any, ClassVar
+from uuid import UUID
 from zoneinfo import ZoneInfo
 
 import sqlalchemy as sa
@@ -18,17 +19,10 @@ from ...base import derive_seed
 from ...expressions.patterns import regex_matcher
 from ...expressions.sql import Spelling
 from ...expressions.tree import Family
-from .relations import Field, Kind, Name, Relation
+from .relations import Field, Name, Relation, Types
 from .session import LOCK_SECONDS, Connect, EmbeddedSession, Hints, Row
 
 _STEPS_BETWEEN_CHECKS = 10_000
-
-_KINDS = {
-    "^(TINY|SMALL|MEDIUM|BIG|UNSIGNED BIG )?INT": Kind.INTEGER,
-    "REAL|FLOA|DOUB": Kind.FLOAT,
-    "^(NUM|DEC)": Kind.DECIMAL,
-    "^(|ANY|BOOL.*)$": Kind.UNDECLARED,
-}
 
 
 class SQLiteSession(EmbeddedSession):
@@ -58,16 +52,26 @@ class SQLiteSession(EmbeddedSession):
             "boolean": "({0} <> 0)",
             "double": "CAST({0} AS REAL)",
             "exact decimal": "round({0}, 10)",
+            "exact integer": "dfestimate_integer({0})",
             **dict.fromkeys(("no NaN", "wide"), "{0}"),
+            "zoned": "",
         },
         globs=True,
-        casts_offsets=False,
     )
-    families = (
-        ("^BOOL", Family.INTEGER),
-        ("CHAR|CLOB|TEXT|DATE|TIME", Family.TEXT),
-        ("BLOB", Family.BINARY),
-    )
+    types: ClassVar[Types] = {
+        "BOOL": (Family.INTEGER, Family.BOOLEAN),
+        "DATE$": (Family.TEXT, Family.DATE),
+        "TIMESTAMP(TZ| WITH )": (Family.TEXT, Family.INSTANT),
+        "DATETIME|TIMESTAMP": (Family.TEXT, Family.TIMESTAMP),
+        "JSON": (Family.OTHER, Family.NESTED),
+        "[UG]UID|UNIQUEIDENTIFIER": Family.UUID,
+        ".*(CHAR|CLOB|TEXT|DATE|TIME)|STRING|ENUM": Family.TEXT,
+        ".*(BLOB|BINARY)": Family.BINARY,
+        "(TINY|SMALL|MEDIUM|BIG|UNSIGNED BIG )?INT(?!ERVAL)": Family.INTEGER,
+        ".*(REAL|FLOA|DOUB)": Family.FLOAT,
+        "NUM|DEC": Family.DECIMAL,
+        "(ANY)?$": Family.UNTYPED,
+    }
 
     _query_only: int | None = None
     _deadline = math.inf
@@ -87,6 +91,8 @@ class SQLiteSession(EmbeddedSession):
             self.driver.create_function(
                 f"dfestimate_{name}", arguments, _or_null(function), deterministic=True
             )
+        for name, raw in {"uuid": _uuid, "integer": _integer}.items():
+            self.driver.create_function(f"dfestimate_{name}", 1, raw, deterministic=True)
 
     def end(self) -> None:
         if self._query_only is not None:
@@ -99,7 +105,7 @@ class SQLiteSession(EmbeddedSession):
             if schema in (None, place):
                 sql = "SELECT name, type FROM pragma_table_xinfo(?, ?) WHERE hidden <> 1"
                 if found := self.fetch(sql, name, place):
-                    fields = {label: Field(label, shown, _kind(shown)) for label, shown in found}
+                    fields = {label: self.field(label, shown) for label, shown in found}
                     return Relation((place, name), fields)
         return None
 
@@ -127,15 +133,19 @@ class SQLiteSession(EmbeddedSession):
     def portable(self, value: str, family: Family | None, texts: bool = False) -> str:
         return value
 
+    def value(self, field: Field) -> str:
+        value = super().value(field)
+        return f"dfestimate_uuid({value})" if field.family is Family.UUID else value
+
     def number(self, field: Field) -> str:
         """A column's type does not bind its values."""
         value, name = super().number(field), self.spelling.text(field.name)
         return f"iif(typeof({value}) IN ('text', 'blob'), dfestimate_refuse({name}), {value})"
 
-    def is_infinite(self, number: str, kind: Kind) -> str:
+    def is_infinite(self, number: str, family: Family) -> str:
         return f"{number} IN (9e999, -9e999)"
 
-    def sums(self, kind: Kind) -> list[str]:
+    def sums(self, field: Field) -> list[str]:
         integer = "CASE typeof({0}) WHEN 'integer' THEN {0} END"
         # Two halves, as a sum of integers fails at 64 bits.
         digits = f"sum({integer} / 1000000000) || 'e9 ' || sum({integer} % 1000000000)"
@@ -174,7 +184,8 @@ class SQLiteSession(EmbeddedSession):
 
     def blames_values(self, error: BaseException) -> bool:
         # The rest are faults of the file or the machine.
-        return getattr(error, "sqlite_errorcode", sqlite3.SQLITE_ERROR) == sqlite3.SQLITE_ERROR
+        code = getattr(error, "sqlite_errorcode", sqlite3.SQLITE_ERROR)
+        return code in (sqlite3.SQLITE_ERROR, sqlite3.SQLITE_TOOBIG)
 
     def timed_out(self, error: BaseException) -> bool:
         return str(error) == "interrupted"
@@ -204,6 +215,14 @@ def _or_null(function: Callable[..., Any]) -> Callable[..., Any]:
     return lambda value, *rest: None if value is None else function(str(value), *rest)
 
 
-def _kind(declared: str) -> Kind:
-    matches = (kind for pattern, kind in _KINDS.items() if re.search(pattern, declared.upper()))
-    return next(matches, Kind.OTHER)
+def _uuid(value: Any) -> Any:
+    """Programs store one as bytes, or as text in either case, with or without hyphens."""
+    with suppress(ValueError):
+        return str(UUID(bytes=value) if isinstance(value, bytes) else UUID(str(value)))
+    return value
+
+
+def _integer(number: Any) -> Any:
+    if isinstance(number, float) and abs(number) >= 2**63:
+        raise ValueError  # SQLite has gone on in floats, and rounded.
+    return number

@@ -14,7 +14,7 @@ from ....connectors.key_values import listed
 from ....connectors.plan import Label, Rate, Steps
 from ....estimators.errors import ColumnError, DataError
 from ....estimators.result import exact_estimate
-from ...arguments import family_of, resolve_column
+from ...arguments import declared_of, family_of, resolve_column
 from ...sampling.passes import drive
 from ..kinds import TYPES, Finding
 from ..scopes import Scopes
@@ -66,7 +66,8 @@ def _faults(rows: Selection, wanted: Mapping[Any, str]) -> Steps[tuple[dict[Any,
         elif (family := family_of(table, label)) in (Family.NULL, *TYPES[wanted[name]]):
             continue
         elif family is not None and family not in LOOSE:
-            faults[name] = f"has column {name!r} as {family}, not {wanted[name]}"
+            if (declared := declared_of(table, label)) not in TYPES[wanted[name]]:
+                faults[name] = f"has column {name!r} as {declared}, not {wanted[name]}"
         elif not _goes_without_saying(family, wanted[name]):
             open_types[name] = Keys((label,), _SAMPLE)
     sampled = False
@@ -87,7 +88,8 @@ def _label(table: Connector, name: Any) -> Label | None:
         if (label := table.label_of(name)) in [column.label for column in columns()]:
             return label
     with suppress(ColumnError):
-        return field if isinstance(field := resolve_column(table, name), Computed) else None
+        label = resolve_column(table, name)
+        return label if isinstance(label, Computed) or not table.pruned_column(label) else None
     return None
 
 
