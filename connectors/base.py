@@ -1,11 +1,11 @@
 """The protocol that every engine and source implements."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from contextvars import ContextVar
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from ..estimators.errors import OptionError
 from .expressions.tree import Family, Node, Ref
@@ -32,6 +32,16 @@ class Column:
     """The fields of a struct, where they are known."""
     declared: Family | None = None
     """What its values stand for, if they are stored as another family, as SQLite's dates are."""
+
+
+class StoredFile(NamedTuple):
+    path: str
+    keys: Mapping[str, str | None]
+    """Of its folders, as they are written."""
+    local: bool
+    written: Callable[[], float]
+    """When, in seconds since 1970. It may take a request."""
+    open: "Callable[[], Connector]"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -106,9 +116,9 @@ class Connector(ABC):
         """The columns that the table is partitioned by in storage."""
         return ()
 
-    def newest(self) -> "dict[str, Connector]":
-        """By name, the newest files as tables of their own, where each has its own columns."""
-        return {}
+    def stored_files(self) -> "list[StoredFile]":
+        """The table's files, where there are several and each has its own columns."""
+        return []
 
     def rows(self) -> int | None:
         """The number of rows, if it is known without a pass."""

@@ -378,6 +378,7 @@ class Estimator:
         seed: int | None = None,
         as_of: date | str | None = None,
         time_zone: str = "UTC",
+        date_format: str | None = None,
         false_alarms: float = 0.01,
         rebaseline: bool = False,
     ) -> CheckReport:
@@ -388,6 +389,7 @@ class Estimator:
                 `anomaly` go on from it.
             as_of: The clock for freshness, by default now. Without an offset it is in UTC.
             time_zone: Of dates, and of times that name none.
+            date_format: How text or numbers spell times, such as %d/%m/%Y, where it fits.
             false_alarms: The share of calls on usual data that all `anomaly` checks may fail.
             rebaseline: Accept the table as it is.
 
@@ -412,6 +414,7 @@ class Estimator:
                 seed=seed,
                 as_of=as_of,
                 time_zone=time_zone,
+                date_format=date_format,
                 false_alarms=false_alarms,
                 rebaseline=rebaseline,
             )

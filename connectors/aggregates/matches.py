@@ -11,7 +11,7 @@ from ...estimators.errors import DataError
 from ...estimators.samples import Ints, JoinSample, KeySample
 from ..base import Connector, Selection, counting_passes, derive_seed
 from ..expressions.literals import literal_of
-from ..expressions.tree import Family, can_match
+from ..expressions.tree import Family, as_times, can_match
 from ..local.connector import LocalConnector
 from ..local.part import value_at
 from ..local.reduction import Reduction
@@ -94,7 +94,9 @@ class Join(Aggregate):
                 found = yield from self._by_value(measure, small, seed)
             unmatched = found.matches.get(0) and not (found.certain or found.matches.keys() - {0})
             if unmatched and (local or not source.joins(self.columns, other, self.other_columns)):
-                yield from self._check_families(measure, seed)
+                typed = yield from self._check_families(measure, seed)
+                if typed:
+                    return (yield from typed.steps(measure.asking(typed), source, seed))
         return found
 
     def _by_value(self, measure: Measure, small: bool, seed: int) -> Steps[JoinSample]:
@@ -152,16 +154,21 @@ class Join(Aggregate):
             found: KeySample = self.other.connector.ask(self.other.measure(keys), seed)
         return found
 
-    def _check_families(self, measure: Measure, seed: int) -> Steps[None]:
+    def _check_families(self, measure: Measure, seed: int) -> "Steps[Join | None]":
         """Where only values tell their types, no match at all may mean that none is possible."""
         ours = answered((yield [measure.asking(Keys(self.columns, Rate(rows=1000)))])[0])
         theirs = self._ask(Keys(self.other_columns, Rate(rows=1000)), seed)
         for place, (a, b) in enumerate(zip(self.columns, self.other_columns, strict=True)):
             here, there = (_families(keys.pieces, place) for keys in (ours, theirs))
             if here and there and not any(can_match(x, y) for x in here for y in there):
+                if pair := as_times(a, min(here), b, min(there)):
+                    columns, others = list(self.columns), list(self.other_columns)
+                    columns[place], others[place] = pair
+                    return replace(self, columns=tuple(columns), other_columns=tuple(others))
                 raise DataError(
                     f"{a!r} ({min(here)}) can never match {b!r} ({min(there)}); cast one"
                 )
+        return None
 
 
 def _rows_of(keys: KeySample, found: KeySample, seed: int) -> Ints:

@@ -4,6 +4,7 @@ import datetime as dt
 import re
 import struct
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from decimal import Decimal
 
@@ -66,6 +67,14 @@ def bind(node: Node, look_up: Callable[[Ref], Ref]) -> Node:
         return Call(op, (_text(args[0], op), *args[1:]), _ON_TEXT[op])
     if op == "digits":
         return _digits(args[0])
+    if op in ("clocked", "respell"):
+        # Of times as text. Any other value has no time of day, and stays as it is.
+        if args[0].family not in (*TEXTS, Family.OTHER):
+            return literal_of(False) if op == "clocked" else args[0]
+        family = Family.BOOLEAN if op == "clocked" else Family.TEXT
+        return Call(op, (_text(args[0], op), *args[1:]), family)
+    if op == "epoch":
+        return Call(op, (_number(args[0]),), Family.TIMESTAMP)
     if op == "instant":
         return _timestamp(args[0])
     if op == "local":
@@ -87,9 +96,14 @@ def comparable(a: Node, b: Node) -> tuple[Node, Node]:
             # An engine reads the literal as a value of its own type.
             return (a if a.family is Family.OTHER else _text(a, "=")), b
         b = _parsed(b, a)
+    elif isinstance(b, Literal) and (a.family, b.family) == (Family.STAMP, Family.TEXT):
+        with suppress(ValueError):
+            b = parse_text(b.value, Family.TIMESTAMP)
     families = {a.family, b.family}
     if Family.UUID in families and families <= {Family.UUID, Family.BINARY, *TEXTS}:
         return _digits(a), _digits(b)
+    if families == {Family.STAMP}:
+        return _timestamp(a), _timestamp(b)
     if families <= set(TEXTS):
         return (_number(a), _number(b)) if families == {Family.NUMERAL} else (a, b)
     if families & set(TIMES) and families <= {*TIMES, *TEXTS}:

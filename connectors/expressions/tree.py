@@ -19,6 +19,8 @@ class Family(StrEnum):
     """From a CSV or a folder's name, so it is parsed as whatever it is compared with."""
     NUMERAL = "number as text"
     """The same, where the first rows hold numbers."""
+    STAMP = "time as text"
+    """The same, where SQLite declares a date or time."""
     DATE = "date"
     TIMESTAMP = "timestamp"
     INSTANT = "timestamp with time zone"
@@ -32,7 +34,7 @@ class Family(StrEnum):
 
 FLOATS = (Family.FLOAT, Family.SINGLE)
 NUMBERS = (Family.INTEGER, Family.DECIMAL, *FLOATS)
-LOOSE = (Family.UNTYPED, Family.NUMERAL)
+LOOSE = (Family.UNTYPED, Family.NUMERAL, Family.STAMP)
 TEXTS = (Family.TEXT, *LOOSE)
 TIMES = (Family.DATE, Family.TIMESTAMP, Family.INSTANT)
 
@@ -108,6 +110,18 @@ def can_match(a: Family | None, b: Family | None) -> bool:
     unknown = (None, Family.NULL, Family.OTHER)
     kindred = ((*NUMBERS, Family.BOOLEAN), (*TEXTS, Family.UUID), (Family.DATE, Family.TIMESTAMP))
     return a is b or a in unknown or b in unknown or any(a in k and b in k for k in kindred)
+
+
+def as_times(a: Any, x: Family | None, b: Any, y: Family | None) -> tuple[Any, Any] | None:
+    """Two keys' labels, if one holds times as text. Text without an offset is then in UTC."""
+
+    def typed(label: Any, own: Family | None) -> Any:
+        node = label.node if isinstance(label, Computed) else Ref(label, (), own)
+        time = Call("timestamp", (node,), Family.TIMESTAMP)
+        return label if own in TIMES[:2] else Computed(f"{label} as {time.family}", time)
+
+    spelt = (x in TEXTS and y in TIMES) or (y in TEXTS and x in TIMES)
+    return (typed(a, x), typed(b, y)) if spelt else None
 
 
 def engine_of(expression: object) -> str | None:

@@ -4,8 +4,7 @@ from abc import abstractmethod
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from functools import cache, cached_property
-from posixpath import commonpath
+from functools import cache, cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -13,7 +12,7 @@ import pyarrow as pa
 
 from ...estimators.errors import DataError, OptionError, SourceError
 from ...estimators.samples import Footer, Ints
-from ..base import Column, Connector, count_pass
+from ..base import Column, Connector, StoredFile, count_pass
 from ..expressions.binding import bind_condition
 from ..expressions.pruning import outcomes
 from ..expressions.tree import Call, Node, Ref, any_of, refs
@@ -25,7 +24,8 @@ from ..local.stream import Fold, StreamConnector, chunks, run
 from ..plan import Label
 from .columns import match_by_name
 from .listing.files import Files
-from .listing.newest import newest_files
+from .listing.paths import reading
+from .listing.stamps import is_local, stamp_of
 
 
 class FileConnector(StreamConnector):
@@ -90,15 +90,24 @@ class FileConnector(StreamConnector):
         files = self.files
         return files.keys if files.schema is None else files.partition_columns
 
-    def newest(self) -> dict[str, Connector]:
+    def stored_files(self) -> list[StoredFile]:
         files = self.files
         if files.schema is not None or len(files.paths) < 2:
-            return {}
-        root = len(commonpath(files.paths).rstrip("/")) + 1
-        return {
-            files.paths[place][root:]: self.with_files(files.only([place]))
-            for place in newest_files(files)
-        }
+            return []
+        local = is_local(files.filesystem)
+
+        @cache
+        def written(path: str) -> float:
+            with reading(path):
+                return (files.stamps.get(path) or stamp_of(files.filesystem, path)).written
+
+        def alone(place: int) -> Connector:
+            return self.with_files(files.only([place]))
+
+        return [
+            StoredFile(path, files.partitions[i], local, partial(written, path), partial(alone, i))
+            for i, path in enumerate(files.paths)
+        ]
 
     def prune(self, predicate: Node) -> Connector:
         if not (self.shortcuts and self.files.paths):

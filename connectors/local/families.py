@@ -81,6 +81,13 @@ def to_arrow(values: Values) -> pa.Array:
         return to_arrow(pc.run_end_decode(values))
     if is_uuid(values.type):
         return uuid_texts(values)
+    if getattr(values.type, "extension_name", None) == "pandas.period":
+        # Their text shows how long they are. Few differ, so only those are written.
+        coded = pc.dictionary_encode(values.storage)
+        periods = values.type.to_pandas_dtype().__from_arrow__(
+            values.type.wrap_array(coded.dictionary)
+        )
+        return pa.array(map(str, periods), pa.string()).take(coded.indices)
     if values.type == pa.string_view():
         return values.cast(pa.large_string())
     if types.is_floating(values.type):

@@ -15,7 +15,7 @@ import pyarrow as pa
 from pyarrow import types
 
 from ...estimators.errors import SourceError
-from ..base import Column, Connector, Selection
+from ..base import Column, Selection, StoredFile
 from ..expressions.tree import Family, Node
 from ..files.listing.files import Files, find_files
 from ..files.listing.paths import PathLike
@@ -80,8 +80,8 @@ class SparkFilesConnector(SparkConnector):
     def label_of(self, name: Label) -> Label:
         return self.local.label_of(name)
 
-    def newest(self) -> dict[str, Connector]:
-        return self.local.newest()
+    def stored_files(self) -> list[StoredFile]:
+        return self.local.stored_files()
 
     def accept(self, expression: Node) -> None:
         (super().accept if self._is_native else self.local.accept)(expression)

@@ -162,6 +162,7 @@ SPELLING = Spelling(
         "zoned": "CAST({0} AS TIMESTAMP)",
         "utc": f"(TIMESTAMP_NTZ '1970-01-01 00:00:00' + {_SINCE_1970})",
         "local": "convert_timezone('UTC', {1}, {0})",
+        "epoch": "(TIMESTAMP_NTZ '1970-01-01 00:00:00' + floor({0}) * INTERVAL '1' SECOND)",
         "no NaN": "nanvl({0}, NULL)",
         # Beside a bare literal outside its range, Spark takes even a null integer for true.
         "decimal literal": "coalesce({0}BD)",

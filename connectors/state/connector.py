@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from ...estimators.errors import DataError
-from ..base import Column, Connector
+from ..base import Column, Connector, StoredFile
 from ..expressions.tree import Node
 from ..files.connector import FileConnector
 from ..local.connector import LocalConnector
@@ -47,8 +47,11 @@ class RememberingConnector(LocalConnector):
     def most_values(self, label: Label) -> int | None:
         return self.plain.most_values(label)
 
-    def newest(self) -> dict[str, Connector]:
-        return self.plain.newest()
+    def stored_files(self) -> list[StoredFile]:
+        return self.plain.stored_files()
+
+    def folder_keys(self) -> Collection[str]:
+        return self.plain.folder_keys()
 
     def rows(self) -> int | None:
         return self.plain.rows()

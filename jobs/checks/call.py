@@ -17,6 +17,7 @@ from .previous import recall
 from .results import CheckReport
 from .settings import Settings, share_risk
 from .spec import parse_checks
+from .spellings import check_format
 from .table import run_checks
 from .times import resolve_as_of, zone_of
 
@@ -33,6 +34,7 @@ def check(
     seed: int | None,
     as_of: object,
     time_zone: str,
+    date_format: str | None,
     false_alarms: float,
     rebaseline: bool,
 ) -> CheckReport:
@@ -46,6 +48,7 @@ def check(
         open_other=open_other,
         sampling=check_choice("sampling", sampling, SAMPLINGS[:2]),
         time_zone=str(zone_of(str(time_zone))),
+        date_format=None if date_format is None else check_format(str(date_format)),
         rebaseline=rebaseline,
         raises=True,
     )

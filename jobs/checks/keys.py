@@ -1,6 +1,5 @@
 """The keys that a check may have, and their types."""
 
-import datetime as dt
 from collections.abc import Mapping
 from functools import cache
 from types import GenericAlias
@@ -18,8 +17,10 @@ from pydantic import (
 from ..expressions import parse_predicate
 from ..statistics import STATISTICS
 from ..statistics.base import Property, Statistic
+from .instants import time_of
 from .kinds import FACTS, parse_schema
-from .times import DURATION, WEEKDAYS, time_of, zone_of
+from .spellings import check_format
+from .times import DURATION, WEEKDAYS, zone_of
 from .validation import Number, Section
 
 LIMITS = ("min", "max", "max_change")
@@ -51,7 +52,7 @@ def _weekday(value: object) -> str:
 
 
 def _member(value: object) -> object:
-    if not (isinstance(time_of(value), dt.date) or str(value).removeprefix("-").isdecimal()):
+    if not (time_of(value) or str(value).removeprefix("-").isdecimal()):
         raise ValueError("must be a date such as 2024-12-25, or a whole number")
     return value
 
@@ -76,6 +77,7 @@ Limit = Annotated[
     Number, WithJsonSchema({"anyOf": [{"type": "number"}, {**_TEXT, "pattern": DURATION}]})
 ]
 Zone = Annotated[str, AfterValidator(_zone)]
+DateFormat = Annotated[str, AfterValidator(check_format)]
 Member = Annotated[Any, AfterValidator(_member), WithJsonSchema(_NAME)]
 Weekday = Annotated[str, BeforeValidator(_weekday)]
 _ARGUMENTS: dict[str, Any] = {
@@ -120,9 +122,12 @@ class CommonKeys(Section):
     """The other table of a statistic of two."""
     time_zone: Zone | None = None
     """The zone of dates, of times that name none, and in which days begin."""
+    date_format: DateFormat | None = None
+    """How text or numbers spell times: a pattern such as %d/%m/%Y, epoch_s, epoch_ms, epoch_us,
+    epoch_ns, or number if they are no times."""
     closed: Annotated[list[Weekday], BeforeValidator(_listed), _one_or_more(_TEXT)] | None = None
     """For freshness and gaps: weekdays without data, such as [sat, sun]."""
-    every: Literal["day", "week", "month"] | None = None
+    every: Literal["hour", "day", "week", "month", "quarter"] | None = None
     """For gaps: how often there should be data."""
     since: Member = None
     """For gaps: the first date or number that should be there."""

@@ -13,7 +13,7 @@ TYPES: dict[str, tuple[Family, ...]] = {
     "number": NUMBERS,
     "float": FLOATS,
     "decimal": (Family.DECIMAL,),
-    "text": (Family.TEXT, Family.UUID),
+    "text": (Family.TEXT, Family.STAMP, Family.UUID),
     "boolean": (Family.BOOLEAN,),
     "date": (Family.DATE,),
     "timestamp": TIMES[1:],
@@ -60,16 +60,16 @@ class Freshness(Fact):
 
     name = "freshness"
     quantity = "age"
-    keys = ("where", "time_zone", "closed")
+    keys = ("where", "time_zone", "date_format", "closed")
     duration = True
 
 
 class Gaps(Fact):
-    """The days, weeks, months or whole numbers that are missing between the first and the last."""
+    """The hours, days, weeks, months or whole numbers missing between the first and the last."""
 
     name = "gaps"
     whole = True
-    keys = ("where", "time_zone", "every", "closed", "since", "except", "once")
+    keys = ("where", "time_zone", "date_format", "every", "closed", "since", "except", "once")
 
 
 class Schema(Fact, Property):
@@ -78,6 +78,7 @@ class Schema(Fact, Property):
     name = "schema"
     quantity = "faulty columns"
     argument = "types"
+    keys = ("date_format",)
 
 
 FACTS: dict[str, type[Fact]] = {fact.name: fact for fact in (Freshness, Gaps, Schema)}

@@ -13,14 +13,17 @@ from ...connectors.expressions.tree import Call, Computed, Node
 from ...connectors.local.pipeline import Pipeline
 from ...connectors.local.stream import run
 from ...connectors.plan import Label, Measure, Partitions, Steps
+from ...estimators.errors import DataError
 from ...estimators.samples import GroupSamples
 from ..arguments import Cols, resolve_columns
 from ..expressions import parse_predicate, within
+from .instants import Calendar, is_end
 from .memory import WINDOW
 from .reader import Reader
 from .settings import Settings
 from .spec import Check
-from .timeline import Partition, Riders, Timeline, ref_to
+from .time_columns import Riders, ref_to
+from .timeline import Partition, Timeline
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +48,7 @@ class Scope:
 
     def pick(self, rider: Measure, found: Any) -> Any:
         """The newest partition's summary among those of a rider. None if it may have been lost."""
-        if not (isinstance(found, GroupSamples) and self.window):
+        if not (isinstance(found, GroupSamples) and self.window) or self.window[-1].endless:
             return None
         key, pairs = (
             self.window[-1].key,
@@ -70,7 +73,7 @@ class Scopes:
     def __init__(self, table: Selection, settings: Settings) -> None:
         self.table, self.settings = table, settings
         self.reader = Reader(table.connector, settings.seed)
-        self.timelines: dict[tuple[Selection, str, dt.tzinfo], Timeline] = {}
+        self.timelines: dict[tuple[Selection, str, Calendar, str], Timeline] = {}
         self._rows: dict[Hashable, Selection] = {}
         self._scopes: dict[Hashable, Scope] = {}
 
@@ -82,10 +85,16 @@ class Scopes:
         return self._rows[key]
 
     def timeline(
-        self, rows: Selection, cols: Cols, zone: dt.tzinfo, riders: Riders = lambda by: []
+        self,
+        rows: Selection,
+        cols: Cols,
+        calendar: Calendar,
+        riders: Riders = lambda by: [],
+        unit: str = "day",
     ) -> Steps[Timeline]:
-        if (key := (rows, repr(cols), zone)) not in self.timelines:
-            self.timelines[key] = yield from Timeline.of(self.reader, rows, cols, zone, riders)
+        if (key := (rows, repr(cols), calendar, unit)) not in self.timelines:
+            found = yield from Timeline.of(self.reader, rows, cols, calendar, riders, unit)
+            self.timelines[key] = found
         return self.timelines[key]
 
     def of(self, check: Check, riders: Riders) -> Steps[Scope]:
@@ -93,25 +102,36 @@ class Scopes:
         if check.latest is None:
             return Scope(every, every)
         # Of the whole table: if `where` chose the day, a day without such rows would go unseen.
-        zone = self.settings.zone(check)
-        timeline = yield from self.timeline(self.table, check.latest, zone, riders)
-        if (key := (_where(check), repr(check.latest), zone, check.skip_today)) not in self._scopes:
-            partitions, today = timeline.partitions, self.settings.as_of.astimezone(zone).date()
-            if check.skip_today:
-                partitions = [each for each in partitions if not each.day or each.day < today]
-            newest = partitions[-1:]
-            rows = within(every, [timeline.among(newest)])
-            rows = replace(rows, within=Partitions(timeline.by, frozenset(p.key for p in newest)))
-            self._scopes[key] = Scope(every, rows, timeline, partitions[-WINDOW - 1 :])
+        calendar = self.settings.calendar(check)
+        timeline = yield from self.timeline(self.table, check.latest, calendar, riders)
+        key = _where(check), repr(check.latest), calendar, check.skip_today
+        if key not in self._scopes:
+            window = self._window(timeline, check.skip_today)
+            rows = within(every, [timeline.among(newest := window[-1:])])
+            if not any(each.endless for each in newest):
+                keys = frozenset(each.key for each in newest)
+                rows = replace(rows, within=Partitions(timeline.by, keys))
+            self._scopes[key] = Scope(every, rows, timeline, window)
         return self._scopes[key]
+
+    def _window(self, timeline: Timeline, skip_today: bool) -> Sequence[Partition]:
+        partitions, reading = timeline.partitions, timeline.reading
+        if skip_today:
+            if reading.doubt and not reading.times:
+                raise DataError(reading.doubt)
+            today = self.settings.as_of.astimezone(timeline.zone).date()
+            partitions = [each for each in partitions if not each.day or each.day < today]
+        # A placeholder is no past to learn from.
+        past = [each for each in partitions[:-1] if not (each.day and is_end(each.day))]
+        return [*past[-WINDOW:], *partitions[-1:]]
 
     def rider(self, check: Check, measure: Measure, by: tuple[Label, ...]) -> Measure:
         """A check's measure in the last few partitions, before anyone knows which those are."""
-        rows = within(self.rows_of(check), self._floor(check))
+        rows = within(self.rows_of(check), self._floor(check, by))
         grouping = {"by": (*by, *measure.by), "partitions": len(by), "newest": 1 + check.skip_today}
         return rows.measure(measure, **grouping)
 
-    def _floor(self, check: Check) -> list[Node]:
+    def _floor(self, check: Check, by: tuple[Label, ...]) -> list[Node]:
         """Where footers give the last time, the row groups that end days before it are skipped."""
         label, *others = resolve_columns(connector := self.table.connector, check.latest)
         ends = self.table.measure(Extremes(label), routed=True)
@@ -120,7 +140,9 @@ class Scopes:
         last = getattr(connector.run([ends], 0)[0], "greatest", None)
         with suppress(OverflowError):
             last = last - dt.timedelta(2) if isinstance(last, dt.datetime) else last
-            if isinstance(last, dt.date | int):
+            # A number is no floor for the day that it lies in, nor under a format of its own.
+            plain = by == (label,) and self.settings.calendar(check).date_format is None
+            if isinstance(last, dt.date) or (plain and isinstance(last, int)):
                 return [Call(">=", (ref_to(label), literal_of(last)))]
         return []
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from ...connectors.base import Selection
+from .instants import Calendar
 from .spec import Check
 from .times import zone_of
 
@@ -26,6 +27,7 @@ class Settings:
     show_values: bool = False
     sampling: str = "auto"
     time_zone: str = "UTC"
+    date_format: str | None = None
     rebaseline: bool = False
     raises: bool = False
     """A check that does not fit the table raises, and is not reported as an error."""
@@ -34,8 +36,9 @@ class Settings:
     def routed(self) -> bool:
         return self.sampling == "auto" and self.max_fraction == 1
 
-    def zone(self, check: Check) -> dt.tzinfo:
-        return zone_of(check.time_zone or self.time_zone)
+    def calendar(self, check: Check) -> Calendar:
+        zone = zone_of(check.time_zone or self.time_zone)
+        return Calendar(zone, check.date_format or self.date_format, bool(check.date_format))
 
     def risk(self, check: Check) -> float:
         return self.risks[_is_volume(check)]

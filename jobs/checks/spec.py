@@ -15,7 +15,10 @@ from .times import parse_duration
 from .validation import Place, Section, explain
 
 _OF_ANY = {"min", "max", "severity", "name", "each"}
-_OF_STATISTICS = {"max_change", "anomaly", "where", "by", "latest", "skip_today", "time_zone"}
+_OF_STATISTICS = {
+    *("max_change", "anomaly", "where", "by"),
+    *("latest", "skip_today", "time_zone", "date_format"),
+}
 
 
 class Check(CommonKeys):
@@ -61,6 +64,8 @@ class Check(CommonKeys):
             raise ValueError(f"{statistic} needs references: {{table: NAME, columns: KEY}}")
         if self.skip_today and self.latest is None:
             raise ValueError("skip_today needs latest")
+        if self.date_format and self.latest is None and not self.is_fact:
+            raise ValueError("date_format applies only to latest, freshness, gaps and schema")
         if self.each and kind.argument == "types":
             raise ValueError(f"{statistic} takes no each")
         if self.by is not None and kind.argument == "keys":

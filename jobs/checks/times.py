@@ -1,9 +1,8 @@
-"""The clock of a run, durations, and the times that cells spell."""
+"""The clock of a run, zones and durations."""
 
 import datetime as dt
 import re
 from contextlib import suppress
-from numbers import Integral
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from ...estimators.errors import OptionError
@@ -13,11 +12,6 @@ WEEKDAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
 DURATION = r"^-?( *[0-9]+(\.[0-9]+)? *[smhdw])+$"
 
 _UNITS = {"s": 1, "m": 60, "h": HOUR, "d": DAY, "w": 7 * DAY}
-_DATES = (
-    re.compile(r"((?:19|2\d)\d\d)(\d\d)(\d\d)", re.ASCII),
-    re.compile(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)", re.ASCII),
-    re.compile(r"(\d{4})[-/](\d\d)", re.ASCII),
-)
 
 
 def resolve_as_of(as_of: object) -> dt.datetime:
@@ -40,23 +34,10 @@ def zone_of(name: str) -> dt.tzinfo:
 def in_zone(time: dt.date, zone: dt.tzinfo) -> dt.datetime:
     """A date starts at midnight, and a time without a zone is in this one."""
     moment = time if isinstance(time, dt.datetime) else dt.datetime.combine(time, dt.time())
-    return moment.astimezone(zone) if moment.tzinfo else moment.replace(tzinfo=zone)
-
-
-def time_of(value: object) -> dt.date | None:
-    """The date or time in a cell or a (year, month, day), if it is written with the year first."""
-    if isinstance(value, dt.date):
-        return value
-    with suppress(ValueError, TypeError, OverflowError):
-        if isinstance(value, tuple):
-            year, month, day = map(int, value if value[2:] else (*value, 1))
-            return dt.date(year, month, day) if year >= 1000 else None
-        text = str(value).strip() if isinstance(value, str | Integral) else ""
-        if match := next(filter(None, (date.fullmatch(text) for date in _DATES)), None):
-            return time_of(match.groups())
-        if re.match(r"\d{4}-\d\d-\d\d[T ]\d", text):
-            return dt.datetime.fromisoformat(text)
-    return None
+    # At the ends of the calendar, a time keeps the zone in which it can be written.
+    with suppress(OverflowError):
+        moment = moment.astimezone(zone) if moment.tzinfo else moment.replace(tzinfo=zone)
+    return moment
 
 
 def parse_duration(value: object) -> float:

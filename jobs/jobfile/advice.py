@@ -15,6 +15,8 @@ from ...connectors.expressions.tree import FLOATS, TIMES, Family
 from ...estimators.anomaly import LEAST_PAST
 from ...estimators.errors import DataError
 from ...estimators.result import format_range
+from ..checks.facts.newest import newest_files
+from ..checks.instants import Calendar
 from ..checks.kinds import TYPES
 from ..checks.memory import Memory
 from ..checks.results import CheckReport
@@ -119,10 +121,11 @@ class _Study:
 
     def _schema(self) -> Iterator[Line]:
         """Columns that only older files have are gone, and are not watched."""
-        for newest in self.table.newest().values():
+        files = newest_files(self.table, Calendar(self.zone)).values()
+        for newest in files:
             present = {str(column.label).lower() for column in newest.search_columns()}
             self.columns = {k: v for k, v in self.columns.items() if k.lower() in present}
-        own = next(iter(self.table.newest().values()), self.table)
+        own = next(iter(files), self.table)
         spelt = {str(column.label).lower(): column for column in own.search_columns()}
         columns = [
             next((c for c in own.columns() if str(c.label) == name), spelt[name.lower()])
@@ -136,10 +139,12 @@ class _Study:
         return (self.today - cadence.days[-1]).days > _STALE_DAYS + 2 * (cadence.period - 1)
 
     def _freshness(self, cadence: Cadence) -> Line:
-        closed = {"closed": list(cadence.closed)} if cadence.closed else {}
+        closed: dict[str, Any] = {"closed": list(cadence.closed)} if cadence.closed else {}
+        if cadence.endless and isinstance(cadence.key, str):
+            closed["where"] = _before_the_end(cadence)
         [found] = self._try({"freshness": cadence.key, "min": "0s", **closed})
         age = found.estimate.value if found.estimate else 0
-        timed = cadence.timeline.by != cadence.timeline.columns
+        timed = cadence.timeline.timed
         stale = self._is_stale(cadence) or age < -DAY
         limit = _longest_age(DAY if stale else max(age, 0), cadence.period, timed)
         check = {"freshness": cadence.key, "min": "-1d", "max": f"{math.ceil(limit / HOUR)}h"}
@@ -150,7 +155,7 @@ class _Study:
 
     def _anomalies(self, cadence: Cadence) -> Iterator[Line]:
         latest: dict[str, Any] = {"latest": cadence.key, "anomaly": True}
-        if self._is_filling(cadence, latest):
+        if cadence.endless or self._is_filling(cadence, latest):
             latest["skip_today"] = True
         names = [name for name in self.columns if name not in cadence.timeline.columns]
         counts = [{"distinct": name, **latest} for name in names]
@@ -209,7 +214,7 @@ class _Study:
         volume, age = self._try(
             {"row_count": "*", **latest}, {"freshness": cadence.key, "min": "0s"}
         )
-        timed = cadence.timeline.by != cadence.timeline.columns
+        timed = cadence.timeline.timed
         streams = timed and age.estimate is not None and 0 <= age.estimate.value < 3 * HOUR
         few = volume.usual is not None and volume.past[-1].value < volume.usual[0]
         return few or (streams and self.as_of.astimezone(self.zone).hour < 22)
@@ -218,6 +223,15 @@ class _Study:
         whole = self.columns[name].family not in (*FLOATS, Family.DECIMAL)
         named = name in self.keys or (whole and _LABELS.search(name))
         return self.profiles[name].sum is not None and not named
+
+
+def _before_the_end(cadence: Cadence) -> str:
+    """Keeps the rows whose time is no placeholder, which would always be the newest."""
+    name, timeline = '"' + str(cadence.key).replace('"', '""') + '"', cadence.timeline
+    if timeline.timed or timeline.dates:
+        return f"{name} < '9999-01-01'"
+    key = timeline.partitions[-1].key
+    return f"{name} <> " + (str(key) if isinstance(key, int | float) else f"'{key}'")
 
 
 def _longest_age(age: float, period: int, timed: bool) -> float:
@@ -257,5 +271,6 @@ def _fixed_limits(column: ColumnProfile, is_key: bool) -> Iterator[dict[str, Any
 def _type_of(column: Column) -> str:
     """The widest name that still shows a change of kind."""
     names = ("integer", "number", "text", "boolean", "date", "timestamp", "binary", "nested")
-    named = (name for name in names if column.family in TYPES[name])
+    family = column.declared if column.family is Family.STAMP else column.family
+    named = (name for name in names if family in TYPES[name])
     return next(named, "number" if column.numeric else "any")

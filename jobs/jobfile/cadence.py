@@ -11,10 +11,12 @@ from statistics import median
 from ...connectors.base import Connector, Selection
 from ...connectors.expressions.tree import TEXTS, TIMES, Family
 from ...estimators.errors import DataError, OptionError
-from ..checks.facts.gaps import STEPS
+from ..checks.instants import STEPS, TIMELY, Calendar, calendar_columns, is_end, role_of, time_of
 from ..checks.reader import Reader
-from ..checks.timeline import Timeline, ends_of
-from ..checks.times import WEEKDAYS, time_of
+from ..checks.spellings import fields_of
+from ..checks.time_columns import TimeColumn
+from ..checks.timeline import Timeline
+from ..checks.times import WEEKDAYS
 from ..profile_result import Profile
 from ..sampling.passes import drive
 
@@ -37,7 +39,14 @@ class Cadence:
 
     @property
     def days(self) -> list[dt.date]:
-        return [each.day for each in self.timeline.partitions if each.day]
+        return _days(self.timeline)
+
+    @property
+    def endless(self) -> bool:
+        """Whether its last partition is a placeholder for "never"."""
+        return any(
+            each.day and each.day.year == dt.MAXYEAR for each in self.timeline.partitions[-1:]
+        )
 
     @property
     def period(self) -> int:
@@ -57,9 +66,11 @@ def find_cadence(
     folders, found, reader = set(table.folder_keys()), [], Reader(table, 0)
     for key in list(_candidates(reader, profile))[:_MOST_CANDIDATES]:
         with suppress(DataError, OptionError):
-            timeline = drive(Timeline.of(reader, Selection(table), key, zone), table, 0)
+            timeline = drive(Timeline.of(reader, Selection(table), key, Calendar(zone)), table, 0)
+            if timeline.reading.doubt:
+                continue
             stored = folders >= set(map(str, timeline.columns))
-            days, rows = [p.day for p in timeline.partitions if p.day], _usual_rows(timeline)
+            days, rows = _days(timeline), _usual_rows(timeline)
             cadence = Cadence(key, timeline, stored, *_pace(days))
             if timeline.partitions and (stored or (cadence.every and rows >= _LEAST_ROWS)):
                 found.append(cadence)
@@ -70,13 +81,13 @@ def find_cadence(
         # A due date lies ahead, and a date of birth far behind.
         lag = (today - days[-1]).days if days else 0
         nearness = -max(lag - 2, 0) if lag >= 0 else lag - 1000
-        named, plain = bool(_LOADED.search(str(each.key))), timeline.by == timeline.columns
+        named, plain = bool(_LOADED.search(str(each.key))), not timeline.timed
         listed = isinstance(each.key, list)
         return (
             each.every == "day",
             each.in_folders,
             bool(days),
-            dated,
+            dated and not each.endless,
             nearness,
             listed,
             named,
@@ -90,11 +101,9 @@ def _candidates(reader: Reader, profile: Profile) -> Iterator[str | list[str]]:
     table = reader.connector
     usable = {str(each.column) for each in profile if each.distinct and each.distinct.value}
     columns = {str(c.label): c for c in table.columns() if str(c.label) in usable}
-    lowered, folders = {name.lower(): name for name in columns}, table.folder_keys()
-    for parts in (("year", "month", "day"), ("year", "month")):
-        if all(part in lowered for part in parts):
-            yield [lowered[part] for part in parts]
-            break
+    folders = table.folder_keys()
+    if together := calendar_columns([name for name in columns if role_of(name) not in ("H", "M")]):
+        yield together
     for name in sorted(columns, key=lambda name: (name not in folders, not _LOADED.search(name))):
         family = columns[name].family
         counted = name in folders and re.search("batch|load|run|version", name, re.IGNORECASE)
@@ -102,9 +111,26 @@ def _candidates(reader: Reader, profile: Profile) -> Iterator[str | list[str]]:
             yield name
         elif family in (None, Family.INTEGER, *TEXTS):
             with suppress(DataError):
-                ends = drive(ends_of(reader, Selection(table), name), table, 0)
-                if time_of(ends.least) and time_of(ends.greatest):
+                column = TimeColumn(reader, Selection(table), name, Calendar())
+                ends = drive(column.ends(), table, 0)
+                if _is_time(ends.greatest, name) and (
+                    _is_time(ends.least, name) or str(ends.least).strip("-0") in ("", "1")
+                ):
                     yield name
+
+
+def _is_time(value: object, name: str) -> bool:
+    """Its column must still settle what it means, and any large number could count seconds."""
+    if isinstance(value, str) and fields_of(value.strip()):
+        return True
+    found = time_of(value)
+    counted = found and found.time.tzinfo and not isinstance(value, dt.date)
+    return bool(TIMELY.search(name) if counted else found)
+
+
+def _days(timeline: Timeline) -> list[dt.date]:
+    days = {each.day for each in timeline.partitions if each.day and not is_end(each.day)}
+    return sorted(days)
 
 
 def _usual_rows(timeline: Timeline) -> float:

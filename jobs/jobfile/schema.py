@@ -11,7 +11,7 @@ from ...connectors.files.text.options import CsvOptions
 from ...connectors.sources import CATALOG, is_database
 from ...estimators.errors import OptionError
 from ...estimators.options import check_choice
-from ..checks.keys import Zone, check_model
+from ..checks.keys import DateFormat, Zone, check_model
 from ..checks.settings import FALSE_ALARMS
 from ..checks.spec import Checks
 from ..checks.validation import Number, Section
@@ -70,6 +70,8 @@ class Defaults(Section):
     """Whether reports and the history may quote cell values."""
     time_zone: Zone = "UTC"
     """The zone of dates, of times that name none, and in which days begin."""
+    date_format: DateFormat | None = None
+    """How text or numbers spell times, such as %d/%m/%Y, in the columns that it fits."""
 
 
 class Table(Defaults):

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from itertools import groupby, pairwise
 from statistics import median
 
+from ..checks.instants import time_of
 from ..checks.memory import WINDOW, Observation
 from ..checks.results import CheckResult
-from ..checks.times import time_of
 from .charts import label, scale
 
 WIDTH, HEIGHT = 360, 128
@@ -80,7 +80,8 @@ def bars(partitions: Sequence[tuple[str, int]]) -> Bars | None:
 
 
 def _with_missing_days(partitions: Sequence[tuple[str, int]]) -> list[tuple[str, int | None]]:
-    days = [day for name, _ in partitions if (day := time_of(name))]
+    found = ((name, time_of(name)) for name, _ in partitions)
+    days = [own.time.date() for name, own in found if own and str(own.time.date()) == name]
     if len(days) < len(partitions) or median((b - a).days for a, b in pairwise(days)) > 1:
         return list(partitions)
     span, rows = min((days[-1] - days[0]).days, 2 * WINDOW), dict(partitions)

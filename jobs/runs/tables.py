@@ -43,6 +43,7 @@ class Tables:
             show_values=table.show_values,
             sampling=table.sampling,
             time_zone=table.time_zone,
+            date_format=table.date_format,
             rebaseline=self.rebaseline,
         )
         if settings.routed and (folder := self._folder()):

@@ -28,7 +28,7 @@ STATISTICS: dict[str, type[Statistic]] = {}
 # The other keys of a check, methods of the accessor and commands.
 _TAKEN = (
     "min max max_change severity name where by latest references anomaly each skip_today time_zone "
-    "freshness gaps schema every closed since except once "
+    "freshness gaps schema every closed since except once date_format "
     "profile check require run init history audit"
 )
 

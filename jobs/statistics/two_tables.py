@@ -8,13 +8,13 @@ from ...connectors.expressions.tree import (
     FLOATS,
     LOOSE,
     NUMBERS,
-    TIMES,
     Call,
     Computed,
     Family,
     Literal,
     Node,
     Ref,
+    as_times,
     can_match,
 )
 from ...connectors.plan import Aggregate, Label, Rate
@@ -68,6 +68,8 @@ def _matched(table: Any, a: Label, other: Any, b: Label) -> tuple[Label, Label]:
     if [declared_of(table, a), declared_of(other, b)].count(Family.UUID) == 1:
         return as_uuid(table, a), as_uuid(other, b)
     here, there = family_of(table, a), family_of(other, b)
+    if times := as_times(a, here, b, there):
+        return times
     (a_typed, x), (b_typed, y) = _typed(a, here, there), _typed(b, there, here)
     if not can_match(x, y):
         raise OptionError(f"{a!r} ({here}) can never match {b!r} ({there}); cast one of them")
@@ -75,11 +77,10 @@ def _matched(table: Any, a: Label, other: Any, b: Label) -> tuple[Label, Label]:
 
 
 def _typed(label: Label, own: Family | None, beside: Family | None) -> tuple[Label, Family | None]:
-    steps = {**dict.fromkeys(NUMBERS, "number"), **dict.fromkeys(TIMES[:2], "timestamp")}
-    if own not in LOOSE or beside is None or beside not in steps:
+    if own not in LOOSE or beside not in NUMBERS:
         return label, own
     column: Node = label.node if isinstance(label, Computed) else Ref(label, (), own)
-    node = Call(steps[beside], (column,), beside)
+    node = Call("number", (column,), beside)
     if beside in FLOATS:
         # 0.1 as written is not the float 0.1.
         node = Call("/", (node, Literal(1, Family.INTEGER)), beside)

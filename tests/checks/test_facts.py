@@ -47,7 +47,7 @@ def test_freshness_says_what_is_odd():
     assert "3h in the future" in future.message
     assert one({"t": [TOKYO_NOON]}, check | {"min": "-1h"}, **clock).status == "failed"
     assert one({"t": pa.nulls(2, pa.date32())}, check).status == "failed"
-    for cells in (["01/02/2024", "02/01/2024"], [1.5], ["soon"], ["2024/03/01 12:00"]):
+    for cells in (["01/02/2024", "02/01/2024"], [1.5], ["soon"], ["2024/03/01 25:00"]):
         assert one({"t": cells}, check).status == "error"
 
 

@@ -10,6 +10,7 @@ import dfestimate
 FEATURES = {
     "binary",
     "blocks",  # each partition given is one block
+    "calendar",  # timestamps from year 1 to 9999
     "categories",  # dictionary columns
     "decimals",  # exact decimals
     "dotted",  # a column "a.b" beside field b of a struct a

@@ -57,6 +57,6 @@ def _feather(request, parts, **options):
 ENGINES = [
     Engine("delta", _delta, frozenset({"drift", "unsigned"})),
     Engine("iceberg", _iceberg, frozenset({"drift", "dotted", "unsigned"})),
-    Engine("orc", _orc, frozenset({"blocks", "unsigned"})),
+    Engine("orc", _orc, frozenset({"blocks", "calendar", "unsigned"})),
     Engine("feather", _feather, frozenset({"blocks"})),
 ]

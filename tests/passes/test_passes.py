@@ -101,6 +101,25 @@ def test_300_checks_with_a_filter_each_share_one_pass(request, source):
     assert (report.passes, times_read()) == (1, 1)
 
 
+@pytest.mark.parametrize("source", IN_ONE_PASS)
+def test_times_as_text_or_numbers_share_the_pass(request, source):
+    times = np.datetime64("2024-03-01T00:00:00") + np.arange(0, DAYS * 86_400, 60)
+    texts = np.datetime_as_string(times).astype(object)
+    columns = {"iso": texts, "utc": texts + " UTC", "day": [text[:10] for text in texts]}
+    table, times_read = source(request, pa.table(columns | {"epoch": times.astype(np.int64)}))
+    checks = [
+        check | ({"date_format": "epoch_s"} if name == "epoch" else {})
+        for name in (*columns, "epoch")
+        for check in (
+            {"distinct": "iso", "latest": name, "min": 1440, "max": 1440},
+            {"freshness": name, "max": "36h"},
+            {"gaps": name, "max": 0},
+        )
+    ]
+    report = table.check(checks, as_of=AS_OF)
+    assert (report.status, report.passes, times_read()) == ("passed", 1, 1), report
+
+
 def test_a_suite_that_metadata_settles_takes_no_pass(request):
     table, times_read = on_parquet(request, sales())
     checks = [

@@ -29,6 +29,8 @@ _SIMPLE: dict[str, Callable[[pa.Array], pa.Array]] = {
     **{"year": pc.year, "month": pc.month, "day": pc.day},
     "trim": partial(pc.utf8_trim, characters=" "),
     "date": lambda times: times.cast(pa.date32(), safe=False),
+    "epoch": lambda seconds: pc.floor(seconds).cast(pa.int64()).cast(pa.timestamp("s")),
+    "clocked": lambda texts: pc.match_substring(texts, ":"),
     "text": lambda values: values.cast(pa.string()),
     "boolean": lambda texts: texts.cast(pa.bool_()),
 }
@@ -133,6 +135,9 @@ class Evaluator:
             return _timestamps(values)
         if op == "local":
             return pc.local_timestamp(values.cast(pa.timestamp(values.type.unit, literals[0])))
+        if op == "respell":
+            timed = pc.any(_SIMPLE["clocked"](values)).as_py()
+            return pc.replace_substring_regex(values, *literals) if timed else values
         if op == "substr":
             return pc.utf8_slice_codeunits(values, literals[0] - 1, sum(literals) - 1)
         if op == "like":

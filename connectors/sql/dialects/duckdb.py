@@ -51,7 +51,7 @@ class DuckDBSession(EmbeddedSession):
         {
             "regex": "regexp_matches({0}, {1})",
             "trim": "trim({0}, ' ')",
-            "utc": "make_timestamp(epoch_us({0}))",
+            "utc": "if(isinf({0}), {0}::TEXT::TIMESTAMP, make_timestamp(epoch_us({0})))",
             "wide": "CAST({0} AS HUGEINT)",
             # Its own cast rounds twice.
             "nearest double": "CAST(CAST({0} AS TEXT) AS DOUBLE)",

@@ -49,6 +49,7 @@ class MySQLSession(Session):
             "timestamp": "CAST({0} AS DATETIME(6))",
             "zoned": "(CAST(REGEXP_REPLACE({0}, ' ?(Z|[+-][0-9:]+)$', '') AS DATETIME(6)) "
             f"- INTERVAL {_OFFSET} DIV 100 * 60 + {_OFFSET} % 100 MINUTE)",
+            "epoch": "TIMESTAMPADD(SECOND, floor({0}), TIMESTAMP '1970-01-01 00:00:00')",
             "wide": "CAST({0} AS DECIMAL(65, 0))",
             **dict.fromkeys(("no NaN", "utc"), "{0}"),
             # CONVERT_TZ gives NULL unless the server's zone tables were loaded.

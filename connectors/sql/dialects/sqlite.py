@@ -2,6 +2,7 @@
 
 import math
 import random
+import re
 import sqlite3
 import time
 from collections.abc import Callable
@@ -41,6 +42,9 @@ class SQLiteSession(EmbeddedSession):
             **dict.fromkeys(("equal text", "ordered text"), "({0} COLLATE BINARY)"),
             "regex": "dfestimate_regex({0}, {1})",
             "local": "dfestimate_local({0}, {1})",
+            "epoch": "(datetime(CAST({0} AS INTEGER), 'unixepoch') || '.000000')",
+            "clocked": "(instr({0}, ':') > 0)",
+            "respell": "iif(instr({0}, ':'), dfestimate_respell({0}, {1}, {2}), {0})",
             "like": "({0} GLOB {1})",
             "year": "CAST(substr({0}, 1, 4) AS INTEGER)",
             "month": "CAST(substr({0}, 6, 2) AS INTEGER)",
@@ -60,9 +64,9 @@ class SQLiteSession(EmbeddedSession):
     )
     types: ClassVar[Types] = {
         "BOOL": (Family.INTEGER, Family.BOOLEAN),
-        "DATE$": (Family.TEXT, Family.DATE),
-        "TIMESTAMP(TZ| WITH )": (Family.TEXT, Family.INSTANT),
-        "DATETIME|TIMESTAMP": (Family.TEXT, Family.TIMESTAMP),
+        "DATE$": (Family.STAMP, Family.DATE),
+        "TIMESTAMP(TZ| WITH )": (Family.STAMP, Family.INSTANT),
+        "DATETIME|TIMESTAMP": (Family.STAMP, Family.TIMESTAMP),
         "JSON": (Family.OTHER, Family.NESTED),
         "[UG]UID|UNIQUEIDENTIFIER": Family.UUID,
         ".*(CHAR|CLOB|TEXT|DATE|TIME)|STRING|ENUM": Family.TEXT,
@@ -205,8 +209,9 @@ def _local(text: str, zone: str) -> str:
 _FUNCTIONS: dict[str, tuple[int, Callable[..., Any]]] = {
     "lower": (1, str.lower),
     "upper": (1, str.upper),
-    "timestamp": (1, _timestamp),
+    "timestamp": (1, lambda text: _timestamp(text) if text else None),
     "local": (2, _local),
+    "respell": (3, lambda text, pattern, new: re.sub(pattern, new, text)),
     "regex": (2, lambda text, pattern: regex_matcher(pattern)(text)),
 }
 

@@ -1,6 +1,5 @@
 """The columns that the newest files must have, and their types."""
 
-import datetime as dt
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
@@ -16,10 +15,11 @@ from ....estimators.errors import ColumnError, DataError
 from ....estimators.result import exact_estimate
 from ...arguments import declared_of, family_of, resolve_column
 from ...sampling.passes import drive
+from ..instants import Calendar, OpenOrder, read
 from ..kinds import TYPES, Finding
 from ..scopes import Scopes
 from ..spec import Check
-from ..times import time_of
+from .newest import newest_files
 
 _SAMPLE = Rate(rows=10_000)
 _NAMED = 5
@@ -27,13 +27,13 @@ _NAMED = 5
 
 def find_schema(check: Check, scopes: Scopes, memo: object) -> Steps[Finding]:
     table, settings, wanted = scopes.table.connector, scopes.settings, check.key
-    newest = table.newest()
+    newest = newest_files(table, calendar := settings.calendar(check))
     faults: dict[str, str] = {}
     sampled = False
-    found = {} if newest else {"the table": (yield from _faults(scopes.table, wanted))}
+    found = {} if newest else {"the table": (yield from _faults(scopes.table, wanted, calendar))}
     with counting_passes() as passes:
         for place, own in newest.items():
-            found[place] = drive(_faults(Selection(own), wanted), own, settings.seed)
+            found[place] = drive(_faults(Selection(own), wanted, calendar), own, settings.seed)
     if passes.count:
         count_pass()
     for place, (named, guessed) in found.items():
@@ -53,7 +53,9 @@ def find_schema(check: Check, scopes: Scopes, memo: object) -> Steps[Finding]:
     return Finding(estimate, text, faulty=tuple(faults))
 
 
-def _faults(rows: Selection, wanted: Mapping[Any, str]) -> Steps[tuple[dict[Any, str], bool]]:
+def _faults(
+    rows: Selection, wanted: Mapping[Any, str], calendar: Calendar
+) -> Steps[tuple[dict[Any, str], bool]]:
     """What is wrong with each column, and whether a type was judged from some rows only."""
     table = rows.connector
     labels = {name: _label(table, name) for name in wanted}
@@ -65,7 +67,7 @@ def _faults(rows: Selection, wanted: Mapping[Any, str]) -> Steps[tuple[dict[Any,
             faults[name] = f"has no column {name!r}{hint}"
         elif (family := family_of(table, label)) in (Family.NULL, *TYPES[wanted[name]]):
             continue
-        elif family is not None and family not in LOOSE:
+        elif family not in (None, Family.UNTYPED, Family.NUMERAL):
             if (declared := declared_of(table, label)) not in TYPES[wanted[name]]:
                 faults[name] = f"has column {name!r} as {declared}, not {wanted[name]}"
         elif not _goes_without_saying(family, wanted[name]):
@@ -74,8 +76,8 @@ def _faults(rows: Selection, wanted: Mapping[Any, str]) -> Steps[tuple[dict[Any,
     answers = (yield list(map(rows.measure, open_types.values()))) if open_types else []
     for (name, request), sample in zip(open_types.items(), answers, strict=True):
         loose = family_of(table, request.columns[0]) in LOOSE
-        if isinstance(sample, DataError) or not all(
-            _fits(value, wanted[name], loose) for value in _values(sample)
+        if isinstance(sample, DataError) or not _all_fit(
+            list(_values(sample)), wanted[name], loose, calendar
         ):
             faults[name] = f"has values in column {name!r} that are not {wanted[name]}"
         else:
@@ -102,14 +104,27 @@ def _values(sample: Any) -> Iterator[Any]:
     return (value for [values] in sample.pieces for value in listed(values))
 
 
-def _fits(value: Any, wanted: str, loose: bool) -> bool:
+def _all_fit(values: list[Any], wanted: str, loose: bool, calendar: Calendar) -> bool:
     """Text files have no types, and JSON has no times, so their text is read as what is wanted."""
+    if TYPES[wanted][0] in TIMES and (texts := {v for v in values if isinstance(v, str)}):
+        try:
+            reading = read(texts, [""], calendar)
+        except OpenOrder as error:
+            reading = error.readings[0]
+        except DataError:
+            return False
+        if len(reading.times) < len(texts) or (reading.epoch and not calendar.epoch):
+            return False
+        timed = reading.grain in ("second", "hour")
+        times = (time if timed else time.date() for time in reading.times.values())
+        values = [value for value in values if not isinstance(value, str)]
+        values += times if timed or wanted != "timestamp" else ()
+    return all(_fits(value, wanted, loose) for value in values)
+
+
+def _fits(value: Any, wanted: str, loose: bool) -> bool:
     families = TYPES[wanted]
-    if isinstance(value, str) and families[0] in TIMES:
-        value = time_of(value)
-        if type(value) is dt.date and wanted == "timestamp":
-            return True
-    elif isinstance(value, str) and loose:
+    if isinstance(value, str) and loose:
         try:
             value = parse_text(value, families[0]).value
         except ValueError:
