@@ -140,6 +140,10 @@ class Example:
         elif statistic == "sum" and table.families[question.subject[0]] == "float":
             sizes = map(abs, plain.present(rows, question.subject))
             question.slack = 1e-11 * sum(filter(math.isfinite, sizes))
+        elif statistic in OF_NUMBERS and "typed" in self.lacks:
+            # A CSV holds a float's shortest digits, which may be read as a decimal.
+            floats = [v for v in question.truths.values() if isinstance(v, float)]
+            question.slack = max(map(math.ulp, filter(math.isfinite, floats)), default=0)
         return question
 
     def _limited(self, question):
