@@ -271,7 +271,8 @@ class _Reader:
                 f"{self.named} holds {str(key)!r}, which is no date or time; mend it, or {_ADVICE}"
             )
             parts = [fields.get(key, {}).get(role, "0") for role in "Ymd"]
-            if not (all(map(str.isdecimal, parts)) and (1,) < tuple(map(int, parts)) < last):
+            early = all(map(str.isdecimal, parts)) and (1,) < tuple(map(int, parts)) < last
+            if not (early or re.fullmatch(r"-\d+|\d{1,5}", _text(key))):
                 raise DataError(doubt)
         grains = {own.grain for own in instants.values() if not is_end(own.time)} or {"day"}
         if len(grains) > 1 and grains - set(GRAINS[:3]):
@@ -282,7 +283,8 @@ class _Reader:
 
 def _text(value: object) -> str:
     if isinstance(value, Real | Decimal) and not isinstance(value, bool):
-        value = format(Decimal(str(value)), "f")
+        number = Decimal(str(value))
+        value = format(number, "f") if number.is_finite() else str(float(number))
     # Whole numbers beside a null are often stored as floats.
     return re.sub(r"^(-?\d+)\.0*$", r"\1", str(value).strip())
 

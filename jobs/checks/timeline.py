@@ -17,11 +17,12 @@ from ...connectors.plan import Label, Steps
 from ...estimators.errors import DataError
 from ...estimators.samples import GroupSamples
 from ..arguments import Cols, family_of, resolve_columns
-from .instants import STEPS, Calendar, Reading, is_counter, read
+from .instants import STEPS, Calendar, Reading, is_counter, read, role_of
 from .reader import Reader
 from .time_columns import ISO_TIME, Listed, Riders, Ticks, TimeColumn, computed, listing, ref_to
 from .times import DAY, in_zone
 
+_MONTH = re.compile(r"[1-9]\d{3}-(0?[1-9]|1[0-2])")
 _PLAIN_DAY = re.compile(r"\d{8}|\d{4}([-/.]\d\d?){2}|\d{4}[-/]\d\d")
 
 
@@ -207,6 +208,9 @@ def _ordered(
     dates: bool = False,
 ) -> list[Partition]:
     named, found = f"column {', '.join(map(repr, columns))}", []
+    breaks_ties = [bool(reading.epoch), *(role_of(column) is None for column in columns[1:])]
+    # Histories name a year and a number up to 12 as a month, whatever their columns are called.
+    monthly = len(columns) == 2 and all(_MONTH.fullmatch(f"{a}-{b}") for a, b in rows)
     for key in (reading.times or rows) if reading.times or not timed else ():
         time, place = reading.times.get(key), tuple(map(_place, _parts(key)))
         name = "-".join(map(str, _parts(key)))
@@ -214,7 +218,10 @@ def _ordered(
             moment, time = in_zone(time, zone), in_zone(time, zone).replace(tzinfo=None)
             name = str(time.date()) if timed or _is_named_by_day(key, reading, place) else name
             # Other columns, or the ticks within a microsecond, order the partitions of one time.
-            place = (("", moment), *place[0 if reading.epoch else 1 :])
+            ties = (own for own, tie in zip(place, breaks_ties, strict=True) if tie)
+            place = (("", moment), *ties)
+        elif monthly:
+            name = f"{key[0]}-{key[1]:0>2}-01"
         found.append(Partition(place, key, name, rows[key], time))
     shapes = {tuple(part and part[0] for part in each.place) for each in found}
     if len(shapes) > 1 or any(None in shape for shape in shapes) or (timed and rows and not found):

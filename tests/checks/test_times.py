@@ -151,6 +151,23 @@ def test_what_is_ambiguous_is_not_guessed(columns, keys, option):
         assert option in outcome(columns, check | keys)
 
 
+@pytest.mark.parametrize(
+    ("columns", "name"),
+    [
+        ({"year": [2023, 2024], "month": ["Dec", "Jan"]}, "2024-01-01"),
+        ({"year": [2024, 2024], "period": [8, 10]}, "2024-10-01"),
+        ({"day": ["2024-03-10"] * 2, "batch": [9, 10]}, "2024-03-10-10"),
+        ({"t": [1, 20240309, 20240310]}, "2024-03-10"),
+        ({"t": [202351, 202352, 202401]}, "202401"),
+        ({"t": [1.0, float("inf")]}, "inf"),
+    ],
+)
+def test_latest_needs_only_an_order(columns, name):
+    check = {"row_count": "*", "latest": list(columns), "min": 1, "max": 1}
+    [result] = dfestimate.estimate(pa.table(columns)).check(check)
+    assert (result.status, result.partition) == ("passed", name)
+
+
 def test_every_is_named():
     assert "every cannot be day" in outcome(
         {"t": [202401]}, {"gaps": "t", "max": 0, "every": "day"}

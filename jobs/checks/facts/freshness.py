@@ -38,7 +38,7 @@ def find_freshness(check: Check, scopes: Scopes, memo: object) -> Steps[Finding]
     how = f"is {format_duration(age - closed)} old{' without the closed days' * bool(closed)}"
     if age < 0:
         how = f"lies {format_duration(-age)} in the future: a negative age"
-    text = f"the newest {named}, {shown} ({zone}), {how}, which"
+    text = f"the newest {named}, {shown} ({start.tzinfo}), {how}, which"
     return Finding(name_route(estimate, ends), text)
 
 
