@@ -13,7 +13,7 @@ def check_number(
 ) -> float:
     """Return `value` as a float inside the interval; `ends` is one of (), [), (] and []."""
     if isinstance(value, Real) and not isinstance(value, bool):
-        number = float(value)
+        number = math.nan if isinstance(value, int) and value.bit_length() > 1023 else float(value)
         above = number >= low if ends[0] == "[" else number > low
         below = number <= high if ends[1] == "]" else number < high
         if above and below:

@@ -2,24 +2,22 @@
 
 from __future__ import annotations
 
-import inspect
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from copy import copy
 from datetime import date
-from functools import wraps
-from typing import TYPE_CHECKING, Any, TypedDict, TypeVar, Unpack, cast
+from typing import TYPE_CHECKING, Any, TypedDict, Unpack, cast
 
 from ..connectors.base import Connector, Selection
 from ..connectors.expressions.tree import Node
 from ..connectors.sources import connect, is_database
-from ..estimators.errors import FAULTS, DataError, DfEstimateError, OptionError, unexpected
 from ..estimators.result import Estimate
 from .arguments import Cols
 from .expressions import filtered, parse_predicate
 from .groups import GroupEstimates
 from .profile import profile
 from .profile_result import Profile
+from .public import F, public
 from .sampling.call import Default, measure
 from .statistics import STATISTICS
 from .statistics.base import Property, Statistic
@@ -45,7 +43,6 @@ if TYPE_CHECKING:
 
 _DEFAULT_RTOL = Default(0.05)
 
-F = TypeVar("F", bound=Callable[..., Any])
 Checks = Sequence[Mapping[str, Any]] | Mapping[str, Any]
 
 
@@ -59,36 +56,11 @@ class Options(TypedDict, total=False):
     seed: int | None
 
 
-def _public(method: F, name: str = "", options: Collection[str] | None = None) -> F:
-    """Raises only our errors. `options` are what its `**options` may hold, by default anything."""
-    signature, name = inspect.signature(method), name or method.__name__
-    own = [p.name for p in signature.parameters.values() if p.kind is not p.VAR_KEYWORD]
-    known = [each for each in dict.fromkeys([*own, *(options or ())]) if each != "self"]
-    closed = options is not None or len(own) == len(signature.parameters)
-
-    @wraps(method)
-    def guarded(*args: Any, **given: Any) -> Any:
-        for key in given.keys() - known if closed else ():
-            raise OptionError(f"{name} has no option {key!r}; it takes {', '.join(known)}")
-        try:
-            signature.bind(*args, **given)
-        except TypeError as error:
-            raise OptionError(f"{name}: {error}") from None
-        try:
-            return method(*args, **given)
-        except FAULTS as error:
-            if isinstance(error, DfEstimateError):
-                raise
-            raise DataError(unexpected(error)) from error
-
-    return cast("F", guarded)
-
-
 def _with_options(method: F) -> F:
-    return _public(method, options=Options.__annotations__)
+    return public(method, options=Options.__annotations__)
 
 
-@_public
+@public
 def estimate(source: Any, table: str | None = None, **options: Any) -> Estimator:
     """The estimators of a frame, Arrow table, path, glob, list of paths or database table.
 
@@ -155,9 +127,9 @@ class Estimator:
             own = {key: options.pop(key) for key in STATISTICS[name].options() if key in options}
             return self._measure(STATISTICS[name](**own), cols, **options)
 
-        return _public(method, name, [*STATISTICS[name].options(), *Options.__annotations__])
+        return public(method, name, [*STATISTICS[name].options(), *Options.__annotations__])
 
-    @_public
+    @public
     def where(self, predicate: Any) -> Estimator:
         """The estimators of the rows for which a predicate, in a subset of SQL, is true.
 
@@ -170,12 +142,12 @@ class Estimator:
         narrower._where = (*self._where, parse_predicate(predicate))
         return narrower
 
-    @_public
+    @public
     def by(self, cols: Cols) -> GroupedEstimator:
         """The counts, ratios, collision norm and sum for each value of `cols`."""
         return GroupedEstimator(self, cols)
 
-    @_public
+    @public
     def distinct(
         self,
         cols: Cols = None,
@@ -272,7 +244,7 @@ class Estimator:
         """The rows of the inner join with `other`, by default to within 5%."""
         return self._with(JoinSize, cols, other, other_cols, **{"rtol": _DEFAULT_RTOL, **options})
 
-    @_public
+    @public
     def collision_norm(
         self,
         cols: Cols = None,
@@ -295,7 +267,7 @@ class Estimator:
         options = confidence, seed, fraction, rtol, sampling
         return cast("CollisionEstimate", self._measure(statistic, cols, *options))
 
-    @_public
+    @public
     def uniformity(
         self,
         cols: Cols = None,
@@ -309,7 +281,7 @@ class Estimator:
         statistic = UniformityTest(domain_size=domain_size, epsilon=epsilon)
         return cast("Uniformity", self._measure(statistic, cols, confidence, seed))
 
-    @_public
+    @public
     def sum(
         self,
         col: Cols = None,
@@ -331,7 +303,7 @@ class Estimator:
         options = confidence, seed, fraction, rtol, sampling
         return cast("Estimate", self._measure(statistic, col, *options))
 
-    @_public
+    @public
     def biased_sum(
         self,
         col: Cols,
@@ -352,7 +324,7 @@ class Estimator:
         statistic = BiasedSum(id=id, probability=probability, gamma=gamma, order=order)
         return cast("BiasedSumEstimate", self._measure(statistic, col, confidence, seed))
 
-    @_public
+    @public
     def profile(
         self,
         cols: Cols = None,
@@ -366,7 +338,7 @@ class Estimator:
         with self._open() as rows:
             return profile(rows, cols, fraction, confidence, seed, sampling)
 
-    @_public
+    @public
     def check(
         self,
         checks: Checks,
@@ -419,7 +391,7 @@ class Estimator:
                 rebaseline=rebaseline,
             )
 
-    @_public
+    @public
     def require(
         self,
         checks: Checks,
@@ -455,7 +427,7 @@ class GroupedEstimator:
     def __init__(self, table: Estimator, by: Cols) -> None:
         self._table, self._by = table, by
 
-    @_public
+    @public
     def where(self, predicate: Any) -> GroupedEstimator:
         return GroupedEstimator(self._table.where(predicate), self._by)
 
@@ -470,4 +442,4 @@ class GroupedEstimator:
             return self._table._measure(ByGroup(each=kind(**own), by=self._by), cols, **options)
 
         first = {"predicate"} if kind.argument == "predicate" else {"col"}
-        return _public(method, name, [*first, *kind.options(), *Options.__annotations__])
+        return public(method, name, [*first, *kind.options(), *Options.__annotations__])

@@ -1,7 +1,7 @@
 """Runs one table's checks together, so that they share each pass."""
 
 from collections.abc import Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -9,6 +9,7 @@ from ...connectors.base import Selection, counting_passes
 from ...connectors.expressions.tree import any_of
 from ...connectors.plan import EVERY_ROW, Label, Measure, Steps
 from ...estimators.errors import (
+    FAULTS,
     ColumnError,
     DataError,
     DfEstimateError,
@@ -248,5 +249,9 @@ def _skews(rules: Sequence[Limits], confidence: float) -> tuple[Skew, ...]:
     """From the largest sample of each key."""
     seen = [(r.check.columns, s) for r in rules for s in r.summaries if isinstance(s, Sample)]
     seen.sort(key=lambda pair: pair[1].sampled_rows)
-    found = ((key, measure_skew(key, summary, confidence)) for key, summary in seen)
-    return tuple({key: skew for key, skew in found if skew}.values())
+    found: dict[object, Skew] = {}
+    for key, summary in seen:
+        # A chart is not worth the verdicts.
+        with suppress(*FAULTS):
+            found |= {key: skew} if (skew := measure_skew(key, summary, confidence)) else {}
+    return tuple(found.values())

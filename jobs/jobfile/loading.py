@@ -50,6 +50,8 @@ class JobFile(Generic[H]):
 
 def load_job(path: str | os.PathLike[str]) -> JobFile[Job]:
     """Every problem is an OptionError with its line and place."""
+    if not isinstance(path, str | os.PathLike):
+        raise OptionError(f"a job is the path of its file, not a {type(path).__name__}")
     return _load(Path(path), Job)
 
 

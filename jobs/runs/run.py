@@ -16,6 +16,7 @@ from ..checks.times import resolve_as_of
 from ..history.store import History
 from ..jobfile.loading import JobFile, load_header, load_job
 from ..jobfile.schema import Job, check_report_path
+from ..public import public
 from ..reports import write_report
 from ..reports.webhook import post_failures
 from .tables import Tables
@@ -23,6 +24,7 @@ from .tables import Tables
 PathLike = str | os.PathLike[str]
 
 
+@public
 def run_job(
     path: PathLike,
     *,

@@ -191,3 +191,14 @@ def test_unique_says_what_it_skipped(engine):
     assert [each.status for each in (skipping, strict, single)] == ["passed", "failed", "failed"]
     assert strict.estimate.value == single.estimate.value == 1
     assert engine({"a": [1, None], "b": [None, 1]}).require({"unique": ["a", "b"], "dropna": False})
+
+
+def test_a_value_that_defeats_one_predicate_costs_no_other_check(engine):
+    table = engine({"t": ["2024-03-01", "soon"], "x": [1, 2]})
+    late = "t > DATE '2024-01-01'"
+    checks = [{"match_ratio": late, "min": 0}, {"unique": "x", "where": late}, {"unique": "x"}]
+    assert [each.status for each in table.check(checks, sampling="rows")] == [
+        "error",
+        "error",
+        "passed",
+    ]
