@@ -24,6 +24,7 @@ _STANDARD = {
     "text": "CAST({0} AS TEXT)",
     "timestamp": "CAST({0} AS TIMESTAMP)",
     "local": "(({0} AT TIME ZONE 'UTC') AT TIME ZONE {1})",
+    "number": "CAST({0} AS DECIMAL(38, 9))",
     "epoch": "(TIMESTAMP '1970-01-01 00:00:00' + floor({0}) * INTERVAL '1' SECOND)",
     "clocked": "(position(':' IN {0}) > 0)",
     "respell": "CASE WHEN position(':' IN {0}) > 0 THEN regexp_replace({0}, {1}, {2}) ELSE {0} END",
