@@ -45,10 +45,10 @@ def typed_keys(
 
 
 def _scalars(texts: Collection[str], stored: pa.DataType | None) -> dict[str, pa.Scalar]:
-    values = pa.array(list(texts), pa.string())
-    if stored is None or pa.types.is_null(stored):
-        return dict(zip(texts, values.cast(_inferred(texts)), strict=True))
-    kind = stored.value_type if pa.types.is_dictionary(stored) else stored
+    kind = _inferred(texts) if stored is None or pa.types.is_null(stored) else stored
+    kind = kind.value_type if pa.types.is_dictionary(kind) else kind
+    with suppress(pa.ArrowException):
+        return dict(zip(texts, pa.array(list(texts), pa.string()).cast(kind), strict=True))
     return {text: _parse(text, kind) for text in texts}
 
 
