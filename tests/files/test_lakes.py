@@ -14,7 +14,7 @@ import yaml
 from deltalake import DeltaTable, write_deltalake
 from pyiceberg.manifest import DataFile, DataFileContent, FileFormat
 from pyiceberg.typedef import Record
-from pyiceberg.types import BooleanType, DateType, DoubleType, LongType, StringType
+from pyiceberg.types import BooleanType, DateType, DoubleType, LongType, StringType, UUIDType
 from pyroaring import BitMap
 
 import dfestimate
@@ -313,3 +313,21 @@ def test_a_table_with_no_files_has_no_rows_under_a_filter(catalog, tmp_path, kin
     assert matches(source, "x > 1") == 0
     with pytest.raises(dfestimate.ColumnError, match="no column 'y'"):
         matches(source, "y > 1")
+
+
+def test_iceberg_uuids_equal_their_text_wherever_they_are_stored(catalog):
+    ids = [uuid.UUID(int=number) for number in (1, 2, 2, 3)]
+    rows = pa.table({"id": pa.array([each.bytes for each in ids], pa.uuid()), "s": [{"a": 1}] * 4})
+    table = catalog.create_table("shop.t", rows.schema)
+    table.append(rows)
+    with table.update_schema() as change:
+        for path in "added", ("s", "added"):
+            change.add_column(path, UUIDType(), default_value=ids[1])
+    for shortcuts in True, False:
+        found = dfestimate.estimate(table, shortcuts=shortcuts)
+        texts = pa.table({"id": [str(each) for each in ids[1:]]})
+        assert found.distinct("id").value == 3
+        assert found.orphan_ratio("id", texts).value == 0.25
+        assert found.match_ratio(f"id = '{ids[1]}'").value == 0.5
+        assert found.match_ratio("id = added AND id = s.added").value == 0.5
+        assert found.where(f"added = '{ids[1]}'").row_count().value == 4

@@ -234,3 +234,17 @@ def test_folders_and_absent_columns(tmp_path):
     for name, values, nulls in (("k", 2, 0.25), ("x", 1, 0.5)):
         result = dfestimate.estimate(tmp_path).distinct(name)
         assert (result.value, result.null_share, result.method) == (values, nulls, "metadata")
+
+
+@pytest.mark.parametrize("writer", ["arrow", "duckdb"])
+def test_uuids_in_a_dictionary_equal_their_text(writers, tmp_path, writer):
+    ids = [uuid.UUID(int=number % 3) for number in range(3000)]
+    writers[writer](pa.table({"x": pa.array([i.bytes for i in ids], pa.uuid())}), tmp_path / "a.pq")
+    one = dfestimate.estimate(tmp_path / "a.pq")
+    # Before PyArrow 21, DuckDB's are plain bytes.
+    marked = pq.read_schema(tmp_path / "a.pq").field("x").type == pa.uuid()
+    pq.write_table(pa.table({"x": list(map(str, ids))}), tmp_path / "b.pq")
+    assert dfestimate.estimate(tmp_path).distinct("x").value == (3 if marked else 6)
+    if marked:
+        assert one.match_ratio(f"x <> '{ids[1]}'").value == pytest.approx(2 / 3)
+        assert one.match_ratio(f"x <> '{uuid.UUID(int=7)}'").value == 1

@@ -3,7 +3,7 @@ import json
 import pytest
 
 import dfestimate
-from dfestimate.estimators.errors import ColumnError, SourceError
+from dfestimate.estimators.errors import ColumnError, DataError, SourceError
 
 CLEAN = '{"a": 1, "b": "é"}\n{"b": null, "a": 2}\n{"a": 3}\n'
 
@@ -94,3 +94,33 @@ def test_limits(save, read):
         read(save('{"a":' + "[" * 10**5 + "]" * 10**5 + "}", "t.jsonl"))
     with pytest.raises(SourceError, match="limit of 20,000 keys"):
         read(save(json.dumps(dict.fromkeys(f"k{i}" for i in range(20_001))), "t.jsonl"))
+
+
+@pytest.mark.parametrize("name", ["absent", "s.absent", "s.x.absent", "a.absent", "list.absent"])
+def test_a_field_that_no_row_has_is_not_there(table, name):
+    source = table([{"a": 1, "s": {"x": {"y": 1}}, "list": [1]}, {"a": 2, "s": None}])
+    assert source.check([{"schema": {name: "any"}}]).results[0].status == "failed"
+    for check in {"unique": name}, {"row_count": "*", "where": f"{name} > 1", "max": 5}:
+        with pytest.raises(ColumnError, match=r"no (column|field) 'absent'"):
+            source.check([check])
+
+
+def test_a_field_may_first_appear_late_or_in_a_pruned_file(table, save, small_chunks):
+    source = table([*({"s": {"x": n}} for n in range(100)), {"s": {"late": {"y": 4}}}])
+    assert source.sum("s.late.y").value == 4
+    save('{"s": {"x": 1}}\n', "days/day=1/t.jsonl")
+    days = dfestimate.estimate(save('{"s": {"y": 1}}\n', "days/day=2/t.jsonl").parents[1])
+    assert days.where("day = 2 AND s.x IS NULL").row_count().value == 1
+
+
+@pytest.mark.parametrize(
+    ("large", "small"), [(2**63, -1), (2**64 - 1, 1), (10**30, 1), (2**63, 0.5), (10**20, 0.5)]
+)
+def test_large_whole_numbers_are_numbers(table, large, small):
+    source = table([{"c": large}, {"c": small}, {"c": None}, {"c": small}])
+    assert source.match_ratio("c > 1").value == source.match_ratio(f"c = {large}").value == 0.25
+
+
+def test_a_whole_number_is_not_rounded_to_be_compared_among_fractions(table):
+    with pytest.raises(DataError, match="column 'c'"):
+        table([{"c": 2**64 - 1}, {"c": 0.5}]).match_ratio(f"c = {2**64}")

@@ -1,6 +1,6 @@
 """JSON Lines files. Each key at the top of an object is a column."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from functools import cached_property, partial
 from itertools import chain
 from typing import Any
@@ -10,6 +10,7 @@ import pyarrow as pa
 from ....estimators.errors import SourceError
 from ....estimators.samples import Ints
 from ...base import Column
+from ...expressions.tree import Ref
 from ...local.hashing.keys import as_objects
 from ...local.part import Part, Values
 from ...plan import Label
@@ -45,6 +46,7 @@ class JsonLinesConnector(StreamedFiles):
         super().__init__(files, encoding=encoding)
         self.encoding, self._searched = check_encoding(encoding), False
         self._names: dict[str, set[str]] = {path: set() for path in files.paths}
+        self._members: dict[Ref, set[Label]] = {}
 
     def fields(self) -> list[list[pa.Field]]:
         kinds = self._types(self._kinds)
@@ -89,6 +91,27 @@ class JsonLinesConnector(StreamedFiles):
             self._searched = True
             vars(self).pop("matched", None)
         return self.columns()
+
+    def fields_of(self, struct: Ref, wanted: str) -> Collection[Label]:
+        """The lines are read up to the first that has it."""
+        found = self._members.setdefault(struct, set())
+        for members in () if wanted in found else self._objects_at(struct):
+            found.update(members if len(found) < MAX_COLUMNS else members.keys() & {wanted})
+            if wanted in found:
+                break
+        if wanted not in found and self.unpruned:
+            return self.unpruned.fields_of(struct, wanted) or found
+        return found
+
+    def _objects_at(self, struct: Ref) -> Iterator[dict[str, Any]]:
+        keys = [name for name, label in self.matched[0].items() if label == struct.label]
+        for chunk in chain.from_iterable(map(self._chunks, self.files.paths)):
+            for record in Records(chunk).objects(slice(None)):
+                value = next((record[key] for key in keys if key in record), None)
+                for name in struct.path:
+                    value = value.get(name) if isinstance(value, dict) else None
+                if isinstance(value, dict):
+                    yield value
 
     def reading_of(self, place: int) -> object:
         # A key that was not met at first is read only once a search has found it.
@@ -142,7 +165,15 @@ class _JsonPart(FilePart):
             lines = slice(None) if positions is None else positions
             self._parsed = positions, list(self.records.objects(lines))
         key, default = self.names[str(label)], self.constants.get(str(label), NULL).as_py()
-        return as_objects(record.get(key, default) for record in self._parsed[1])
+        values = [record.get(key, default) for record in self._parsed[1]]
+        mixed = {int, float} <= set(map(type, values))
+        return as_objects(map(_as_float, values) if mixed else values)
+
+
+def _as_float(value: Any) -> Any:
+    """Arrow puts no large whole number among floats, not even one that a float holds exactly."""
+    large = type(value) is int and 2**53 < abs(value) < 2**1023
+    return float(value) if large and float(value) == value else value
 
 
 def _learn(kinds: Kinds, records: Iterable[Mapping[str, Any]], path: str) -> set[str]:
