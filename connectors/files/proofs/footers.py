@@ -2,12 +2,11 @@
 
 import datetime as dt
 from collections.abc import Sequence
-from functools import partial
 
-from ....estimators.samples import Ends, Footer, Route
+from ....estimators.samples import Ends, Route
 from ...expressions.literals import literal_of
 from ...expressions.pruning import Outcomes, outcomes
-from ...expressions.tree import TIMES, Family, Node, Ref
+from ...expressions.tree import TIMES, Family, Node
 from ...local.families import family_of
 from ..parquet.file import ParquetFile
 
@@ -15,7 +14,7 @@ _EXACT_ENDS = (Family.INTEGER, Family.DECIMAL, *TIMES)
 
 
 def in_group(file: ParquetFile, group: int, condition: Node) -> Outcomes:
-    return outcomes(condition, partial(_footer, file, group))
+    return outcomes(condition, lambda ref: file.footer(str(ref.label), group, False))
 
 
 def ends_in(file: ParquetFile, groups: Sequence[int], label: str) -> Ends | None:
@@ -46,10 +45,3 @@ def _to_microseconds(time: dt.datetime) -> dt.datetime:
     """As the rows would give it."""
     time = time.astimezone(dt.UTC) if time.tzinfo else time
     return dt.datetime.combine(time.date(), time.timetz())
-
-
-def _footer(file: ParquetFile, group: int, ref: Ref) -> Footer | None:
-    footer = file.footer(str(ref.label), group, False)
-    stored = file.columns.get(str(ref.label))
-    # INT96 has no order that writers agree on.
-    return None if stored and stored.int96 else footer
