@@ -62,7 +62,7 @@ MUTANTS = {
         ("rows[groups] += state.rows", "rows[groups] = state.rows"),
         ("missing[groups] += state.missing", "missing[groups] = state.missing"),
     ],
-    "local/sketches/runs.py": [("+= run.rows - 1", "+= run.rows")],
+    "local/sketches/runs.py": [("+= run.rows[repeated] - 1", "= run.rows[repeated]")],
     "local/sketches/bottom_k.py": [
         ("+= sketch.counts[repeated] - 1", "= sketch.counts[repeated]"),
         ("threshold = min(sketch.threshold", "threshold = max(sketch.threshold"),

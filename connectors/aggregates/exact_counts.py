@@ -109,16 +109,17 @@ class ExactReduction(Reduction[ExactState]):
         return ExactState(runs=runs, rows=len(columns[0]), missing=absent, hashed=hashed)
 
     def _of_entries(self, sampler: Sampler) -> ExactState:
-        states = [ExactState(runs=[], rows=0, route=Route.METADATA)]
+        pieces, missing, hashed, route = [np.empty(0, np.uint64)], 0, False, Route.METADATA
         for given in used_entries(sampler.part, self.columns):
-            found = self._state(given.columns, *hash_key(given.columns, self.salt), dropna=True)
-            states.append(replace(found, missing=found.missing + given.nulls, route=given.route))
-        return replace(self.combine(states, sampler.rng), rows=sampler.part.rows)
+            hashes, absent = hash_key(given.columns, self.salt)
+            pieces.append(hashes if absent is None else hashes[~absent])
+            missing += given.nulls + len(hashes) - len(pieces[-1])
+            hashed, route = hashed or not is_injective(given.columns[0]), max(route, given.route)
+        run, rows = Run(Run.of(np.concatenate(pieces)).hashes), sampler.part.rows
+        return ExactState(runs=[run], rows=rows, missing=missing, hashed=hashed, route=route)
 
-    def _state(
-        self, columns: Sequence[Values], hashes: Any, missing: Mask | None, dropna: bool = False
-    ) -> ExactState:
-        kept = hashes if missing is None or not (dropna or self.dropna) else hashes[~missing]
+    def _state(self, columns: Sequence[Values], hashes: Any, missing: Mask | None) -> ExactState:
+        kept = hashes if missing is None or not self.dropna else hashes[~missing]
         return ExactState(
             runs=[Run.of(kept)],
             rows=len(hashes),

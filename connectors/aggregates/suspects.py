@@ -11,15 +11,15 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from ...estimators.samples import GroupSamples, Sample
+from ...estimators.samples import GroupSamples, Ints, NullSample, Sample
 from ..local.families import texts_of
 from ..local.hashing.keys import hash_key, hash_values
 from ..local.naming import naming
 from ..local.part import take_values, value_at
-from ..local.reduction import Reduction
+from ..local.reduction import GroupStates, Reduction
 from ..local.sampler import Sampler
 from ..local.sketches.bottom_k import fingerprint
-from ..local.sketches.value_sets import SortedSet
+from ..local.sketches.value_sets import SortedSet, places_in
 from ..plan import Aggregate, Label, Measure, Steps, answered
 
 MOST_SUSPECTS = 2**18
@@ -46,7 +46,10 @@ class Suspects(Aggregate, Reduction[State]):
     def _wanted(self) -> SortedSet:
         return SortedSet(self.hashes)
 
-    def chunk(self, sampler: Sampler) -> State:
+    def by_group(self) -> "_GroupSuspects":
+        return _GroupSuspects(self)
+
+    def chunk(self, sampler: Sampler, groups: Ints | None = None) -> State:
         with naming(*self.columns):
             columns = [sampler.part.take(label, None) for label in self.columns]
             hashes, missing = hash_key(columns, self.salt)
@@ -57,6 +60,7 @@ class Suspects(Aggregate, Reduction[State]):
             parts = [hash_values(column, sampler.salt)[0] for column in columns]
             parts += map(texts_of, columns)
         found = {"n": np.ones(len(kept), np.int64), "hash": hashes}
+        found |= {} if groups is None else {"group": groups[kept]}
         places = (np.flatnonzero(hashes == each)[:1].tolist() for each in self.named)
         names = {int(hashes[i]): value_at(columns[0], i) for own in places for i in own}
         return _merged(pa.table(found | {str(i): part for i, part in enumerate(parts)})), names
@@ -76,6 +80,28 @@ class Suspects(Aggregate, Reduction[State]):
         top = [(value, int(n[0])) for value, n in own if len(n) == 1]
         rows = int(counts.sum())
         return Sample(counts=fingerprint(counts), rows=rows, sampled_rows=rows, top=tuple(top))
+
+
+@dataclass(frozen=True)
+class _GroupSuspects(GroupStates[pa.Table]):
+    """The group is one more column, by which the merged table is sorted."""
+
+    each: Suspects
+
+    def chunk(self, sampler: Sampler, codes: Ints, groups: int) -> tuple[pa.Table, None]:
+        return self.each.chunk(sampler, codes)[0], None
+
+    def combine(
+        self, states: Sequence[tuple[pa.Table, Ints]], groups: int, rng: np.random.Generator
+    ) -> pa.Table:
+        renumbered = (
+            own.set_column(2, "group", [places[np.asarray(own["group"])]]) for own, places in states
+        )
+        return _merged(pa.concat_tables(renumbered)).sort_by("group").combine_chunks()
+
+    def finalize(self, state: pa.Table, group: int, sizes: NullSample) -> Sample:
+        start, stop = np.asarray(state["group"]).searchsorted([group, group + 1])
+        return self.each.finalize((state.slice(start, stop - start), {}))
 
 
 def _merged(values: pa.Table) -> pa.Table:
@@ -107,7 +133,7 @@ def cleared(found: Any, measure: Measure, top: int) -> Steps[Any]:
 def _corrected(sample: Sample, seen: Sample | None, compared: NDArray[Any], top: int) -> Sample:
     if (suspects := sample.suspects) is None or seen is None:
         return sample
-    looked = np.isin(suspects.hashes, compared)
+    looked = places_in(compared, suspects.hashes) >= 0
     times = suspects.counts[looked]
     # In another group a suspect may have a single row, which `seen` then has too.
     singles = seen.counted_rows - int(times.sum())

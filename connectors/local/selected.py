@@ -30,12 +30,13 @@ def select(part: Part, where: Node | None, masks: dict[Node, Mask]) -> Part:
 
 
 def outcomes_in(part: Part, condition: Node) -> Outcomes:
-    """From one row where its columns are constant, and otherwise from metadata."""
-    if all(map(part.is_constant, labels_of(condition))):
+    """From metadata, or else from one row where its columns are constant."""
+    found = part.outcomes(condition)
+    if found.true and not found.always and all(map(part.is_constant, labels_of(condition))):
         with suppress(DataError):
             true = bool(Evaluator(Selected(part, np.zeros(1, np.int64))).mask(condition)[0])
             return Outcomes(true, not true, False)
-    return part.outcomes(condition)
+    return found
 
 
 class Selected(Part):

@@ -127,14 +127,9 @@ def prune_groups(
     """Copies of the files with fewer groups, and what must still be tested row by row."""
     conditions, kept, tested = conjuncts(where), list(map(copy, files)), set[int]()
     for file in kept:
-        groups, file.groups = [group for group in file.groups if file.group_rows[group]], []
-        # What folders settle is the same in every group.
-        shared = [outcomes_in(GroupPart(file, groups), node) for node in conditions if groups]
-        for group in groups if all(each.true for each in shared) else ():
-            found = [
-                own if own.always else in_group(file, group, node)
-                for own, node in zip(shared, conditions, strict=True)
-            ]
+        groups, file.groups = file.groups, []
+        for group in (group for group in groups if file.group_rows[group]):
+            found = [outcomes_in(ProvingPart(file, [group]), node) for node in conditions]
             if all(each.true for each in found):
                 file.groups.append(group)
                 tested |= {place for place, each in enumerate(found) if not each.always}

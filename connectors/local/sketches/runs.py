@@ -144,7 +144,8 @@ def merged(runs: Sequence[Run]) -> Run:
     counts = found.rows if counted else found.counts
     for run in counted:
         assert counts is not None
-        counts[found.hashes.searchsorted(run.hashes)] += run.rows - 1
+        repeated = np.flatnonzero(run.rows > 1)
+        counts[found.hashes.searchsorted(run.hashes[repeated])] += run.rows[repeated] - 1
     return Run(found.hashes, counts)
 
 

@@ -77,7 +77,7 @@ def describe_chunks(metadata: Any, leaf: int, kind: pa.DataType, facts: list[Fac
         chunks.append(chunk)
         if coded is None and rows and known:
             open_ones.append((chunk, column))
-    found = hidden_facts(metadata, [column for _, column in open_ones])
+    found = hidden_facts(metadata, [column for _, column in open_ones], indexes=False)
     for (chunk, _), hidden in zip(open_ones, found, strict=False):
         if hidden.coded is None:
             # This writer keeps no statistics of encodings.
@@ -95,7 +95,9 @@ class HiddenFacts(NamedTuple):
     """Where the list of its pages starts and stops."""
 
 
-def hidden_facts(metadata: Any, chunks: Sequence[Any]) -> Iterator[HiddenFacts]:
+def hidden_facts(
+    metadata: Any, chunks: Sequence[Any], indexes: bool = True
+) -> Iterator[HiddenFacts]:
     """In the order of the row groups. Each is found by its bytes, as a full parse would be slow."""
     metadata.write_metadata_file(sink := pa.BufferOutputStream())
     data, at = sink.getvalue().to_pybytes(), 0
@@ -105,7 +107,7 @@ def hidden_facts(metadata: Any, chunks: Sequence[Any]) -> Iterator[HiddenFacts]:
         mark = b"\x16%b\x16%b\x26%b" % (*sizes, zigzag(chunk.data_page_offset))
         try:
             rest, at = read_struct(data, data.index(mark, at) + len(mark), 9)
-            outer, _ = read_struct(data, at, 3)
+            outer = read_struct(data, at, 3)[0] if indexes else {}
         except (ValueError, MalformedError):
             rest, outer, at = {}, {}, len(data)
         pages = [page for page in rest.get(13, ()) if page[1] != DICTIONARY_PAGE and page[3]]
