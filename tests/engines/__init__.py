@@ -15,6 +15,7 @@ FEATURES = {
     "decimals",  # exact decimals
     "dotted",  # a column "a.b" beside field b of a struct a
     "drift",  # partitions whose types differ
+    "fields",  # a struct column whose rows are all null still has fields
     "infinity",
     "nan",  # NaN apart from null
     "nested",  # lists and structs

@@ -42,4 +42,7 @@ def _distributed(request, parts, **options):
     return _threaded(request, parts, **options)
 
 
-ENGINES = [Engine("dask", _threaded), Engine("dask-cluster", _distributed, group="dask")]
+ENGINES = [
+    Engine("dask", _threaded, frozenset({"fields"})),
+    Engine("dask-cluster", _distributed, frozenset({"fields"}), group="dask"),
+]

@@ -27,11 +27,11 @@ def write_parts(request, parts, write=pq.write_table, suffix="parquet"):
     return folder
 
 
-def _in_memory(name, convert, open_frame=accessor):
+def _in_memory(name, convert, open_frame=accessor, lacks=()):
     def load(request, parts, **options):
         return open_frame(convert(pa.concat_tables(unified(parts))), **options)
 
-    return Engine(name, load, frozenset({"blocks", "drift"}))
+    return Engine(name, load, frozenset({"blocks", "drift", *lacks}))
 
 
 def _parquet(request, parts, **options):
@@ -39,7 +39,7 @@ def _parquet(request, parts, **options):
 
 
 ENGINES = [
-    _in_memory("pandas", to_pandas),
+    _in_memory("pandas", to_pandas, lacks=["fields"]),
     _in_memory("pandas-arrow", lambda table: table.to_pandas(types_mapper=pd.ArrowDtype)),
     _in_memory("arrow", lambda table: table, dfestimate.estimate),
     _in_memory("polars", pl.DataFrame),

@@ -40,5 +40,5 @@ _NEITHER = {"binary", "blocks", "decimals", "timestamps"}
 
 ENGINES = [
     Engine("csv", _load_csv, frozenset(_NEITHER | {"drift", "nan", "nested", "typed"})),
-    Engine("jsonl", _load_json_lines, frozenset(_NEITHER | {"schema"})),
+    Engine("jsonl", _load_json_lines, frozenset(_NEITHER | {"fields", "schema"})),
 ]

@@ -27,6 +27,7 @@ class Drawn:
     columns: dict
     cuts: list  # the first row of each part, then the number of rows
     group_rows: int  # in a row group, where the writer lets us choose
+    lacks: frozenset = frozenset()
 
     @cached_property
     def rows(self):
@@ -42,7 +43,10 @@ class Drawn:
     @cached_property
     def families(self):
         own = {name: column.family for name, column in self.columns.items()}
-        return own | {f"{name}.n": "integer" for name in own if own[name] == "struct"}
+        structs = [name for name in own if own[name] == "struct"]
+        if "fields" in self.lacks:
+            structs = [name for name in structs if self.present(name)]
+        return own | {f"{name}.n": "integer" for name in structs}
 
     def named(self, *families):
         return [name for name, family in self.families.items() if family in families]
@@ -241,7 +245,7 @@ def draw_table(rng, lacks, most_rows=math.inf, other_columns=6):
     rows = max(min(rows, most_rows), int("schema" in lacks))
     inner = [rng.randint(0, rows) for _ in range(rng.choice([0, 1, 2, 4]))]
     group_rows = max(rows // rng.choice([1, 2, 5, 12]), 2)
-    drawn = Drawn({}, [0, *sorted(inner), rows], group_rows)
+    drawn = Drawn({}, [0, *sorted(inner), rows], group_rows, lacks)
     days = [FIRST_DAY + dt.timedelta(n) for n in rng.sample(range(12), rng.choice([1, 3, 6]))]
     day = Column("day", pa.date32(), days)
     if "timestamps" in lacks:
