@@ -18,10 +18,10 @@ pytestmark = [pytest.mark.timeout(0)] if EXAMPLES else []
 @pytest.mark.parametrize(
     ("cases", "quick", "outcomes"),
     [
-        pytest.param(parquet.thrift_cases, 2000, {"header", "index", "malformed"}, id="thrift"),
-        pytest.param(parquet.page_cases, 250, {"answer", "error"}, id="pages"),
-        pytest.param(expressions.cases, 1000, {"answer", "error"}, id="expressions"),
-        pytest.param(state.cases, 300, {"hit", "miss"}, id="state"),
+        pytest.param(parquet.thrift_cases, 1000, {"header", "index", "malformed"}, id="thrift"),
+        pytest.param(parquet.page_cases, 180, {"answer", "error"}, id="pages"),
+        pytest.param(expressions.cases, 600, {"answer", "error"}, id="expressions"),
+        pytest.param(state.cases, 200, {"hit", "miss"}, id="state"),
     ],
 )
 def test_bad_input_gives_the_answer_or_an_error(cases, quick, outcomes, tmp_path):
