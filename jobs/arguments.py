@@ -126,7 +126,7 @@ def _member(connector: Connector, column: Column, path: Sequence[str]) -> Ref:
             texts = sorted(each for each in fields if isinstance(each, str))
             inner = replace(inner, members=tuple(Column(each, False) for each in texts))
         if (found := _named(inner.members or (), name)) is None:
-            hint = _hint(name, [each.label for each in inner.members or ()])
+            hint = _hint(name, [each.label for each in inner.members or ()], "fields")
             raise ColumnError(f"column {column.label!r} has no field {name!r}; {hint}")
         names.append(str((inner := found).label))
     return Ref(column.label, tuple(names), inner.family)
@@ -151,12 +151,12 @@ def _as_labels(cols: Cols, present: Counter[Label]) -> list[Label]:
     return list(listed)
 
 
-def _hint(label: Label, present: list[Label]) -> str:
+def _hint(label: Label, present: list[Label], what: str = "columns") -> str:
     by_name = {str(other).casefold(): other for other in present}
     near = get_close_matches(str(label).casefold(), by_name)
     if near:
         return f"did you mean {' or '.join(repr(by_name[name]) for name in near)}?"
-    return f"the columns are {_listing(present)}"
+    return f"the {what} are {_listing(present)}"
 
 
 def _listing(labels: list[Label], most: int = 12) -> str:

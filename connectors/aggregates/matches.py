@@ -10,7 +10,7 @@ import numpy as np
 from ...estimators.errors import DataError
 from ...estimators.samples import Ints, JoinSample, KeySample
 from ..base import Connector, Selection, counting_passes, derive_seed
-from ..expressions.literals import literal_of
+from ..expressions.literals import family_of_value
 from ..expressions.tree import Family, as_times, can_match
 from ..local.connector import LocalConnector
 from ..local.part import value_at
@@ -188,4 +188,4 @@ def _most_matches(theirs: KeySample | None) -> float:
 def _families(pieces: Sequence[Sequence[Any]], place: int) -> set[Family]:
     columns = [piece[place] for piece in pieces[:64]]
     values = (value_at(column, i) for column in columns for i in range(min(len(column), 64)))
-    return {literal_of(value).family or Family.OTHER for value in values}
+    return set(map(family_of_value, values))

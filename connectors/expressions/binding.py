@@ -1,8 +1,8 @@
 """Checks an expression's types, and spells out each conversion, so that no engine makes its own."""
 
+import ctypes
 import datetime as dt
 import re
-import struct
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
@@ -116,7 +116,9 @@ def comparable(a: Node, b: Node) -> tuple[Node, Node]:
             return a, literal_of(bool(b.value) if a.family is Family.BOOLEAN else int(b.value))
     elif families <= {*NUMBERS, *LOOSE}:
         if isinstance(b, Literal) and a.family in FLOATS:
-            b = literal_of(_single(b.value) if a.family is Family.SINGLE else float(b.value))
+            number = float(b.value)
+            single = a.family is Family.SINGLE and abs(number) <= _LARGEST_SINGLE
+            b = literal_of(ctypes.c_float(number).value if single else number)
         elif isinstance(b, Literal) and b.family is Family.FLOAT:
             # Beside an exact number, 1e-1 is 0.1.
             b = parse_text(format(Decimal(repr(b.value)).normalize(), "f"), Family.DECIMAL)
@@ -216,12 +218,6 @@ def _parsed(literal: Literal, beside: Node) -> Literal:
         return parse_text(literal.value, beside.family or Family.TEXT)
     except ValueError as error:
         raise OptionError(f"cannot compare {beside} ({beside.family}): {error}") from None
-
-
-def _single(number: float) -> float:
-    if abs(number := float(number)) > _LARGEST_SINGLE:
-        return number
-    return float(struct.unpack("f", struct.pack("f", number))[0])
 
 
 def _mismatch(a: Node, b: Node) -> OptionError:

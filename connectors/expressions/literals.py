@@ -4,18 +4,21 @@ import datetime as dt
 import math
 import re
 from decimal import Decimal
+from numbers import Integral, Real
+from typing import Any
 from uuid import UUID
 
-from .tree import NULL, NUMBERS, TIMES, Family, Literal
+from .tree import NUMBERS, TIMES, Family, Literal
 
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.ASCII | re.IGNORECASE)
 _DATE = re.compile(r"\d{4}-\d\d-\d\d")
 _MOST_DIGITS = 38
 _FAMILIES = (
+    (type(None), Family.NULL),
     (bool, Family.BOOLEAN),
-    (int, Family.INTEGER),
+    (Integral, Family.INTEGER),
     (Decimal, Family.DECIMAL),
-    (float, Family.FLOAT),
+    (Real, Family.FLOAT),
     (str, Family.TEXT),
     (bytes, Family.BINARY),
     (UUID, Family.UUID),
@@ -25,11 +28,15 @@ _FAMILIES = (
 )
 
 
-def literal_of(value: object) -> Literal:
+def family_of_value(value: object) -> Family:
     if isinstance(value, dt.datetime) and value.utcoffset() is not None:
-        return Literal(value.astimezone(dt.UTC), Family.INSTANT)
-    families = (family for cls, family in _FAMILIES if isinstance(value, cls))
-    return NULL if value is None else Literal(value, next(families, Family.OTHER))
+        return Family.INSTANT
+    return next((family for cls, family in _FAMILIES if isinstance(value, cls)), Family.OTHER)
+
+
+def literal_of(value: Any) -> Literal:
+    family = family_of_value(value)
+    return Literal(value.astimezone(dt.UTC) if family is Family.INSTANT else value, family)
 
 
 def parse_text(text: str, family: Family) -> Literal:

@@ -36,7 +36,7 @@ _STANDARD = {
     "hex": "lower(hex({0}))",
     "no NaN": "NULLIF({0}, 'NaN')",
     **dict.fromkeys(("exact decimal", "exact integer", "decimal literal"), "{0}"),
-    **dict.fromkeys(("equal text", "ordered text", "ordered boolean"), "{0}"),
+    **dict.fromkeys(("plain text", "equal text", "ordered text", "ordered boolean"), "{0}"),
     "binary literal": "X'{0}'",
     "date literal": "DATE '{0}'",
     "timestamp literal": "TIMESTAMP '{0}'",

@@ -13,7 +13,7 @@ from ...estimators.errors import DataError
 from ..base import Column
 from ..expressions.tree import Family
 from ..plan import Label
-from .hashing.arrow import is_uuid, uuid_texts
+from .hashing.arrow import TEXT_TYPES, is_uuid, uuid_texts
 from .hashing.keys import as_objects
 from .missing import is_missing
 from .numbers import is_number_type
@@ -30,7 +30,7 @@ _TESTS = (
     (types.is_boolean, Family.BOOLEAN),
     (types.is_date, Family.DATE),
     (types.is_nested, Family.NESTED),
-    (lambda kind: kind in (pa.string(), pa.large_string(), pa.string_view()), Family.TEXT),
+    (lambda kind: kind in TEXT_TYPES, Family.TEXT),
     (lambda kind: "binary" in str(kind), Family.BINARY),
 )
 
@@ -97,8 +97,13 @@ def to_arrow(values: Values) -> pa.Array:
     return values
 
 
+def decoded(array: pa.Array) -> pa.Array:
+    coded = types.is_dictionary(array.type)
+    return to_arrow(array.dictionary).take(array.indices) if coded else array
+
+
 def _convertible(objects: Values) -> Values:
-    objects = np.where(is_missing(objects), None, objects)  # type: ignore[call-overload,unused-ignore]
+    objects = np.where(is_missing(objects), np.array(None), objects)
     classes = set(map(type, objects)) - {type(None)}
     if any(issubclass(cls, UUID) for cls in classes):
         return as_objects(str(each) if isinstance(each, UUID) else each for each in objects)
@@ -112,7 +117,8 @@ def _convertible(objects: Values) -> Values:
 
 
 def infinite_decimals(objects: Values) -> Mask:
-    return np.array([isinstance(each, Decimal) and each.is_infinite() for each in objects], bool)
+    listed = objects if getattr(objects, "dtype", None) == np.object_ else ()
+    return np.array([isinstance(each, Decimal) and each.is_infinite() for each in listed], bool)
 
 
 def holds_uuids(values: Values) -> bool:
@@ -134,9 +140,7 @@ def texts_of(values: Values) -> pa.Array:
         values = values.cast(values.type.storage_type)
     if family_of(values.type) not in (Family.TEXT, Family.UUID, Family.BINARY):
         return pa.nulls(len(values), pa.large_binary())
-    if types.is_dictionary((array := to_arrow(values)).type):
-        return texts_of(array.dictionary).take(array.indices)
-    return array.cast(pa.large_binary())
+    return decoded(to_arrow(values)).cast(pa.large_binary())
 
 
 def _bytes_of(value: object) -> bytes | None:

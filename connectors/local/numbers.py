@@ -42,8 +42,7 @@ def as_floats(values: Values) -> Floats:
 def nearest_floats(numbers: pa.Array) -> pa.Array:
     """Arrow's own cast of a decimal may be off by one bit, so that equal numbers would differ."""
     if types.is_decimal(kind := numbers.type):
-        short = kind.precision <= 15 and 0 <= kind.scale <= 22 and kind.bit_width == 128
-        if short:
+        if kind.precision <= 15 and 0 <= kind.scale <= 22 and kind.bit_width == 128:
             digits = numbers.view(pa.decimal128(kind.precision, 0)).cast(pa.int64())
             return pc.divide(digits.cast(pa.float64()), float(10**kind.scale))
         numbers = numbers.cast(pa.large_string())

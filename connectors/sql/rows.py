@@ -159,7 +159,7 @@ class TableRows(Rows):
         return Total(self.session.float_sum, number)
 
     def is_null(self, value: str) -> str:
-        return self.session.is_null(value)
+        return self.session.spelling.step("isnull", value)
 
     def among(self, labels: tuple[Label, ...], sample: KeySample) -> Iterator[str]:
         """Each column is tested alone, which may let more keys through, but needs no row values."""
@@ -187,7 +187,7 @@ class TableRows(Rows):
         if isinstance(value, dt.datetime):
             value = value.replace(tzinfo=None)
         elif isinstance(value, float) and abs(value) == math.inf:
-            return f"{'-' * (value < 0)}{self.session.real(self.session.infinity or 'NULL')}"
+            return f"{'-' * (value < 0)}{self.session.real(self.session.infinity)}"
         literal = literal_of(value)
         if literal.family is Family.OTHER:
             literal = literal_of(str(value))

@@ -172,7 +172,7 @@ class Statement:
         by = [f"b{i}" for i in range(len(self.by))]
         totals = {name: f"t{i}" for i, name in enumerate(form.totals)}
         each = SimpleNamespace(keys=keys, times="times", matches="matches", **totals)
-        missing = f"CASE WHEN {' OR '.join(map(session.is_null, keys))} THEN 1 ELSE 0 END"
+        missing = f"CASE WHEN {' OR '.join(map(task.rows.is_null, keys))} THEN 1 ELSE 0 END"
         classes, sums = {"missing": missing, **form.classes(each)}, form.sums(each)
         ids = [f"x{i}" for i in range(len(classes))]
         columns = [*by, "times", *map("{} AS {}".format, classes.values(), ids)]

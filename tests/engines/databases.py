@@ -160,6 +160,10 @@ def create_table(url, data, name=None):
         columns = ", ".join(f"{_quote(f.name, kind)} {_type(f.type, kind)}" for f in data.schema)
         cursor = driver.cursor()
         cursor.execute(f"CREATE TABLE {table} ({columns})")
+        for place, field in enumerate(data.schema):
+            if field.type == pa.uuid():
+                texts = [each and str(each) for each in data[place].to_pylist()]
+                data = data.set_column(place, field.name, pa.array(texts, pa.string()))
         if kind == "postgresql":
             lines = io.BytesIO()
             csv.write_csv(data.combine_chunks(), lines)
@@ -191,6 +195,8 @@ def _type(arrow, kind):
         return "DATETIME(6)" if kind == "mysql" else "TIMESTAMP" + "TZ" * bool(arrow.tz)
     if pa.types.is_boolean(arrow):
         return "BOOLEAN"
+    if arrow == pa.uuid():
+        return "UUID"
     if pa.types.is_date(arrow):
         return "DATE"
     # MariaDB's default collation would merge letter cases and trailing spaces.

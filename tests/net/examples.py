@@ -3,6 +3,7 @@
 import datetime as dt
 import math
 import random
+import uuid
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from numbers import Number
@@ -18,7 +19,7 @@ OF_NUMBERS = ["sum", "minimum", "maximum"]
 OF_TWO_TABLES = ["orphan_ratio", "join_size"]
 FACTS = ["gaps", "freshness"]
 SHARES = {name for name in plain.STATISTICS if name.endswith(("_ratio", "_norm"))}
-KEY_FAMILIES = ("integer", "text", "float", "decimal", "date", "timestamp", "binary")
+KEY_FAMILIES = ("integer", "text", "float", "decimal", "date", "timestamp", "binary", "uuid")
 
 
 @dataclass
@@ -260,5 +261,5 @@ class ColumnsExample(Example):
 
 
 def _spelt(group):
-    """A folder's name and a CSV hold a date as text."""
-    return tuple(str(value) if type(value) is dt.date else value for value in group)
+    """A folder's name and a CSV hold a date as text, and some drivers a UUID."""
+    return tuple(str(value) if type(value) in (dt.date, uuid.UUID) else value for value in group)

@@ -36,6 +36,10 @@ def _literal(value, family):
         return f"TIMESTAMP '{value}'"
     if family == "text":
         return "'" + value.replace("'", "''") + "'"
+    if family == "uuid":
+        return f"'{str(value).upper() if value.int % 2 else value}'"
+    if isinstance(value, Decimal) and abs(value) < 10**6 and hash(value) % 3 == 0:
+        return format(value, "e")
     return format(value, "f") if isinstance(value, Decimal) else repr(value)
 
 
@@ -76,6 +80,10 @@ def _listed(rng, name, family, values):
     return _of_value(sql, name, lambda own: own in members or otherwise)
 
 
+def _has_negative_rest(number):
+    return number < 0 and number % 7 != 0
+
+
 def _of_function(rng, name, family, values):
     value = rng.choice(values)
     if family == "text":
@@ -94,6 +102,16 @@ def _of_function(rng, name, family, values):
     if family in ("date", "day", "timestamp"):
         month = dt.date.fromisoformat(str(value)[:10]).month
         return _of_value(f"month({name}) = {month}", name, lambda own: int(str(own)[5:7]) == month)
+    if family == "uuid":
+        end = value.hex[-2:]
+        return _of_value(f"{name} LIKE '%{end}'", name, lambda own: own.hex.endswith(end))
+    if family == "integer" and values[-1] < 2**63 and rng.random() < 0.5:
+        forms = [(f"{name} % -1 = 0", lambda own: True), (f"{name} % 7 < 0", _has_negative_rest)]
+        if max(-values[0], values[-1]) <= 2**31:
+            forms += [(f"abs({name}) >= {abs(value)}", lambda own: abs(own) >= abs(value))]
+            forms += [(f"{name} * {name} > {abs(value)}", lambda own: own * own > abs(value))]
+        sql, test = rng.choice(forms)
+        return _of_value(sql, name, test)
     if family == "integer" and max(-values[0], values[-1]) < 2**40:
         return _of_value(
             *rng.choice(
@@ -110,11 +128,14 @@ def _of_function(rng, name, family, values):
 def _of_two_columns(rng, table):
     names = table.named(rng.choice(["integer", "text", "float"]))
     left, right = rng.sample(names if names[1:] else table.named("integer"), 2)
-    sign = rng.choice([*_COMPARISONS])
+    sign, read = rng.choice([*_COMPARISONS]), lambda value: value
+    if table.named("decimal") and rng.random() < 0.5:
+        left = table.named("decimal")[0]
+        right, read = rng.choice([f"{left}_float", *table.named("float")]), float
 
     def holds(row):
         pair = row[left], row[right]
-        return None if None in pair else _COMPARISONS[sign](*pair)
+        return None if None in pair else _COMPARISONS[sign](*map(read, pair))
 
     return Predicate(f"{left} {sign} {right}", holds)
 

@@ -2,6 +2,7 @@
 
 import datetime as dt
 import math
+import uuid
 from dataclasses import dataclass
 from decimal import Decimal
 from functools import cached_property
@@ -20,6 +21,10 @@ class Column:
     family: str
     type: pa.DataType
     values: list
+
+    def array(self):
+        plain = (value.bytes if isinstance(value, uuid.UUID) else value for value in self.values)
+        return pa.array(list(plain), self.type)
 
 
 @dataclass
@@ -56,7 +61,7 @@ class Drawn:
 
     def parts(self):
         """Each has the categories of the entire column, used or not."""
-        table = pa.table({name: pa.array(c.values, c.type) for name, c in self.columns.items()})
+        table = pa.table({name: column.array() for name, column in self.columns.items()})
         return [table.slice(start, stop - start) for start, stop in pairwise(self.cuts)]
 
     def __str__(self):
@@ -127,6 +132,11 @@ def _binaries(rng, lacks, count):
     return Column("binary", pa.binary(), pool)
 
 
+def _uuids(rng, lacks, count):
+    pool = [uuid.UUID(int=rng.getrandbits(rng.choice([8, 128])), version=4) for _ in range(count)]
+    return Column("uuid", pa.uuid(), pool)
+
+
 def _lists(rng, lacks, count):
     pool = [rng.choices([0, 1, 2], k=rng.randint(0, 3)) for _ in range(count)]
     return Column("list", pa.list_(pa.int64()), pool)
@@ -145,6 +155,7 @@ _POOLS = [
     (_dates, "timestamps"),
     (_timestamps, "timestamps"),
     (_binaries, "binary"),
+    *[(_uuids, "uuids")] * 3,
     (_lists, "nested"),
     (_structs, "nested"),
 ]
@@ -261,11 +272,18 @@ def draw_table(rng, lacks, most_rows=math.inf, other_columns=6):
     for number, pool in enumerate(rng.sample(pools, other_columns)):
         count = rng.choice([1, 2, 5, 12, rows + 1])
         drawn.columns[f"c{number}"] = _filled(rng, drawn, pool(rng, lacks, count))
+    for name in drawn.named("decimal")[:1]:
+        # The nearest floats, which the decimals equal.
+        floats = [None if value is None else float(value) for value in drawn.columns[name].values]
+        drawn.columns[f"{name}_float"] = Column("float", pa.float64(), floats)
     return drawn
 
 
 def _retyped(rng, column, lacks):
     """Whole numbers as often as not in another type that holds them."""
+    if column.family == "uuid" and rng.random() < 0.5:
+        spell = rng.choice([str, lambda value: value.hex.upper()])
+        return Column("text", pa.string(), [value and spell(value) for value in column.values])
     kinds = [(column.type, int)] * 3 + [(pa.int64(), int), (pa.float64(), float)]
     kinds += [(pa.decimal128(20, 2), Decimal)] * ("decimals" not in lacks)
     if column.family != "integer" or any(abs(value or 0) > 2**53 for value in column.values):

@@ -23,12 +23,14 @@ import dfestimate
 EXAMPLES = int(os.environ.get("DFESTIMATE_EXAMPLES", 0))
 FIRST_SEED = int(os.environ.get("DFESTIMATE_FIRST_SEED", 0))
 QUICK = {"spark": 1, "spark-connect": 1, "dask-cluster": 1}
+NO_UUIDS = frozenset({"uuids"})
+WITH_UUIDS = ("arrow", "pandas", "pandas-arrow", "parquet", "postgres", "mariadb", "duckdb")
 SWITCHES = [{}, {"shortcuts": False}]
 
 pytestmark = [pytest.mark.timeout(0)] if EXAMPLES else []
 
 
-def hold(name, quick, faults_of, lacks=frozenset(), kind=Example):
+def hold(name, quick, faults_of, lacks=NO_UUIDS, kind=Example):
     """Try every seed, then fail with all that was wrong."""
     lines = []
     for seed in range(FIRST_SEED, FIRST_SEED + (EXAMPLES or quick)):
@@ -67,7 +69,8 @@ def test_every_engine(engine, tmp_path_factory, kind):
             if place == "the same engine":
                 return engine(*others, **switch)
             source = pa.concat_tables(others)
-            if place == "Parquet":
+            # Some writers know no UUIDs.
+            if place == "Parquet" and not example.referred.named("uuid"):
                 source = tmp_path_factory.mktemp("referred")
                 writers.save(example.rng, example.referred, source)
             return dfestimate.estimate(to_pandas(source) if place == "pandas" else source, **switch)
@@ -77,7 +80,8 @@ def test_every_engine(engine, tmp_path_factory, kind):
 
         return faults_with_either_switch(example, open_table, open_referred, f"(refers to {place})")
 
-    hold(engine.name, QUICK.get(engine.name, 2), faults, engine.lacks, kind)
+    lacks = engine.lacks if engine.name in WITH_UUIDS else engine.lacks | NO_UUIDS
+    hold(engine.name, QUICK.get(engine.name, 2), faults, lacks, kind)
 
 
 def saved(example, tmp_path_factory, **options):

@@ -113,9 +113,8 @@ def _ticks(times: pa.Array) -> tuple[pa.Array, int]:
 def _in_steps(values: pa.Array, literals: Sequence[Any]) -> tuple[pa.Array, list[Fraction]]:
     """The literals in the smallest steps of the values' type."""
     if not types.is_temporal(values.type):
-        return values, [
-            Fraction(each) * 10 ** getattr(values.type, "scale", 0) for each in literals
-        ]
+        step = Fraction(10) ** getattr(values.type, "scale", 0)
+        return values, [Fraction(each) * step for each in literals]
     ticks, unit = _ticks(values)
     moments = (
         m if isinstance(m, dt.datetime) else dt.datetime.combine(m, dt.time()) for m in literals

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import replace
-from decimal import Decimal
 from functools import partial, reduce
 
 import numpy as np
@@ -17,7 +16,7 @@ from ...expressions.binding import bind, bind_condition
 from ...expressions.patterns import respell_like, respell_regex
 from ...expressions.tree import COMPARISONS, LOOSE, Call, Family, Literal, Node, Ref, refs
 from ...plan import Label
-from ..families import family_of, holds_uuids, infinite_decimals, to_arrow
+from ..families import decoded, family_of, holds_uuids, infinite_decimals, to_arrow
 from ..hashing.keys import as_objects
 from ..missing import is_missing
 from ..naming import naming
@@ -43,21 +42,15 @@ class Evaluator:
         self.part, self._of_entries = part, of_entries
         self._arrays: dict[tuple[object, ...], pa.Array] = {}
         self._uuids: set[tuple[object, ...]] = set()
+        self._finite: Ints = np.empty(0, np.int64)
+        """Rows of decimals that were made floats for the sake of infinite ones."""
 
     def mask(self, condition: Node) -> Mask:
-        for ref in {ref for ref in refs(condition) if ref.family is None}:
-            # Infinite decimals are floats to Arrow, and the other rows must stay exact.
-            values = member(self.part, ref)
-            objects = getattr(values, "dtype", None) == np.object_ and Decimal in set(
-                map(type, values)
-            )
-            if objects and (apart := infinite_decimals(values)).any() and not apart.all():
-                mask = np.empty(len(apart), bool)
-                for rows in map(np.flatnonzero, (apart, ~apart)):
-                    mask[rows] = Evaluator(_Rows(self.part, rows)).mask(condition)
-                return mask
-        found = _flags(self._run(condition, bind_condition))
-        return np.asarray(found.fill_null(False).to_numpy(zero_copy_only=False))
+        found = self._run(condition, bind_condition).cast(pa.bool_())
+        mask = np.asarray(found.fill_null(False).to_numpy(zero_copy_only=False))
+        if len(self._finite):
+            mask[self._finite] = Evaluator(_Rows(self.part, self._finite)).mask(condition)
+        return mask
 
     def values(self, node: Node) -> Values:
         return member(self.part, node) if isinstance(node, Ref) else self._run(node, bind)
@@ -70,9 +63,8 @@ class Evaluator:
                 raise DataError(str(error)) from None
 
     def _typed(self, ref: Ref) -> Ref:
-        family = family_of(self._array(ref).type)
-        if (ref.label, *ref.path) in self._uuids:
-            family = Family.UUID
+        kind = self._array(ref).type
+        family = Family.UUID if (ref.label, *ref.path) in self._uuids else family_of(kind)
         if family is Family.TEXT:
             return ref if ref.family in LOOSE else replace(ref, family=Family.UNTYPED)
         return replace(ref, family=family)
@@ -87,6 +79,8 @@ class Evaluator:
                 # Of values of several types, one can still ask whether they are missing.
                 absent = pa.array(is_missing(values))
                 self._arrays[key] = pa.StructArray.from_arrays([absent], ["mixed"], mask=absent)
+            if types.is_floating(self._arrays[key].type) and infinite_decimals(values).any():
+                self._finite = np.flatnonzero(~infinite_decimals(values))
         return self._arrays[key]
 
     def _value(self, node: Node) -> pa.Array:
@@ -95,11 +89,10 @@ class Evaluator:
             large = type(value) is int and abs(value) >= 2**63
             return pa.repeat(pa.scalar(value, pa.decimal128(38) if large else None), self.part.rows)
         if isinstance(node, Ref):
-            array = self._array(node)
-            return to_arrow(array.dictionary).take(array.indices) if _is_coded(array) else array
+            return decoded(self._array(node))
         assert isinstance(node, Call)
         [ref, *others] = set(refs(node)) or [None]
-        if ref and not others and _is_coded(array := self._array(ref)):
+        if ref and not others and types.is_dictionary((array := self._array(ref)).type):
             return self._by_dictionary(node, ref, array)
         return self._call(node.op, *node.args)
 
@@ -114,7 +107,7 @@ class Evaluator:
     def _call(self, op: str, first: Node, *rest: Node) -> pa.Array:
         literals = [each.value for each in rest if isinstance(each, Literal)]
         if op in ("and", "or"):
-            flags = (_flags(self._value(arg)) for arg in (first, *rest))
+            flags = (self._value(arg).cast(pa.bool_()) for arg in (first, *rest))
             return reduce(pc.and_kleene if op == "and" else pc.or_kleene, flags)
         values = self._numbers(first) if op == "number" else self._value(first)
         if op == "isnull":
@@ -141,9 +134,8 @@ class Evaluator:
         if op == "substr":
             return pc.utf8_slice_codeunits(values, literals[0] - 1, sum(literals) - 1)
         if op == "like":
-            return pc.match_like(
-                values, respell_like(literals[0], "%", "_", {c: "\\" + c for c in "%_\\"})
-            )
+            special = {c: "\\" + c for c in "%_\\"}
+            return pc.match_like(values, respell_like(literals[0], "%", "_", special))
         if op == "regex":
             return pc.match_substring_regex(values, respell_regex(literals[0], "$"))
         if first.family is Family.OTHER:
@@ -156,18 +148,14 @@ class Evaluator:
         other = self._value(rest[0]) if rest else values
         if types.is_null(other.type):
             return other
-        return (
-            compare(op, values, other)
-            if op in COMPARISONS
-            else to_arrow(calculate(op, values, other))
-        )
+        return to_arrow((compare if op in COMPARISONS else calculate)(op, values, other))
 
     def _numbers(self, node: Node) -> pa.Array:
         """A text file's reader knows its decimal mark."""
         texts = self._value(node)
         if isinstance(node, Ref) and not node.path and not self._of_entries:
             parsed = to_arrow(self.part.numbers(node.label, None))
-            texts = texts if _is_coded(parsed) else parsed
+            texts = texts if types.is_dictionary(parsed.type) else parsed
         if family_of(texts.type) is not Family.TEXT:
             return texts
         for kind in (pa.int64(), pa.decimal128(38, 18), pa.float64()):
@@ -205,15 +193,9 @@ def fields_in(part: Part, struct: Ref, wanted: str) -> set[Label] | None:
     if not (part.rows and isinstance(values := member(part, struct), np.ndarray)):
         return None
     dicts = partial(filter, lambda each: isinstance(each, Mapping), values)
-    return {wanted} if any(wanted in each for each in dicts()) else set().union(*dicts())
-
-
-def _is_coded(array: pa.Array) -> bool:
-    return bool(types.is_dictionary(array.type))
-
-
-def _flags(values: pa.Array) -> pa.Array:
-    return values.cast(pa.bool_())
+    if any(wanted in each for each in dicts()):
+        return {wanted}
+    return None if is_missing(values).all() else set().union(*dicts())
 
 
 def _timestamps(values: pa.Array) -> pa.Array:

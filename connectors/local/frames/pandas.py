@@ -1,11 +1,8 @@
 """pandas frames and series."""
 
 from collections.abc import Callable, Mapping, Sequence
-from decimal import Decimal
 from functools import partial
-from numbers import Real
 from typing import Any
-from uuid import UUID
 
 import numpy as np
 import pandas as pd
@@ -13,10 +10,13 @@ import pyarrow as pa
 
 from ....estimators.samples import Ints
 from ...base import Column
-from ...expressions.tree import Family
+from ...expressions.literals import family_of_value
+from ...expressions.tree import NUMBERS, Family
 from ...plan import Label
 from ..domains import most_of_type
 from ..families import column_of
+from ..hashing.keys import as_objects
+from ..missing import is_missing
 from ..part import Coded, Part, Values, take_arrow
 from .memory import MemoryConnector
 
@@ -58,10 +58,7 @@ def most_of_dtype(frame: Any, label: Label) -> int | None:
     dtype = (frame if frame.ndim == 1 else frame[label]).dtype
     if isinstance(dtype, pd.CategoricalDtype):
         return len(dtype.categories)
-    if isinstance(dtype, pd.ArrowDtype):
-        return most_of_type(dtype.pyarrow_dtype)
-    plain = getattr(dtype, "numpy_dtype", dtype)
-    return most_of_type(plain) if isinstance(plain, np.dtype) else None
+    return None if (kind := _arrow_type(dtype)) is None else most_of_type(kind)
 
 
 def describe(frame: Any) -> list[Column]:
@@ -77,18 +74,10 @@ def _column(label: Label, dtype: Any, series: Callable[[], Any]) -> Column:
     if (kind := _arrow_type(dtype)) is not None:
         return column_of(label, [kind])
     # Decimals and UUIDs arrive as objects.
-    head = series().iloc[:100].dropna().tolist() if dtype in (np.object_, "category") else []
-    classes = set(map(type, head))
-    numbers = (
-        head
-        and dtype == np.object_
-        and bool not in classes
-        and all(issubclass(c, Real | Decimal) for c in classes)
-    )
-    uuids = any(issubclass(cls, UUID) for cls in classes)
-    return Column(
-        label, dtype.kind in "iuf" or bool(numbers), declared=Family.UUID if uuids else None
-    )
+    head = as_objects(series().iloc[:100] if dtype in (np.object_, "category") else ())
+    found = {family_of_value(value) for value in head[~is_missing(head)]}
+    numeric = dtype.kind in "iuf" or (dtype == np.object_ and bool(found) and found <= {*NUMBERS})
+    return Column(label, numeric, declared=Family.UUID if Family.UUID in found else None)
 
 
 def _arrow_type(dtype: Any) -> pa.DataType | None:

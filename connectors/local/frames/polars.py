@@ -5,11 +5,12 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from copy import copy
 from dataclasses import replace
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
 import polars as pl
+import pyarrow as pa
 
 from ....estimators.errors import SourceError
 from ....estimators.samples import Ints
@@ -17,15 +18,12 @@ from ...base import Column, Connector
 from ...expressions.tree import Computed, Family, Native, Node, Ref, all_of, conjuncts, natives
 from ...plan import Label, Measure, Request
 from ..connector import LocalConnector
+from ..domains import most_of_type
+from ..families import column_of
 from ..part import Part, Values, by_chunk
 from ..stream import StreamConnector
 from .memory import MemoryConnector
 
-_FAMILIES = (
-    *((kind, Family.TEXT) for kind in (pl.String, pl.Categorical, pl.Enum)),
-    *((pl.Float64, Family.FLOAT), (pl.Float32, Family.SINGLE), (pl.Decimal, Family.DECIMAL)),
-    *((pl.Boolean, Family.BOOLEAN), (pl.Date, Family.DATE), (pl.Binary, Family.BINARY)),
-)
 _CELLS_PER_BATCH = 2**22
 _PLAIN = (pl.Int16, pl.Int32, pl.Int64, pl.UInt32, pl.UInt64, pl.Float32, pl.Float64)
 
@@ -102,9 +100,10 @@ class LazyPolarsConnector(_WithExpressions, StreamConnector):
 
     def parts(self, labels: Sequence[Label]) -> Iterator[Callable[[], Part]]:
         size = max(_CELLS_PER_BATCH // max(len(labels), 4), 1000)
-        # As a pattern, so that a name such as "*" or "^a$" is only that name.
-        chosen = self.frame.select(pl.col(f"^{_escape(str(label))}$") for label in labels)
         with _running():
+            # By place, since a name such as "*" or "^a$" would be taken for a pattern.
+            names = self.frame.collect_schema().names()
+            chosen = self.frame.select(pl.nth(names.index(str(label))) for label in labels)
             for batch in chosen.collect_batches(chunk_size=size):
                 yield partial(PolarsPart, batch)
 
@@ -136,23 +135,24 @@ def _is_plain(series: pl.Series) -> bool:
 def _most_of(dtype: pl.DataType) -> int | None:
     if isinstance(dtype, pl.Enum):
         return len(dtype.categories)
-    small = {pl.Boolean: 2, pl.Int8: 2**8, pl.UInt8: 2**8, pl.Int16: 2**16, pl.UInt16: 2**16}
-    return next((most for kind, most in small.items() if dtype == kind), None)
+    return None if (kind := _arrow_type(dtype)) is None else most_of_type(kind)
 
 
 def _describe(schema: pl.Schema) -> list[Column]:
-    return [_column(name, dtype) for name, dtype in schema.items()]
+    return list(map(_column, schema.names(), schema.dtypes()))
 
 
 def _column(name: str, dtype: Any) -> Column:
-    family = next((family for kind, family in _FAMILIES if dtype == kind), None)
-    if isinstance(dtype, pl.Datetime):
-        family = Family.INSTANT if dtype.time_zone else Family.TIMESTAMP
-    members = tuple(_column(f.name, f.dtype) for f in dtype.fields) if dtype == pl.Struct else None
-    family = (
-        Family.INTEGER if dtype.is_integer() else Family.NESTED if dtype.is_nested() else family
-    )
-    return Column(name, dtype.is_numeric(), family=family, members=members)
+    if (kind := _arrow_type(dtype)) is not None:
+        return column_of(name, [kind])
+    return Column(name, dtype.is_integer(), family=Family.INTEGER if dtype.is_integer() else None)
+
+
+@lru_cache(1024)
+def _arrow_type(dtype: Any) -> pa.DataType | None:
+    """None where Arrow has none: for objects and integers of 128 bits, at any depth."""
+    lacking = re.search("Object|Int128", str(dtype))
+    return None if lacking else pl.Series(dtype=dtype).to_arrow().type
 
 
 def _is_ours(node: Node) -> bool:
@@ -162,10 +162,6 @@ def _is_ours(node: Node) -> bool:
 def _expression(node: Any) -> pl.Expr:
     expression: pl.Expr = node.expression
     return expression
-
-
-def _escape(name: str) -> str:
-    return re.sub(r"\W", lambda match: f"\\x{{{ord(match[0]):x}}}", name)
 
 
 @contextmanager

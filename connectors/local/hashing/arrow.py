@@ -19,7 +19,7 @@ from .scalars import Kind
 Hashed = tuple[Hashes, Mask | None]
 """Hashes, and which values are missing (None if none is). All missing values hash alike."""
 
-_TEXT = (pa.string(), pa.large_string(), pa.string_view())
+TEXT_TYPES = (pa.string(), pa.large_string(), pa.string_view())
 _BYTES = (pa.binary(), pa.large_binary(), pa.binary_view())
 
 
@@ -82,7 +82,7 @@ def uuid_texts(uuids: pa.Array) -> pa.Array:
 
 def _cheaper_as_one(array: pa.ChunkedArray) -> bool:
     """Each chunk has a fixed cost, which in a sample's short chunks outweighs a copy."""
-    if array.type in _TEXT + _BYTES:
+    if array.type in TEXT_TYPES + _BYTES:
         return bool(len(array) < 2**14 * array.num_chunks and array.get_total_buffer_size() < 2**30)
     return bool(types.is_primitive(array.type) or types.is_decimal(array.type))
 
@@ -94,7 +94,7 @@ def _hash_present(array: pa.Array, salt: int) -> Hashes:
         return scalars.hash_integers(_words(array, kind.to_pandas_dtype()), salt)
     if types.is_boolean(kind):
         return _hash_present(array.cast(pa.int8()), salt)
-    if kind in _TEXT:
+    if kind in TEXT_TYPES:
         return scalars.hash_bytes(array, Kind.TEXT, salt)
     if kind in _BYTES or types.is_fixed_size_binary(kind):
         return scalars.hash_bytes(array, Kind.BYTES, salt)

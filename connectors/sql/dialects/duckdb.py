@@ -10,7 +10,7 @@ from ....estimators.errors import DataError
 from ...base import derive_seed
 from ...expressions.sql import Spelling
 from ...expressions.tree import FLOATS, Family
-from .relations import Field, Name, Relation, Types, enum_members
+from .relations import Field, Name, Relation, Types
 from .session import Connect, EmbeddedSession, Hints, Row
 
 # A schema may be given as `schema`, `catalog` or `catalog.schema`, as in DuckDB's own SQL.
@@ -42,7 +42,6 @@ class DuckDBSession(EmbeddedSession):
     drivername = "duckdb"
     extra = ("duckdb_engine", "duckdb")
     names = DefaultDialect(paramstyle="named")
-    infinity = "'Infinity'"
     float_sum = "sum({0} ORDER BY {0})"
     hashes_groups = anti_joins = True
     with_nan = FLOATS
@@ -50,6 +49,7 @@ class DuckDBSession(EmbeddedSession):
     spelling = Spelling(
         {
             "regex": "regexp_matches({0}, {1})",
+            "plain text": "(CAST({0} AS TEXT) COLLATE C)",
             "trim": "trim({0}, ' ')",
             "utc": "if(isinf({0}), {0}::TEXT::TIMESTAMP, make_timestamp(epoch_us({0})))",
             "wide": "CAST({0} AS HUGEINT)",
@@ -111,10 +111,6 @@ class DuckDBSession(EmbeddedSession):
             for name, shown, *_ in described
         ]
 
-    def operand(self, field: Field) -> str:
-        value = super().operand(field)
-        return f"(CAST({value} AS TEXT) COLLATE C)" if field.family is Family.TEXT else value
-
     def tables(self) -> list[Name]:
         return [(schema, name) for schema, name in self.fetch(_TABLES)]
 
@@ -174,4 +170,6 @@ class DuckDBSession(EmbeddedSession):
 
 def _most(shown: str) -> int | None:
     small = {"BOOLEAN": 2, "TINYINT": 2**8, "SMALLINT": 2**16}
-    return enum_members(shown) or small.get(shown.removeprefix("U"))
+    if shown.startswith("ENUM(") and shown.endswith(")"):
+        return shown.count("',") + 1
+    return small.get(shown.removeprefix("U"))

@@ -38,6 +38,7 @@ class MySQLSession(Session):
     drivername = "mysql+pymysql"
     extra = ("pymysql", "mysql")
     write_lock = (f"SELECT GET_LOCK('dfestimate_history', {LOCK_SECONDS})",)
+    infinity = "NULL"
     names = MySQLDialect(paramstyle="named")
 
     spelling = Spelling(

@@ -84,8 +84,6 @@ class PostgresSession(Session):
         "SELECT pg_advisory_xact_lock(hashtext('dfestimate_history'))",
     )
     names = PGDialect(paramstyle="named")  # type: ignore[no-untyped-call]
-    double = "DOUBLE PRECISION"
-    infinity = "'Infinity'"
     with_nan = (*FLOATS, Family.DECIMAL)
 
     spelling = Spelling(
@@ -96,7 +94,9 @@ class PostgresSession(Session):
             "text": "(CASE WHEN {0} IS DISTINCT FROM NULL THEN concat({0}) END)",
             "hex": "encode({0}, 'hex')",
             "wide": "CAST({0} AS NUMERIC)",
+            # IS NULL would also take a composite whose fields are all null.
             "isnull": "({0} IS NOT DISTINCT FROM NULL)",
+            "plain text": "CAST({0} AS TEXT)",
             "ordered text": '({0} COLLATE "C")',
             "ordered boolean": "CAST({0} AS INTEGER)",
             "binary literal": "decode('{0}', 'hex')",
@@ -156,10 +156,6 @@ class PostgresSession(Session):
         self._start()
         return False
 
-    def is_null(self, value: str) -> str:
-        # IS NULL would also take a composite whose fields are all null.
-        return f"{value} IS NOT DISTINCT FROM NULL"
-
     def describe(self, schema: str | None, name: str) -> Relation | None:
         quoted = self.quote(name) if schema is None else self.quote(schema, name)
         if not (found := self.fetch(_RELATION, quoted, quoted)):
@@ -183,10 +179,6 @@ class PostgresSession(Session):
         """Enums and padded text equal other text only as text. citext keeps its own equality."""
         value = super().value(field)
         return f"CAST({value} AS TEXT)" if field.type in ("enum", "character") else value
-
-    def operand(self, field: Field) -> str:
-        value = super().operand(field)
-        return f"CAST({value} AS TEXT)" if field.family is Family.TEXT else value
 
     def digest(self, field: Field) -> str:
         # The server's own 64-bit hash, which follows the collation.

@@ -55,9 +55,3 @@ def suggest(wanted: str | None, names: Sequence[Name]) -> str:
         return "the database has none that this user can see"
     rest = f" and {len(full) - _LISTED} more" if len(full) > _LISTED else ""
     return f"the tables are {', '.join(map(repr, list(full)[:_LISTED]))}{rest}"
-
-
-def enum_members(shown: str) -> int | None:
-    """No fewer than the members of a type written as ENUM('a', 'b'). None for any other type."""
-    listed = shown.upper().startswith("ENUM(") and shown.endswith(")")
-    return shown.count("',") + 1 if listed else None

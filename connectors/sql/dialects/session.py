@@ -51,10 +51,9 @@ class Session(ABC):
     """Statements that make a history's writers take turns. The lock ends with the connection."""
     names: ClassVar[sa.Dialect]
     """Quotes identifiers. Its parameter style must leave percent signs alone."""
-    double: ClassVar[str] = "DOUBLE"
     float_sum: ClassVar[str] = "sum({0})"
     """A sum of floats that rounds the same way each time."""
-    infinity: ClassVar[str | None] = None
+    infinity: ClassVar[str] = "'Infinity'"
     with_nan: ClassVar[tuple[Family, ...]] = ()
     fence: ClassVar[str] = ""
     """Ends a subquery, so that the planner neither moves nor repeats the draws made on it."""
@@ -144,6 +143,8 @@ class Session(ABC):
     def operand(self, field: Field) -> str:
         """`value`, as a predicate compares it. JSON is compared as text."""
         value = self.value(field)
+        if field.family is Family.TEXT:
+            return self.spelling.step("plain text", value)
         return self.spelling.step("text", value) if field.declared is Family.NESTED else value
 
     def members(self, table: Relation, field: Field) -> list[Field] | None:
@@ -154,16 +155,13 @@ class Session(ABC):
         """Stands for `value` in a sample, where it groups faster."""
         return self.value(field)
 
-    def is_null(self, value: str) -> str:
-        return f"{value} IS NULL"
-
     def number(self, field: Field) -> str:
         field.check_numbers()
         value = self.value(field)
         return f"CAST({value} AS INTEGER)" if field.family is Family.BOOLEAN else value
 
     def real(self, number: str | float) -> str:
-        return f"CAST({number if isinstance(number, str) else f'{number:.17e}'} AS {self.double})"
+        return self.spelling.step("double", number if isinstance(number, str) else f"{number:.17e}")
 
     def portable(self, value: str, family: Family | None, texts: bool = False) -> str:
         """In a form that every driver can hand back. With `texts`, so is a type of its own."""

@@ -31,7 +31,6 @@ class SQLiteSession(EmbeddedSession):
     drivername = "sqlite"
     write_lock = ("BEGIN IMMEDIATE",)
     names = SQLiteDialect(paramstyle="named")
-    double = "REAL"
     infinity = "9e999"
     fence = "LIMIT -1 OFFSET 0"
 
@@ -91,12 +90,8 @@ class SQLiteSession(EmbeddedSession):
         self.fetch("SAVEPOINT dfestimate")
         [[self._query_only]] = self.fetch("PRAGMA query_only")
         self.fetch("PRAGMA query_only = 1")
-        for name, (arguments, function) in _FUNCTIONS.items():
-            self.driver.create_function(
-                f"dfestimate_{name}", arguments, _or_null(function), deterministic=True
-            )
-        for name, raw in {"uuid": _uuid, "integer": _integer}.items():
-            self.driver.create_function(f"dfestimate_{name}", 1, raw, deterministic=True)
+        for name, function in _FUNCTIONS.items():
+            self.driver.create_function(f"dfestimate_{name}", -1, function, deterministic=True)
 
     def end(self) -> None:
         if self._query_only is not None:
@@ -206,16 +201,6 @@ def _local(text: str, zone: str) -> str:
     return moment.replace(tzinfo=None).isoformat(" ", "microseconds")
 
 
-_FUNCTIONS: dict[str, tuple[int, Callable[..., Any]]] = {
-    "lower": (1, str.lower),
-    "upper": (1, str.upper),
-    "timestamp": (1, lambda text: _timestamp(text) if text else None),
-    "local": (2, _local),
-    "respell": (3, lambda text, pattern, new: re.sub(pattern, new, text)),
-    "regex": (2, lambda text, pattern: regex_matcher(pattern)(text)),
-}
-
-
 def _or_null(function: Callable[..., Any]) -> Callable[..., Any]:
     return lambda value, *rest: None if value is None else function(str(value), *rest)
 
@@ -231,3 +216,15 @@ def _integer(number: Any) -> Any:
     if isinstance(number, float) and abs(number) >= 2**63:
         raise ValueError  # SQLite has gone on in floats, and rounded.
     return number
+
+
+_FUNCTIONS = {
+    "lower": _or_null(str.lower),
+    "upper": _or_null(str.upper),
+    "timestamp": _or_null(lambda text: _timestamp(text) if text else None),
+    "local": _or_null(_local),
+    "respell": _or_null(lambda text, pattern, new: re.sub(pattern, new, text)),
+    "regex": _or_null(lambda text, pattern: regex_matcher(pattern)(text)),
+    "uuid": _uuid,
+    "integer": _integer,
+}

@@ -7,7 +7,7 @@ from typing import Any
 
 from ....connectors.aggregates import Keys
 from ....connectors.base import Connector, Selection, count_pass, counting_passes
-from ....connectors.expressions.literals import literal_of, parse_text
+from ....connectors.expressions.literals import family_of_value, parse_text
 from ....connectors.expressions.tree import LOOSE, NUMBERS, TIMES, Computed, Family
 from ....connectors.key_values import listed
 from ....connectors.plan import Label, Rate, Steps
@@ -131,5 +131,5 @@ def _fits(value: Any, wanted: str, loose: bool) -> bool:
             return False
         if wanted == "integer":
             return bool(value == int(value))
-    family = literal_of(value).family
+    family = family_of_value(value)
     return family in families or (wanted != "integer" and {family, families[0]} <= set(NUMBERS))
