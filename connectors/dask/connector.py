@@ -77,6 +77,7 @@ class DaskConnector(_OnDask):
 
     def __init__(self, frame: Any) -> None:
         self.frame, self._plain = frame, PlainScan(frame)
+        self._fields: dict[Ref, list[set[Label]]] = {}
         self._clustered: dict[PlainFiles, Connector] = {}
 
     def columns(self) -> list[Column]:
@@ -84,13 +85,12 @@ class DaskConnector(_OnDask):
 
     def fields_of(self, struct: Ref, wanted: str) -> set[Label] | None:
         """The first partition nearly always has it. If not, all are searched."""
-        frame, found = self._select([struct.label]), list[set[Label]]()
+        frame, found = self._select([struct.label]), self._fields.setdefault(struct, [])
         for parts in frame.partitions[:1], frame:
-            with failing_clearly():
-                own = parts.map_partitions(_fields, struct, wanted, meta=(None, object)).compute()
-            found = [each for each in own if each is not None]
-            if any(wanted in each for each in found):
-                break
+            if not any(wanted in each for each in found):
+                with failing_clearly():
+                    own = parts.map_partitions(_fields, struct, wanted, meta=(None, object))
+                    found += [each for each in own.compute() if each is not None]
         return set().union(*found) if found else None
 
     def knows(self, measure: Measure) -> bool:

@@ -135,7 +135,8 @@ class Spelling:
         for place, arg in enumerate(node.args):
             if arg.family is Family.INTEGER and abs(getattr(arg, "value", 0)) < 2**63:
                 args[place] = self.step("wide", args[place])
-        return self.step(f"exact {node.family}", self.step(node.op, *args))
+        result = self.step(node.op, *args)
+        return result if node.op == "%" else self.step(f"exact {node.family}", result)
 
     def _doubles(self, node: Call, args: list[str]) -> list[str]:
         steps = ("nearest double" if a.family is Family.DECIMAL else "double" for a in node.args)

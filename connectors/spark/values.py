@@ -12,6 +12,7 @@ from ..base import Column
 from ..expressions.sql import Spelling
 from ..expressions.tree import Family
 from ..plan import Label
+from .engine import OURS
 
 FLOATS = ("float", "double")
 INTEGERS = ("byte", "short", "integer", "long")
@@ -172,10 +173,8 @@ SPELLING = Spelling(
     text=text,
     regex_end="\\z",
 )
-_CHECKED = "IF(v <> bigint(v), raise_error('[ARITHMETIC_OVERFLOW]'), bigint(v))"
-_WIDE = {
-    "wide": "CAST({0} AS DECIMAL(20, 0))",
-    "exact integer": f"transform(array({{0}}), v -> {_CHECKED})[0]",
-}
+_REFUSAL = f"raise_error({text(OURS + '[ARITHMETIC_OVERFLOW] a result outgrows 64 bits')})"
+_CHECKED = f"transform(array({{0}}), v -> IF(v <> bigint(v), {_REFUSAL}, bigint(v)))[0]"
+_WIDE = {"wide": "CAST({0} AS DECIMAL(20, 0))", "exact integer": _CHECKED}
 WITHOUT_ANSI = replace(SPELLING, templates={**SPELLING.templates, **_WIDE})
 """Outside ANSI mode, whole numbers would wrap around."""

@@ -52,7 +52,7 @@ def test_whole_numbers_that_outgrow_64_bits(engine):
         assert_matches(table, 3, expected)
         return
     for predicate in expected:
-        with pytest.raises(DataError):
+        with pytest.raises(DataError, match=r"(?i)64 bits|overflow"):
             table.match_ratio(predicate, sampling="rows")
 
 

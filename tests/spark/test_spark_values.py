@@ -145,3 +145,23 @@ def test_labels_are_never_parsed(spark):
     assert frame.estimate.distinct(["c0", "C0"], fraction=1).value == 6
     with pytest.raises(ColumnError, match="2 columns are named 'x'"):
         frame.estimate.distinct("x")
+
+
+def test_whole_numbers_never_wrap_around(spark):
+    frame = spark.sql("SELECT * FROM VALUES (9223372036854775807L), (-7L), (NULL) AS t(b)")
+    before = spark.conf.get("spark.sql.ansi.enabled")
+    spark.conf.set("spark.sql.ansi.enabled", "false")
+    try:
+        checks = [{"match_ratio": p, "min": 0} for p in ("b + 1 < 0", "(b - 1) % 5 = -3")]
+        wrapped, plain = frame.estimate.check(checks)
+    finally:
+        spark.conf.set("spark.sql.ansi.enabled", before)
+    assert (wrapped.status, plain.estimate.value) == ("error", 1 / 3)
+    assert "OVERFLOW" in wrapped.message
+
+
+def test_a_type_that_spark_cannot_order_costs_no_other_check(spark):
+    frame = spark.range(3).selectExpr("id", "map(id, id) AS m", "make_ym_interval(1, 2) AS i")
+    odd = [{"maximum": "m", "max": 1}, {"match_ratio": "i = 'soon'", "min": 0}]
+    results = frame.estimate.check([*odd, {"unique": "id"}])
+    assert (results.results[0].status, results.results[-1].status) == ("error", "passed")

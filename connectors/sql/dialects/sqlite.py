@@ -138,8 +138,9 @@ class SQLiteSession(EmbeddedSession):
 
     def number(self, field: Field) -> str:
         """A column's type does not bind its values."""
-        value, name = super().number(field), self.spelling.text(field.name)
-        return f"iif(typeof({value}) IN ('text', 'blob'), dfestimate_refuse({name}), {value})"
+        cause = "some values are text or bytes, not numbers; cast the column in a view"
+        value, said = super().number(field), self.spelling.text(f"column {field.name!r}: {cause}")
+        return f"iif(typeof({value}) IN ('text', 'blob'), dfestimate_refuse({said}), {value})"
 
     def is_infinite(self, number: str, family: Family) -> str:
         return f"{number} IN (9e999, -9e999)"
@@ -153,12 +154,17 @@ class SQLiteSession(EmbeddedSession):
     def attempt(self, sql: str, hints: Hints) -> list[Row]:
         refused: list[DataError] = []
 
-        def refuse(name: str) -> None:
-            cause = "some values are text or bytes, not numbers; cast the column in a view"
-            refused.append(DataError(f"column {name!r}: {cause}"))
+        def refuse(cause: str) -> None:
+            refused.append(DataError(cause))
             raise refused[0]
 
+        def integer(number: Any) -> Any:
+            if isinstance(number, float) and abs(number) >= 2**63:
+                refuse("a result outgrows the 64 bits of whole numbers in SQLite")
+            return number
+
         self.driver.create_function("dfestimate_refuse", 1, refuse)
+        self.driver.create_function("dfestimate_integer", 1, integer)
         try:
             return super().attempt(sql, hints)
         except DataError as error:
@@ -212,12 +218,6 @@ def _uuid(value: Any) -> Any:
     return value
 
 
-def _integer(number: Any) -> Any:
-    if isinstance(number, float) and abs(number) >= 2**63:
-        raise ValueError  # SQLite has gone on in floats, and rounded.
-    return number
-
-
 _FUNCTIONS = {
     "lower": _or_null(str.lower),
     "upper": _or_null(str.upper),
@@ -226,5 +226,4 @@ _FUNCTIONS = {
     "respell": _or_null(lambda text, pattern, new: re.sub(pattern, new, text)),
     "regex": _or_null(lambda text, pattern: regex_matcher(pattern)(text)),
     "uuid": _uuid,
-    "integer": _integer,
 }
