@@ -226,7 +226,8 @@ class _Run:
         if isinstance(error, DataError) and not self.settings.show_values:
             scoped = (name for names in check.scope.values() for name in names.split(", "))
             own = (str(column.label) for column in self.scopes.table.connector.columns())
-            text = hide_values(text, [*check.columns, *scoped, *self.faulty, *own])
+            rules = (f"matches({rule})" for rule in check.columns)
+            text = hide_values(text, [*check.columns, *rules, *scoped, *self.faulty, *own])
         cause = self._cause(error)
         status = _broken(cause) if cause else "error"
         task.result = replace(self._result(task, Verdict(None, text), None), status=status)

@@ -272,7 +272,7 @@ def draw_table(rng, lacks, most_rows=math.inf, other_columns=6):
     for number, pool in enumerate(rng.sample(pools, other_columns)):
         count = rng.choice([1, 2, 5, 12, rows + 1])
         drawn.columns[f"c{number}"] = _filled(rng, drawn, pool(rng, lacks, count))
-    for name in drawn.named("decimal")[:1]:
+    for name in [name for name, own in drawn.columns.items() if own.family == "decimal"][:1]:
         # The nearest floats, which the decimals equal.
         floats = [None if value is None else float(value) for value in drawn.columns[name].values]
         drawn.columns[f"{name}_float"] = Column("float", pa.float64(), floats)
