@@ -11,16 +11,15 @@ from ..base import Capabilities, Column, Connector, Selection, count_pass, deriv
 from ..expressions.tree import Node, natives
 from ..files.parquet.plain_scan import PlainFiles
 from ..local.reduction import BlockChoice
-from ..plan import EVERY_ROW, MOST_GROUPS, Aggregate, Label, Measure, Request, answered
+from ..plan import EVERY_ROW, MOST_GROUPS, Aggregate, Label, Measure, Rate, Request, answered
 from ..pushdown.forms import KeyedForm, Partner
 from ..pushdown.tasks import SIZE, Task, halving, named
 from .engine import Frame, by_position, reporting
 from .entries import FrameTask
-from .file_scan import BLOCK, FileScan
+from .file_scan import BLOCK, FileScan, fewest_rows
 from .plain_scan import PlainScan
 from .rows import FrameRows, Projection
 from .running import collect
-from .sample import EVERY, Tier, ladder
 from .stack import Stack
 from .values import INTEGERS, Field
 
@@ -64,6 +63,7 @@ class SparkConnector(Connector):
         """The rounds of one job share a list of the files and the counts of the rows."""
         if not self._snapshots:
             vars(self).pop("_files", None)
+            vars(self).pop("_fewest_rows", None)
             self._plain = PlainScan(self.frame)
         self._snapshots += 1
         try:
@@ -127,7 +127,7 @@ class SparkConnector(Connector):
             count_pass()
             found = Stack([task], _frame_of, share).run()
             self._files.confirm(read, seed)
-        return answered(task.summary(found[task][EVERY[0]]))
+        return answered(task.summary(found[task]))
 
     def scan(self, requests: Sequence[Request], seed: int) -> list[Any]:
         measures, sound = list(map(Measure.of, requests)), False
@@ -163,37 +163,36 @@ class SparkConnector(Connector):
                 answers[place] = error
         self._thin(list(tasks.values()), seed)
         answers |= zip(tasks, self._run(list(tasks.values())), strict=True)
+        # The frame has far fewer rows than its plan suggests, and now we know how many.
+        short = [i for i, t in tasks.items() if t.size and _rate(t.measure).at(t.size) > t.rate]
+        if short:
+            answers |= zip(short, self._answer([measures[i] for i in short], seed), strict=True)
         return [answers[place] for place in range(len(measures))]
 
     def _task(self, projection: Projection, measure: Measure, seed: int) -> FrameTask:
-        aggregate, where = measure.aggregate, measure.where
-        rate = EVERY_ROW if measure.by else aggregate.uniform_rate or EVERY_ROW
+        rate, where = _rate(measure), measure.where
         if measure.by and self._has_too_many_groups(measure):
             raise measure.too_many_groups()
         size = self.rows() if where is None else self._sizes.get(where)
-        rows = FrameRows(projection, where, seed, ladder(rate, size))
-        form = aggregate.form(rows)
-        if rows.ladder[1:]:
-            keyed = form if isinstance(form, KeyedForm) else None
-            # Footers are counted at once. Every tier's keys would be too many for the client.
-            if (where is None and self._columnar) or (keyed and keyed.named is None):
-                own = FrameRows(Projection(self.frame, [measure]), where)
-                self._run([Task(measure, own, SIZE)])
-                return self._task(projection, measure, seed)
-            # The other table is shuffled in full, so a sample of this one would save little.
-            rows.ladder = EVERY if keyed and keyed.partner else rows.ladder
-        return Task(
-            measure, rows, form, rows.ladder[0].chance, None if rows.ladder == EVERY else size
-        )
+        guessed = size is None and not rate.fixed
+        chance = rate.at(self._fewest_rows if guessed else size or 0)
+        rows = FrameRows(projection, where, seed, chance)
+        form = measure.aggregate.form(rows)
+        # Footers are counted at once, and keys that go to the client must be few.
+        listed = isinstance(form, KeyedForm) and form.named is None
+        if guessed and (listed or (where is None and self._columnar)):
+            self._run([Task(measure, FrameRows(Projection(self.frame, [measure]), where), SIZE)])
+            return self._task(projection, measure, seed)
+        return Task(measure, rows, form, chance, size if chance < 1 else None)
 
     def _run(self, tasks: Sequence[FrameTask]) -> list[Any]:
         """Where a sample's table is of unknown size, the same query counts it."""
         if not tasks:
             return []
+        unsized = [task for task in tasks if task.rate < 1 and task.size is None]
         counters = {
             (where := t.measure.where): Task(t.measure, FrameRows(t.rows.projection, where), SIZE)
-            for t in tasks
-            if t.rows.ladder != EVERY and t.size is None
+            for t in unsized
         }
         few = self._columnar and self._files and len(self._files.files) <= _SERIAL_FILES
         serial = bool(few) and (self.rows() or _SERIAL_ROWS + 1) <= _SERIAL_ROWS
@@ -202,19 +201,17 @@ class SparkConnector(Connector):
         count_pass()
         found = Stack([*tasks, *counters.values()], _frame_of, drawn, serial=serial).run()
         for task in (*counters.values(), *(task for task in tasks if task.form is SIZE)):
-            self._sizes[task.measure.where] = task.summary(found[task][EVERY[0]])
-        for task in tasks:
-            if task.rows.ladder != EVERY and task.size is None:
-                task.size = self._sizes[task.measure.where]
-            task.rate = _tier(task).chance
-        return [task.summary(found[task][_tier(task)]) for task in tasks]
+            self._sizes[task.measure.where] = task.summary(found[task])
+        for task in unsized:
+            task.size = self._sizes[task.measure.where]
+        return [task.summary(found[task]) for task in tasks]
 
     def _thin(self, tasks: Sequence[FrameTask], seed: int) -> None:
         """Columnar files cost less to read for a pilot than all their keys cost to shuffle."""
         rows, pilots = (self._columnar and self.rows()) or 0, {}
         for task in tasks:
             most = task.form.most if isinstance(task.form, KeyedForm) else None
-            if most and rows > 4 * most and task.measure.plain and task.rows.ladder == EVERY:
+            if most and rows > 4 * most and task.measure.plain and task.rate >= 1:
                 fields = map(task.rows.field, task.measure.labels)
                 if all(field.hashable for field in fields):
                     own = FrameRows(task.rows.projection, task.measure.where, derive_seed(seed, 1))
@@ -257,6 +254,10 @@ class SparkConnector(Connector):
         return self._files is not None and self._files.columnar
 
     @cached_property
+    def _fewest_rows(self) -> int:
+        return fewest_rows(self.frame) if self.shortcuts else 0
+
+    @cached_property
     def _fields(self) -> list[Field]:
         with reporting():
             return [Field(f"c{i}", f.dataType, f.name) for i, f in enumerate(self.frame.schema)]
@@ -267,8 +268,8 @@ class SparkConnector(Connector):
             return self._given_files or FileScan.of(self._plain)
 
 
-def _tier(task: FrameTask) -> Tier:
-    return next(tier for tier in reversed(task.rows.ladder) if tier.start <= (task.size or 0))
+def _rate(measure: Measure) -> Rate:
+    return EVERY_ROW if measure.by else measure.aggregate.uniform_rate or EVERY_ROW
 
 
 def _keys(found: Any) -> float:

@@ -54,6 +54,15 @@ def physical_plan(frame: Frame) -> str:
     return str(frame._jdf.queryExecution().executedPlan().toString())
 
 
+def costed_plan(frame: Frame) -> str:
+    """The logical plan, with the estimated size of each step."""
+    if is_connect(frame):
+        plan = frame._explain_string(mode="cost")
+    else:
+        plan = frame._jdf.queryExecution().stringWithStats()
+    return str(plan).partition("== Physical Plan ==")[0]
+
+
 @contextmanager
 def reporting(action: str = "compute the frame") -> Iterator[None]:
     """Report the engine's failures as a SourceError of one line."""

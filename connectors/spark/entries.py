@@ -7,21 +7,19 @@ from ..expressions.sql import balanced
 from ..pushdown.forms import ALWAYS, KeyedForm, Total, both, when
 from ..pushdown.tasks import Task
 from .rows import FrameRows
-from .sample import Ladder, below, random_word
 
 FrameTask = Task[FrameRows]
 
 BITS = 62
 ROWS = Total("count", "1")
 _FEW_TOTALS = 24
-_THINNING_STREAM = 2
 
 
 @dataclass(eq=False)
 class Entry:
     """A row of the stack: of one KeyedForm, of some totals, or a mask of counters."""
 
-    ladder: Ladder
+    draw: str
     condition: str
     by: Sequence[str]
     keys: Sequence[str] = ()
@@ -38,12 +36,12 @@ class Entry:
 def entries_of(tasks: Sequence[FrameTask]) -> list[Entry]:
     """Totals are a row of the state of every key, so beside keys, counters become bits."""
     keyed = [_keyed(task, task.form) for task in tasks if isinstance(task.form, KeyedForm)]
-    alike: dict[tuple[Ladder, str, tuple[str, ...]], list[FrameTask]] = {}
+    alike: dict[tuple[str, str, tuple[str, ...]], list[FrameTask]] = {}
     for task in tasks:
         if not isinstance(task.form, KeyedForm):
             # Groups are limited in number, so each filter has its own.
             condition = task.rows.filter if task.measure.by else ALWAYS
-            alike.setdefault((task.rows.ladder, condition, _by(task)), []).append(task)
+            alike.setdefault((task.rows.draw, condition, _by(task)), []).append(task)
     entries = []
     for scope, own in alike.items():
         few = not keyed and len(alike) == 1 and sum(len(t.form.parts) for t in own) <= _FEW_TOTALS
@@ -62,15 +60,11 @@ def _by(task: FrameTask) -> tuple[str, ...]:
 
 
 def _keyed(task: FrameTask, form: KeyedForm) -> Entry:
-    rows, tests = task.rows, [task.rows.filter]
+    rows, tests = task.rows, [task.rows.filter, task.rows.thinned(form.keys, task.keep)]
     if form.among is not None:
         tests.append(rows.projection.among(rows, task.measure.aggregate.labels, form.among))
-    if task.keep < 1:
-        # A pilot has another seed, so that it does not choose the keys that are kept.
-        kept = below(random_word(", ".join(form.keys), rows.seed, _THINNING_STREAM), task.keep)
-        tests.append(" OR ".join([kept, *map(rows.is_null, form.keys)]))
     totals = [total for total in form.totals.values() if isinstance(total, Total)]
-    return Entry(rows.ladder, both(*tests), _by(task), form.keys, totals, form, {task: {}})
+    return Entry(rows.draw, both(*tests), _by(task), form.keys, totals, form, {task: {}})
 
 
 def _guarded(task: FrameTask, condition: str) -> dict[Total, Total]:
@@ -86,7 +80,7 @@ def _totals(entry: Entry, tasks: Sequence[FrameTask]) -> Entry:
     return entry
 
 
-def _masks(scope: tuple[Ladder, str, tuple[str, ...]], tasks: list[FrameTask]) -> Iterator[Entry]:
+def _masks(scope: tuple[str, str, tuple[str, ...]], tasks: list[FrameTask]) -> Iterator[Entry]:
     while tasks:
         bits: dict[Total, int] = {}
         places = {}

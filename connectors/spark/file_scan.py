@@ -1,17 +1,35 @@
-"""Frames that only read files: their files are blocks, and their footers count the rows."""
+"""Frames that only read files: their files are blocks, and their footers count the rows.
 
+For any other frame, its sources give a guess at its size.
+"""
+
+import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import reduce
+from pathlib import Path
+from urllib.parse import urlsplit
+from urllib.request import url2pathname
+
+import pyarrow as pa
+import pyarrow.parquet as pq
 
 from ...estimators.errors import SourceError
 from ..base import choose_blocks
-from .engine import Frame, by_position, is_connect, reporting
+from .engine import Frame, by_position, costed_plan, is_connect, reporting
 from .plain_scan import PlainScan
 from .values import text
 
 BLOCK = "dfestimate: block"
 _PATH = "_metadata.file_path"
+_STEP = re.compile(
+    r"^[ :+\-]*(\w+).*Statistics\(sizeInBytes=([\d.]+) ([KMGTP]?)i?B(?:, rowCount=([\d.E+]+))?",
+    re.M,
+)
+_SOURCES = ("Relation", "RelationV2", "HiveTableRelation", "Range", "InMemoryRelation")
+_SHRINKS = re.compile(r"^[ :+\-]*(Aggregate|GlobalLimit|Sample)\b", re.M)
+_BYTES_PER_ROW = 512
 
 
 @dataclass(frozen=True)
@@ -62,6 +80,30 @@ class FileScan:
             for block in choose_blocks(len(self.files), read, seed):
                 if self.files[block] not in listed:
                     raise SourceError(f"cannot read {self.files[block]}: it is gone")
+
+
+def fewest_rows(frame: Frame) -> int:
+    """A low guess at a frame's size, from the largest source of its plan. 0 if there is none."""
+    plan, width = costed_plan(frame), _bytes_per_row(frame)
+    steps = _STEP.findall(plan)
+    sizes = (
+        float(rows) if rows else float(size) * 1024 ** "_KMGTP".index(unit or "_") / width
+        for step, size, unit, rows in steps
+        if step in _SOURCES
+    )
+    # A guess that is too high costs a second computation, which a mere scan can better afford.
+    scan = all(step in ("Project", "Filter", *_SOURCES) for step, *_ in steps)
+    return 0 if _SHRINKS.search(plan) else int(max(sizes, default=0) / (2 if scan else 16))
+
+
+def _bytes_per_row(frame: Frame) -> float:
+    """From one file's footer, where this machine has it."""
+    uri = urlsplit(min(frame.inputFiles(), default=""))
+    with suppress(OSError, pa.ArrowException, ZeroDivisionError):
+        if uri.scheme == "file":
+            path = Path(url2pathname(uri.path))
+            return float(path.stat().st_size / pq.read_metadata(path).num_rows)
+    return _BYTES_PER_ROW
 
 
 def _union(frames: Sequence[Frame]) -> Frame:

@@ -19,10 +19,12 @@ from ..key_values import wanted_keys
 from ..plan import Label, Measure
 from ..pushdown.forms import ALWAYS, NEVER, Derived, Rows, Total, when
 from .engine import Frame, by_position, expr, functions
-from .sample import EVERY, ROW_ID, Ladder, random_word
 from .values import FLOATS, NUMBERS, SPELLING, WITHOUT_ANSI, Field
 
-_CHANCE_STREAM, _SALT_STREAM = 1, 3
+ROW_ID = "row_id"
+"""The partition and the place in it, so that a retried task draws the same rows."""
+
+_DRAW_STREAM, _CHANCE_STREAM, _THINNING_STREAM, _SALT_STREAM = range(4)
 # Exact totals are kept in two parts, since a decimal has only 38 digits.
 _LOW_DIGITS = 20
 
@@ -125,12 +127,12 @@ class Projection:
 
 class FrameRows(Rows):
     def __init__(
-        self, projection: Projection, where: Node | None, seed: int = 0, ladder: Ladder = EVERY
+        self, projection: Projection, where: Node | None, seed: int = 0, rate: float = 1.0
     ) -> None:
-        self.projection, self.where, self.seed, self.ladder = projection, where, seed, ladder
+        self.projection, self.where, self.seed = projection, where, seed
         self.filter = ALWAYS if where is None else projection.filters.get(where, ALWAYS)
-        # A stack gives the tiers that draw every row numbers below 0.
-        self.certain = "tier < 0" if ladder[1:] else ALWAYS if ladder == EVERY else NEVER
+        self.draw = self._below(ROW_ID, _DRAW_STREAM, rate)
+        self.certain = ALWAYS if rate >= 1 else NEVER
         self._hashes: set[str] = set()
 
     def field(self, label: Label) -> Field:
@@ -170,7 +172,7 @@ class FrameRows(Rows):
         return f"double('{float(number)!r}')"
 
     def chance(self) -> str:
-        bits = f"shiftrightunsigned({random_word(ROW_ID, self.seed, _CHANCE_STREAM)}, 11)"
+        bits = f"shiftrightunsigned({self._word(ROW_ID, _CHANCE_STREAM)}, 11)"
         return f"({bits} * {self.real(2.0**-53)})"
 
     def total(self, label: Label, condition: str) -> Derived:
@@ -199,3 +201,16 @@ class FrameRows(Rows):
         # Spark cubes the variance, and under ANSI rules fails if that underflows.
         names = ("count", "var_pop", "skewness(IF(abs({0}) < 1e-30, 0D, {0}))")
         return Derived([Total(name, number) for name in names], combine)
+
+    def thinned(self, keys: Sequence[str], keep: float) -> str:
+        """Keys with a missing part are all kept, so that their rows can be counted."""
+        kept = self._below(", ".join(keys), _THINNING_STREAM, keep)
+        return kept if keep >= 1 else " OR ".join([kept, *map(self.is_null, keys)])
+
+    def _word(self, source: str, stream: int) -> str:
+        # A uniform long. Spark would compile a numeric seed, as of rand(), into its code.
+        return f"xxhash64({source}, X'{derive_seed(self.seed, stream):016x}')"
+
+    def _below(self, source: str, stream: int, chance: float) -> str:
+        limit = int(chance * 2**64) - 2**63
+        return ALWAYS if chance >= 1 else f"{self._word(source, stream)} < {limit}L"

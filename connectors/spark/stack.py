@@ -11,19 +11,19 @@ from types import SimpleNamespace
 from typing import Any
 
 from ..plan import MOST_GROUPS
-from ..pushdown.forms import ALWAYS, NEVER, Partner, Total, when
+from ..pushdown.forms import ALWAYS, NEVER, Partner, Total, both, when
 from ..pushdown.tasks import Group, by_class
 from .engine import Frame, aggregate
 from .entries import BITS, ROWS, Entry, FrameTask, entries_of
-from .rows import FrameRows, Projection
+from .rows import ROW_ID, FrameRows, Projection
 from .running import collect
-from .sample import ROW_ID, Ladder, Tier
 from .values import Field
 
 # Up to this many rows are shuffled as they are, into as few partitions as they need. Beyond it,
 # merging before the shuffle pays for the session's usual 200 partitions, and absorbs skew.
 _SMALL_SHUFFLE = 2**23
 _ROWS_PER_TASK = 2**20
+_FEW_ENTRIES = 8
 
 
 class Stack:
@@ -42,10 +42,6 @@ class Stack:
     ) -> None:
         self.tasks, self.other, self.drawn, self.serial = tasks, other, drawn, serial
         self.entries = entries_of(tasks)
-        self.tiers: dict[tuple[Ladder, Tier], int] = {}
-        for ladder in dict.fromkeys(entry.ladder for entry in self.entries):
-            for tier in ladder:
-                self.tiers[ladder, tier] = (len(self.tiers) + 1) * (-1 if tier.chance >= 1 else 1)
         # Values of one type share a column, so that a wide table does not make wide rows.
         self.slots: dict[str, str] = {}
         """The NULL of each."""
@@ -55,8 +51,10 @@ class Stack:
         self.names: list[dict[str, list[str]]] = []
         """For each entry, its columns: `b` for groups, `k` for keys and `t` for totals."""
 
-    def run(self) -> dict[FrameTask, dict[Tier, list[Group]]]:
-        frame = self._by_key(self._stacked(self._drawn()))
+    def run(self) -> dict[FrameTask, list[Group]]:
+        frame = self.tasks[0].rows.projection.frame
+        frame = frame.selectExpr("*", f"monotonically_increasing_id() AS {ROW_ID}")
+        frame = self._by_key(self._stacked(frame.coalesce(1) if self.serial else frame))
         merges = any(entry.keys for entry in self.entries)
         frame = self._by_class(frame) if merges else frame.selectExpr("*", "times AS size")
         if (by := self._slots("b")) and (merges or self.entries[1:]):
@@ -67,70 +65,49 @@ class Stack:
         fields = [Field(field.name, field.dataType) for field in frame.schema]
         if odd := [field for field in fields if field.kind not in ("long", "integer", "double")]:
             frame = frame.selectExpr(*(field.portable() for field in fields))
-        found: dict[tuple[int, int], list[dict[str, Any]]] = {}
+        found: dict[int, list[dict[str, Any]]] = {}
         for values in collect(frame):
             row = {field.sql: value for field, value in zip(fields, values, strict=True)}
             row |= {field.sql: field.restore(row[field.sql]) for field in odd}
-            found.setdefault((row["r"], row["tier"]), []).append(row)
-        return {
-            task: {
-                tier: self._groups(r, task, found.get((r, self.tiers[entry.ladder, tier]), []))
-                for tier in entry.ladder
-            }
-            for r, entry in enumerate(self.entries)
-            for task in entry.places
-        }
-
-    def _drawn(self) -> Frame:
-        """One row for each row and tier that draws it."""
-        rows = self.tasks[0].rows
-        frame = rows.projection.frame
-        # Under a filter of its own, a task has fewer rows than their places say.
-        counted = all(task.rows.filter == ALWAYS for task in self.tasks if task.rows.ladder[1:])
-        tests = {
-            n: tier.condition(rows.seed, counted=counted) for (_, tier), n in self.tiers.items()
-        }
-        frame = frame.selectExpr("*", f"monotonically_increasing_id() AS {ROW_ID}")
-        frame = frame.coalesce(1) if self.serial else frame
-        if len(tests) == 1:
-            [(number, test)] = tests.items()
-            return frame.where(test).selectExpr("*", f"{number} AS tier")
-        each = ", ".join(f"IF({test}, {number}, 0)" for number, test in tests.items())
-        sure = ", ".join(str(number) for number, test in tests.items() if test == ALWAYS)
-        drawn = " OR ".join(test for test in tests.values() if test != ALWAYS) or NEVER
-        tiers = f"IF({drawn}, array_remove(array({each}), 0), array({sure}))"
-        return frame.selectExpr("*", f"explode({tiers}) AS tier")
+            found.setdefault(row["r"], []).append(row)
+        tasks = ((r, task) for r, entry in enumerate(self.entries) for task in entry.places)
+        return {task: self._groups(r, task, found.get(r, [])) for r, task in tasks}
 
     def _stacked(self, frame: Frame) -> Frame:
         self._share_slots(frame)
-        partners = {
-            r: e.form.partner for r, e in enumerate(self.entries) if e.form and e.form.partner
-        }
-        if len(self.entries) == 1:
-            own = (f"{sql} AS {name}" for name, sql in self.filled[0].items())
-            frame = frame.where(self.entries[0].condition).selectExpr("0 AS r", "tier", *own)
+        entries = dict(enumerate(self.entries))
+        tests = [both(entry.draw, entry.condition) for entry in self.entries]
+        # Most rows are in no sample, and are spared those entries.
+        sure = [r for r, entry in entries.items() if entry.draw == ALWAYS]
+        drawn = (
+            " OR ".join(dict.fromkeys(e.draw for e in self.entries if e.draw != ALWAYS)) or NEVER
+        )
+        if len(entries) == 1:
+            frame = frame.where(tests[0]).selectExpr("0 AS r", *_listed(self.filled[0]))
+        elif len(entries) <= _FEW_ENTRIES:
+            numbers = f"IF({drawn}, {_array(entries)}, {_array(sure)})"
+            frame = frame.selectExpr("*", f"explode({numbers}) AS r")
+            frame = frame.where(_cases([{"kept": test} for test in tests])["kept"])
+            frame = frame.selectExpr("r", *_listed(_cases(self.filled)))
         else:
-            arrays: dict[Ladder, list[str]] = {}
-            for r, (entry, filled) in enumerate(zip(self.entries, self.filled, strict=True)):
+            # Dearer for each entry, but it neither copies a wide row nor searches a long CASE.
+            structs = []
+            for r, filled in enumerate(self.filled):
                 pairs = "".join(f", '{name}', {sql}" for name, sql in (self.slots | filled).items())
-                struct = when(entry.condition, f"named_struct('r', {r}{pairs})")
-                arrays.setdefault(entry.ladder, []).append(struct)
-            cases = (
-                f"WHEN tier IN ({', '.join(str(self.tiers[ladder, tier]) for tier in ladder)}) "
-                f"THEN array({', '.join(structs)})"
-                for ladder, structs in arrays.items()
-            )
-            frame = frame.selectExpr("tier", f"inline(CASE {' '.join(cases)} END)")
-            frame = frame.where("r IS NOT NULL")
+                structs.append(when(tests[r], f"named_struct('r', {r}{pairs})"))
+            rows = f"IF({drawn}, {_array(structs)}, {_array(structs[r] for r in sure)})"
+            rows = _array(structs) if len(sure) == len(entries) else rows
+            frame = frame.selectExpr(f"inline({rows})").where("r IS NOT NULL")
+        partners = {r: e.form.partner for r, e in entries.items() if e.form and e.form.partner}
         frame = frame.selectExpr("*", "0 AS theirs") if partners else frame
         for r, partner in partners.items():
             where = partner.table.where
-            rows = FrameRows(Projection.of(self.other(partner), partner.labels, where), where)
-            keys = dict(zip(self.names[r]["k"], map(rows.value, partner.labels), strict=True))
-            tier = self.tiers[self.entries[r].ladder, self.entries[r].ladder[0]]
-            columns = {"r": r, "tier": tier, "theirs": 1, **self.slots, **keys}
-            listed = (f"{sql} AS {name}" for name, sql in columns.items())
-            frame = frame.unionByName(rows.projection.frame.selectExpr(*listed))
+            other = FrameRows(Projection.of(self.other(partner), partner.labels, where), where)
+            keys = dict(zip(self.names[r]["k"], map(other.value, partner.labels), strict=True))
+            columns = _listed({"r": str(r), "theirs": "1", **keys})
+            frame = frame.unionByName(
+                other.projection.frame.selectExpr(*columns), allowMissingColumns=True
+            )
         return frame
 
     def _share_slots(self, frame: Frame) -> None:
@@ -168,9 +145,7 @@ class Stack:
 
     def _by_key(self, frame: Frame) -> Frame:
         # Without a grouping, Spark merges in one task and not in 200.
-        fixed = {"r": "0"} if len(self.entries) == 1 else {}
-        fixed |= {"tier": str(*self.tiers.values())} if len(self.tiers) == 1 else {}
-        grouping = [*(n for n in ("r", "tier") if n not in fixed), *self._slots("b", "k")]
+        grouping = ["r"] * (len(self.entries) > 1) + self._slots("b", "k")
         joined = any(entry.form and entry.form.partner for entry in self.entries)
         drawn = math.inf if self.drawn is None or self.serial or joined else self.drawn
         if self._slots("k") and drawn <= _SMALL_SHUFFLE:
@@ -180,15 +155,11 @@ class Stack:
         totals |= {"times": "count(1) - sum(theirs)", "matches": "sum(theirs)"} if joined else {}
         frame = aggregate(frame, grouping, **totals)
         frame = frame.where("times > 0") if joined else frame
-        return frame.selectExpr("*", *(f"{sql} AS {name}" for name, sql in fixed.items()))
+        return frame if self.entries[1:] else frame.selectExpr("*", "0 AS r")
 
     def _by_class(self, frame: Frame) -> Frame:
         by, keys = self._slots("b"), self._slots("k")
-        cases: dict[str, dict[str, list[int]]] = {}
-        """For each column of a line, the entries that have each SQL."""
-        for r, entry in enumerate(self.entries):
-            for name, sql in self._line(entry, self.names[r]).items():
-                cases.setdefault(name, {}).setdefault(sql, []).append(r)
+        cases = _cases(map(self._line, self.entries, self.names))
         if masks := {r: self.names[r]["k"][0] for r, e in enumerate(self.entries) if e.is_mask}:
             masked = f"r IN ({', '.join(map(str, masks))})"
             bits = f"explode(IF({masked}, sequence(0, {BITS - 1}), array(0))) AS place_of_bit"
@@ -196,13 +167,12 @@ class Stack:
             frame = frame.selectExpr("*", bits).where(f"NOT {masked} OR ({is_set}) = 1")
         if any(entry.form and entry.form.named for entry in self.entries):
             # The client picks from the best of each partition, so that no task sorts all keys.
-            within, order = ", ".join(["r, tier, part", *by]), ", ".join(["times DESC", *keys])
+            within, order = ", ".join(["r, part", *by]), ", ".join(["times DESC", *keys])
             place = f"row_number() OVER (PARTITION BY {within} ORDER BY {order}) AS place"
             frame = frame.selectExpr("*", "spark_partition_id() AS part").selectExpr("*", place)
-        columns = [f"{_case(own)} AS {name}" for name, own in cases.items()]
-        frame = frame.selectExpr("r", "tier", "times", *by, *columns)
+        frame = frame.selectExpr("r", "times", *by, *_listed(cases))
         sums = {name: f"sum({name})" for name in cases if name[0] == "s"}
-        grouping = ["r", "tier", *by, *(name for name in cases if name not in sums)]
+        grouping = ["r", *by, *(name for name in cases if name not in sums)]
         return aggregate(frame, grouping, n="count(1)", size="sum(times)", **sums)
 
     def _line(self, entry: Entry, names: Mapping[str, list[str]]) -> dict[str, str]:
@@ -254,6 +224,22 @@ def _group(key: Sequence[Any], places: Mapping[Total, int], found: Any) -> Group
     return Group(key, found[places[ROWS]], {part: found[place] for part, place in places.items()})
 
 
-def _case(entries: Mapping[str, Sequence[int]]) -> str:
-    cases = (f"WHEN r IN ({', '.join(map(str, own))}) THEN {sql}" for sql, own in entries.items())
-    return f"CASE {' '.join(cases)} END"
+def _cases(entries: Iterable[Mapping[str, str]]) -> dict[str, str]:
+    """For each column, the SQL that gives every entry its own value, or NULL."""
+    users: dict[str, dict[str, list[str]]] = {}
+    for r, columns in enumerate(entries):
+        for name, sql in columns.items():
+            users.setdefault(name, {}).setdefault(sql, []).append(str(r))
+    whens = (
+        [f"WHEN r IN ({', '.join(r)}) THEN {sql}" for sql, r in own.items()]
+        for own in users.values()
+    )
+    return {name: f"CASE {' '.join(own)} END" for name, own in zip(users, whens, strict=True)}
+
+
+def _array(items: Iterable[object]) -> str:
+    return f"array({', '.join(map(str, items))})"
+
+
+def _listed(columns: Mapping[str, str]) -> list[str]:
+    return [f"{sql} AS {name}" for name, sql in columns.items()]
