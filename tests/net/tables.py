@@ -2,7 +2,9 @@
 
 import datetime as dt
 import math
+import operator
 import uuid
+from collections.abc import Callable
 from dataclasses import dataclass
 from decimal import Decimal
 from functools import cached_property
@@ -21,9 +23,10 @@ class Column:
     family: str
     type: pa.DataType
     values: list
+    spell: Callable = operator.attrgetter("bytes")  # how a UUID is stored
 
     def array(self):
-        plain = (value.bytes if isinstance(value, uuid.UUID) else value for value in self.values)
+        plain = (self.spell(v) if isinstance(v, uuid.UUID) else v for v in self.values)
         return pa.array(list(plain), self.type)
 
 
@@ -283,7 +286,7 @@ def _retyped(rng, column, lacks):
     """Whole numbers as often as not in another type that holds them."""
     if column.family == "uuid" and rng.random() < 0.5:
         spell = rng.choice([str, lambda value: value.hex.upper()])
-        return Column("text", pa.string(), [value and spell(value) for value in column.values])
+        return Column("uuid", pa.string(), column.values, spell)
     kinds = [(column.type, int)] * 3 + [(pa.int64(), int), (pa.float64(), float)]
     kinds += [(pa.decimal128(20, 2), Decimal)] * ("decimals" not in lacks)
     if column.family != "integer" or any(abs(value or 0) > 2**53 for value in column.values):
