@@ -99,7 +99,7 @@ class Example:
             return [rng.choice(table.named("integer", "float", "decimal"))]
         if statistic in FACTS:
             numbers = ["invoice", "line"] if statistic == "gaps" else []
-            return [rng.choice([*table.named("day", "timestamp"), *numbers])]
+            return [rng.choice([*table.named("day", "timestamp"), "noted", *numbers])]
         if statistic in ("row_count", *OF_TWO_TABLES):
             return self.key if statistic in OF_TWO_TABLES else []
         anyhow = [rng.sample([*table.families], size) for size in (1, 1, 1, 2, 3)]
@@ -110,7 +110,7 @@ class Example:
         rng, table = self.rng, self.table
         question = Question(statistic, self._subject(statistic))
         if is_check and statistic not in FACTS and rng.random() < 0.15:
-            question.latest = rng.choice(["day", *table.named("day", "timestamp")])
+            question.latest = rng.choice(["day", "noted", *table.named("day", "timestamp")])
         if rng.random() < 0.4:
             question.where = draw_predicate(rng, table)
         if statistic not in (*FACTS, *OF_TWO_TABLES) and rng.random() < (0.2 if is_check else 0.6):

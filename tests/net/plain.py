@@ -3,8 +3,12 @@
 import datetime as dt
 import math
 from collections import Counter
+from contextlib import suppress
 from fractions import Fraction
+from functools import cache
 
+TIMES_AS_TEXT = ["%Y-%m-%d %H:%M:%S", "%Y-%m-%dT%H:%M:%SZ", "%Y-%m-%d %H:%M:%S UTC", "%Y/%m/%d"]
+TIMES_AS_TEXT += ["%Y-%m-%d %H:%M:%S +0000", "%d %b %Y", "%b %d, %Y %I:%M:%S %p"]
 AS_OF = dt.datetime(2024, 3, 10, 6, tzinfo=dt.UTC)
 
 
@@ -27,8 +31,12 @@ def share(part, total):
     return part / total if total else 0
 
 
+@cache
 def instant(value):
     """A date starts at midnight, and a time without a zone is in UTC."""
+    for pattern in TIMES_AS_TEXT if isinstance(value, str) else ():
+        with suppress(ValueError):
+            return dt.datetime.strptime(value, pattern).replace(tzinfo=dt.UTC)
     return dt.datetime.fromisoformat(str(value)).replace(tzinfo=dt.UTC)
 
 

@@ -11,6 +11,7 @@ from functools import cached_property
 from itertools import pairwise
 
 import pyarrow as pa
+from net.plain import TIMES_AS_TEXT
 
 FIRST_DAY = dt.date(2024, 2, 20)
 # The long texts differ only after the place where writers cut their statistics.
@@ -254,6 +255,10 @@ def _order_lines(rng, drawn):
     }
 
 
+def _clock(rng):
+    return dt.time(rng.choice([0, 9, 12, 23]), rng.choice([0, 59]), rng.choice([0, 59]))
+
+
 def draw_table(rng, lacks, most_rows=math.inf, other_columns=6):
     rows = rng.choices([0, 1, 6, 40, 300, 2500, 70_000], [1, 1, 6, 14, 16, 5, 1])[0]
     rows = max(min(rows, most_rows), int("schema" in lacks))
@@ -271,6 +276,10 @@ def draw_table(rng, lacks, most_rows=math.inf, other_columns=6):
         "day": _filled(rng, drawn, day, 0.2),
         "shop": _filled(rng, drawn, Column("text", _text_type(rng, lacks), shops), 0.3),
     }
+    times = [dt.datetime.combine(rng.choice(days), _clock(rng)) for _ in range(12)]
+    pattern = rng.choice(TIMES_AS_TEXT)
+    noted = Column("text", _text_type(rng, lacks), [time.strftime(pattern) for time in times])
+    drawn.columns["noted"] = _filled(rng, drawn, noted, 0.2)
     pools = [pool for pool, feature in _POOLS if feature not in lacks]
     for number, pool in enumerate(rng.sample(pools, other_columns)):
         count = rng.choice([1, 2, 5, 12, rows + 1])
