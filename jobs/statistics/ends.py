@@ -5,8 +5,9 @@ from dataclasses import replace
 from typing import Any, ClassVar, Self
 
 from ...connectors import aggregates
-from ...connectors.expressions.tree import Call, Computed, Family, Ref
-from ...connectors.plan import EVERY_ROW, Aggregate, Rate
+from ...connectors.expressions.literals import parse_text
+from ...connectors.expressions.tree import LOOSE, Call, Computed, Family, Ref
+from ...connectors.plan import EVERY_ROW, Aggregate, Label, Rate
 from ...estimators.result import Estimate, exact_estimate
 from ..arguments import Cols, family_of
 from .base import Round, Statistic
@@ -21,7 +22,8 @@ class _End(Statistic):
     def on(self, connector: Any, cols: Cols) -> Self:
         """A text file's numbers do not sort as their text does."""
         [label] = (bound := super().on(connector, cols)).columns
-        if family_of(connector, label) is not Family.NUMERAL:
+        family = family_of(connector, label)
+        if family not in LOOSE or (family is Family.UNTYPED and not _has_numbers(connector, label)):
             return bound
         number = Call("number", (Ref(label, (), Family.NUMERAL),), Family.DECIMAL)
         return replace(bound, columns=(Computed(f"{label} as a number", number),))
@@ -43,6 +45,15 @@ class _End(Statistic):
             confidence=confidence,
             null_share=summary.null_share,
         )
+
+
+def _has_numbers(connector: Any, label: Label) -> bool:
+    """The head of a file may be empty in a column whose later rows hold numbers."""
+    ends = connector.measure(aggregates.Extremes(label), 0)
+    try:
+        return all(parse_text(end, Family.DECIMAL) for end in (ends.least, ends.greatest))
+    except (AttributeError, ValueError):
+        return False
 
 
 class Minimum(_End):

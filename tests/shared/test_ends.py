@@ -9,6 +9,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
+import dfestimate
 from dfestimate.jobs.cli import main
 
 
@@ -43,6 +44,11 @@ def test_as_checks(engine):
     report = table.check(checks)
     assert [result.status for result in report] == ["passed", "failed", "passed", "failed", "error"]
     assert "g 'c': no row has a value in n" in report[3].message
+
+
+def test_numbers_below_the_empty_head_of_a_csv(tmp_path):
+    (tmp_path / "t.csv").write_text("id,n\n" + "a,\n" * 50_000 + "b,9\nc,10\n")
+    assert ends(dfestimate.estimate(tmp_path / "t.csv"), "n") == (9, 10)
 
 
 def test_as_commands(tmp_path, capsys):
