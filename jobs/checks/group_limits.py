@@ -40,7 +40,7 @@ class GroupLimits(Limits):
             (v.holds for v in verdicts.values()), key=[False, None, True].index, default=True
         )
         deciding = [key for key, verdict in verdicts.items() if verdict.holds is holds]
-        deciding.sort(key=lambda key: found[key].value, reverse=self.check.min is None)
+        deciding.sort(key=lambda key: float(found[key].value), reverse=self.check.min is None)
         self.verdict = Verdict(holds, self._reason(holds, deciding, verdicts))
         if deciding:
             self.estimate, self.expected = found[deciding[0]], self.expectations.get(deciding[0])

@@ -57,3 +57,18 @@ def test_as_commands(tmp_path, capsys):
     assert json.loads(capsys.readouterr().out)["value"] == "2024-01-09"
     assert main(["minimum", str(path), "day"]) == 0
     assert "minimum(day): 2024-01-09 (exact" in capsys.readouterr().out
+
+
+def test_every_report_and_the_history_take_decimals_and_no_value(tmp_path):
+    prices = pa.array([Decimal("1.50"), None, Decimal("2.50")])
+    pq.write_table(pa.table({"p": prices, "g": [1, 2, 3]}), tmp_path / "t.parquet")
+    checks = [{"maximum": "p", "max_change": 0.1}, {"maximum": "p", "by": "g", "max": 2}]
+    checks += [{"minimum": "p", "where": "g = 2", "min": 0, "max_change": 0.1, "anomaly": True}]
+    job = {"reports": ["r.html", "r.json", "r.xml", "r.prom"], "state": "state"}
+    job["tables"] = {"t": {"source": "t.parquet", "checks": checks}}
+    (tmp_path / "job.json").write_text(json.dumps(job))
+    for _ in range(2):
+        report = dfestimate.run_job(tmp_path / "job.json")
+        assert [result.status for _, result in report.results()] == ["passed", "failed", "failed"]
+        assert not report.errors
+    assert "NaN" not in (tmp_path / "r.json").read_text()
