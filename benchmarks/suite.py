@@ -194,10 +194,16 @@ def dask_frame(suite, repeats):
     facts = facts[suite.keep.holds(facts)]
     facts, suite = facts.assign(net=suite.net_of(facts)), suite.computed()
 
-    def by_hand():
+    def shuffling(keys):
+        return keys.shape[0] - keys.drop_duplicates().shape[0]
+
+    def gathering(keys):
+        return keys.repartition(npartitions=1).map_partitions(lambda t: t.duplicated()).sum()
+
+    def by_hand(duplicates):
         counts = facts.map_partitions(suite.failing_rows, meta=suite.failing_rows(facts._meta))
         keys = facts[suite.key]
-        surplus = keys.shape[0] - keys.drop_duplicates().shape[0]
+        surplus = duplicates(keys)
         known = referred[[suite.referred_key]].repartition(npartitions=1)
         matched = facts[[suite.foreign_key]].merge(
             known, how="leftsemi", left_on=suite.foreign_key, right_on=suite.referred_key
@@ -206,7 +212,9 @@ def dask_frame(suite, repeats):
         return [*counts, *others]
 
     ours = partial(facts.estimate.check, suite.checks(referred))
-    yield beside("Dask frame", "dask.compute", ours, [by_hand], repeats)
+    # Gathering the keys in one task does not scale, but is faster at this size.
+    ways = [partial(by_hand, shuffling), partial(by_hand, gathering)]
+    yield beside("Dask frame", "dask.compute", ours, ways, repeats)
 
 
 CASES = {
