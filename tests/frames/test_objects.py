@@ -7,6 +7,7 @@ from decimal import Decimal
 
 import dask
 import dask.dataframe as dd
+import duckdb
 import pandas as pd
 import polars as pl
 import pyarrow as pa
@@ -24,11 +25,15 @@ def rows(table, predicate):
     return table.where(predicate).row_count().value
 
 
-@pytest.fixture(params=["arrow", "slice", "parquet", "objects", "mixed", "categories", "dtype"])
+@pytest.fixture(
+    params=["arrow", "slice", "parquet", "duckdb", "objects", "mixed", "categories", "dtype"]
+)
 def uuids(request, tmp_path):
     objects = pd.DataFrame({"id": [None, *IDS]})
     pq.write_table(table := pa.table({"id": UUIDS}), tmp_path / "t.parquet", row_group_size=2)
+    duckdb.from_arrow(table).write_parquet(str(tmp_path / "duckdb.parquet"))
     sources = {
+        "duckdb": tmp_path / "duckdb.parquet",
         "arrow": table,
         "slice": pa.table({"id": pa.concat_arrays([UUIDS] * 2)})[3:7],
         "parquet": tmp_path / "t.parquet",

@@ -252,6 +252,9 @@ class ParquetFile:
 
 def open_reader(source: pa.NativeFile, unit: str, **options: Any) -> Any:
     """INT96 is read in `unit`."""
+    if "arrow_extensions_enabled" in pq.ParquetFile.__init__.__code__.co_varnames:
+        # As for the schema. Without it, the UUIDs of other writers than Arrow come as bytes.
+        options["arrow_extensions_enabled"] = True
     reader = pq.ParquetReader()
     reader.open(
         source, coerce_int96_timestamp_unit=unit, page_checksum_verification=True, **options
