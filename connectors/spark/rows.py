@@ -14,7 +14,7 @@ from ..aggregates import Nulls
 from ..base import derive_seed
 from ..expressions import tree
 from ..expressions.literals import literal_of
-from ..expressions.tree import Call, Computed, Family, Native, Node, Ref, any_of, natives
+from ..expressions.tree import Call, Computed, Family, Native, Node, Ref, any_of, labels_of, natives
 from ..key_values import wanted_keys
 from ..plan import Label, Measure
 from ..pushdown.forms import ALWAYS, NEVER, Derived, Rows, Total, when
@@ -27,6 +27,11 @@ ROW_ID = "row_id"
 _DRAW_STREAM, _CHANCE_STREAM, _THINNING_STREAM, _SALT_STREAM = range(4)
 # Exact totals are kept in two parts, since a decimal has only 38 digits.
 _LOW_DIGITS = 20
+# Spark's optimizer keeps a copy of a filter for each subset of its parts that is given a name.
+# So the OR of many columns is not pushed down, and no filter is named as it stands in the OR.
+_PUSHED_COLUMNS = 6
+_FUSED = 24
+"""More expressions than these, fused into a stage's one method, are too long for Java's JIT."""
 
 
 class Projection:
@@ -43,16 +48,23 @@ class Projection:
             for i, (label, field) in enumerate(zip(labels, frame.schema, strict=True))
         }
         self.where, frame = any_of([m.where for m in measures]), by_position(frame)
+        wheres = len({m.where for m in measures})
+        if wheres > _FUSED or (wheres > 1 and len(labels_of(self.where)) > _PUSHED_COLUMNS):
+            self.where = None
         frame = frame if self.where is None else frame.where(self._write(self.where))
         filters = dict.fromkeys(m.where for m in measures if m.where not in (None, self.where))
         self.filters = {where: f"w{i}" for i, where in enumerate(filters) if where is not None}
         written: dict[Node | None, str] = {w: self._write(w) for w in self.filters}
-        added = {name: written[where] for where, name in self.filters.items()}
+        added = {name: f"IF({written[where]}, 1, 0)" for where, name in self.filters.items()}
         self._computed: dict[tuple[Node | None, Node], Field] = {}
         wanted = ((m.where, c.node) for m in measures for c in m.computed)
         computed = list(dict.fromkeys(pair for pair in wanted if not isinstance(pair[1], Ref)))
         for i, (where, node) in enumerate(computed):
             added[f"e{i}"] = when(written.get(where, ALWAYS), self._write(node))
+        if len(added) > _FUSED:
+            # zip_with cannot be fused, so Spark generates this step apart, as short methods.
+            name, sql = next(iter(added.items()))
+            added[name] = f"zip_with(array({sql}), array(0), (x, y) -> x)[0]"
         self.frame = frame.selectExpr("*", *map("{1} AS {0}".format, added, added.values()))
         fields = self.frame.schema.fields[-len(computed) :] if computed else []
         for pair, field in zip(computed, fields, strict=True):
@@ -130,7 +142,7 @@ class FrameRows(Rows):
         self, projection: Projection, where: Node | None, seed: int = 0, rate: float = 1.0
     ) -> None:
         self.projection, self.where, self.seed = projection, where, seed
-        self.filter = ALWAYS if where is None else projection.filters.get(where, ALWAYS)
+        self.filter = f"{projection.filters[where]} = 1" if where in projection.filters else ALWAYS
         self.draw = self._below(ROW_ID, _DRAW_STREAM, rate)
         self.certain = ALWAYS if rate >= 1 else NEVER
         self._hashes: set[str] = set()

@@ -12,7 +12,7 @@ from typing import Any
 
 from ..plan import MOST_GROUPS
 from ..pushdown.forms import ALWAYS, NEVER, Partner, Total, both, when
-from ..pushdown.tasks import Group, by_class
+from ..pushdown.tasks import SIZE, Group, by_class
 from .engine import Frame, aggregate
 from .entries import BITS, ROWS, Entry, FrameTask, entries_of
 from .rows import ROW_ID, FrameRows, Projection
@@ -71,7 +71,19 @@ class Stack:
             row |= {field.sql: field.restore(row[field.sql]) for field in odd}
             found.setdefault(row["r"], []).append(row)
         tasks = ((r, task) for r, entry in enumerate(self.entries) for task in entry.places)
-        return {task: self._groups(r, task, found.get(r, [])) for r, task in tasks}
+        groups = {task: self._groups(r, task, found.get(r, [])) for r, task in tasks}
+        if self._is_counted_sample:
+            rows = sum(group.drawn for own in groups.values() for group in own)
+            groups[self.tasks[1]] = [Group((), rows, {})]
+        return groups
+
+    @property
+    def _is_counted_sample(self) -> bool:
+        """One sample by key, and the count of the very rows that it is drawn from."""
+        if len(self.tasks) != 2 or self.tasks[1].form is not SIZE or self.tasks[0].rate >= 1:
+            return False
+        first = self.entries[0]
+        return bool(first.form and not first.form.partner) and first.condition == ALWAYS
 
     def _stacked(self, frame: Frame) -> Frame:
         self._share_slots(frame)
@@ -84,6 +96,10 @@ class Stack:
         )
         if len(entries) == 1:
             frame = frame.where(tests[0]).selectExpr("0 AS r", *_listed(self.filled[0]))
+        elif self._is_counted_sample:
+            # Each row is either drawn or only counted, so none is doubled.
+            own = {name: when("r = 0", sql) for name, sql in self.filled[0].items()}
+            frame = frame.selectExpr("*", f"IF({drawn}, 0, 1) AS r").selectExpr("r", *_listed(own))
         elif len(entries) <= _FEW_ENTRIES:
             numbers = f"IF({drawn}, {_array(entries)}, {_array(sure)})"
             frame = frame.selectExpr("*", f"explode({numbers}) AS r")

@@ -91,3 +91,12 @@ def test_a_nested_key_beside_a_join(spark):
     orphans = {"orphan_ratio": "id", "references": {"table": spark.range(3)}, "max": 0}
     report = frame.estimate.check([{"unique": "s"}, orphans])
     assert ([result.estimate.value for result in report], report.passes) == ([0, 0.25], 1)
+
+
+@pytest.mark.parametrize("columns", [1, 40])
+def test_many_filters_do_not_stall_the_optimizer(spark, columns):
+    frame = spark.range(80).selectExpr(*(f"id + {i} AS x{i}" for i in range(columns)))
+    wheres = [f"x{i % columns} % 80 = {i}" for i in range(40)]
+    checks = [{"row_count": "*", "min": 0, "where": where} for where in wheres]
+    report = frame.repartition(2).estimate.check(checks)
+    assert ([result.estimate.value for result in report], report.passes) == ([1] * 40, 1)
