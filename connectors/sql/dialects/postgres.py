@@ -214,7 +214,7 @@ class PostgresSession(Session):
         if hints.ordered:
             settings["max_parallel_workers_per_gather"] = 0
         if hints.side_by_side:
-            # With no scan large enough to be split, the workers take whole branches.
+            # With no scan large enough to be split, each worker takes one branch.
             settings["min_parallel_table_scan_size"] = 700_000_000
         changes = (f"set_config('{name}', '{value}', true)" for name, value in settings.items())
         self.fetch(f"SELECT {', '.join(changes)}")
