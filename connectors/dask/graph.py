@@ -6,6 +6,8 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, cast
 
+import cloudpickle
+
 from ...estimators.errors import DataError
 from ..aggregates.key_sets import Meeting
 from ..local.part import Part
@@ -39,7 +41,7 @@ class Graph:
 
     def share(self, name: str, number: int, value: object) -> TaskName:
         """The name of a task that only holds `value`."""
-        return self.add(name, (number,), partial(_identity, value))
+        return self.add(name, (number,), _Shared(value))
 
     def read(self, bundles: Bundles, stops: bool = True) -> None:
         position = 0
@@ -100,8 +102,17 @@ class Graph:
         return key
 
 
-def _identity(value: object) -> object:
-    return value
+class _Shared:
+    """Travels as bytes. A worker that cannot import a class then fails a task, and lives on."""
+
+    def __init__(self, value: object) -> None:
+        self.value = value
+
+    def __call__(self) -> object:
+        return self.value
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return partial, (cloudpickle.loads, cloudpickle.dumps(self.value))
 
 
 def _chunk(

@@ -9,10 +9,12 @@ from pathlib import Path
 
 import cloudpickle
 import jsonschema
+import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 import yaml
+from engines.dask import to_dask
 
 import dfestimate
 from dfestimate.extensions import register
@@ -112,3 +114,17 @@ def test_the_manual_shows_the_file(name):
         FILE.with_name(name).read_text()
         in (FILE.parents[2] / "docs" / "architecture.md").read_text()
     )
+
+
+@pytest.mark.xdist_group("dask")
+def test_workers_that_lack_the_file_say_so_and_live_on(on_cluster, tmp_path, monkeypatch):
+    (tmp_path / "unshipped.py").write_text(FILE.with_name("longest.py").read_text())
+    monkeypatch.syspath_prepend(tmp_path)
+    importlib.import_module("unshipped")
+    table = to_dask([pd.DataFrame({"t": ["ab"]})] * 2).estimate
+    try:
+        with pytest.raises(dfestimate.DfEstimateError, match="No module named 'unshipped'"):
+            table.max_length("t")
+    finally:
+        del STATISTICS["max_length"], sys.modules["unshipped"]
+    assert table.distinct("t").value == 1
