@@ -293,3 +293,10 @@ def test_init_watches_any_time(cli, folder, save, spelling, ends):
     code, output, _ = cli("run", path, *clock)
     assert code == 0, output
     assert cli("run", path, "--as-of", "2024-03-23T06:00")[0] == 1
+
+
+@pytest.mark.parametrize("first", [-7, 1, 2**40])
+def test_a_few_ids_as_large_as_times_are_numbers(first):
+    ids = [first, first + 2**40, first + 2**41]
+    [result] = pd.DataFrame({"id": ids}).estimate.check([{"gaps": "id", "max": 0}])
+    assert result.estimate.value == 2**41 - 2

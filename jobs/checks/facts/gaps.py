@@ -10,7 +10,17 @@ from ....connectors.plan import EVERY_ROW, MOST_GROUPS, Steps, answered
 from ....estimators.errors import DataError
 from ....estimators.result import exact_estimate
 from ...arguments import family_of, resolve_columns
-from ..instants import STEPS, Calendar, is_counter, is_end, pace_of, read, require_times, time_of
+from ..instants import (
+    STEPS,
+    TIMELY,
+    Calendar,
+    is_counter,
+    is_end,
+    pace_of,
+    read,
+    require_times,
+    time_of,
+)
 from ..kinds import Finding, Gaps
 from ..scopes import Scopes
 from ..spec import Check
@@ -19,6 +29,7 @@ from ..time_columns import TimeColumn
 from ..timeline import Partition, Timeline
 from ..times import WEEKDAYS, in_zone
 
+_YEAR_SECONDS = 366 * 86_400
 _NAMED = 8
 
 
@@ -136,17 +147,21 @@ def _count_unlisted(check: Check, scopes: Scopes) -> Steps[tuple[int, int] | Non
         Count((column.number,), EVERY_ROW, limit=None, frequencies=False), routed=True
     )
     ends = yield from column.ends(*listed, count)
-    if not all(type(end) is int for end in (ends.least, ends.greatest)):
+    both = ends.least, ends.greatest
+    if not all(type(end) is int for end in both):
         return None
     span = ends.greatest - ends.least + 1
     if span <= MOST_GROUPS:
         return None
     [found] = map(answered, (yield from reader.fetch([count])))
     values, given = sum(found.counts.values()), set(Gaps.keys[3:]) & check.given
-    timely = read([ends.greatest], [label], calendar, lenient=True).times
-    counter = is_counter(ends.least, ends.greatest, values) and not (check.every or check.closed)
-    if timely and not counter and (ends.least <= 0 or time_of(ends.least, calendar)):
-        return None
+    reading = read([ends.greatest], [label], calendar, lenient=True)
+    if reading.times and (ends.least <= 0 or time_of(ends.least, calendar)):
+        # Less than one value a year is no sequence of loads, but ids that look like times.
+        sparse = reading.epoch and span > values * reading.epoch * _YEAR_SECONDS
+        ids = sparse and ends.least not in (0, -1) and not TIMELY.search(str(label))
+        if check.every or check.closed or not (ids or is_counter(*both, values)):
+            return None
     if given:
         raise DataError(
             f"column {label!r} spans over {MOST_GROUPS:,} numbers, so it takes only limits"
