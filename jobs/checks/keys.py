@@ -1,6 +1,6 @@
 """The keys that a check may have, and their types."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from functools import cache
 from types import GenericAlias
 from typing import Annotated, Any, Literal
@@ -52,7 +52,8 @@ def _weekday(value: object) -> str:
 
 
 def _member(value: object) -> object:
-    if not (time_of(value) or str(value).removeprefix("-").isdecimal()):
+    whole = str(value).removeprefix("-").isdecimal()
+    if not (whole or (isinstance(value, Hashable) and time_of(value))):
         raise ValueError("must be a date such as 2024-12-25, or a whole number")
     return value
 
