@@ -9,7 +9,7 @@ def halves(**columns):
     return table.slice(0, ROWS // 2), table.slice(ROWS // 2)
 
 
-def test_each_statistic_is_exact_on_a_small_table(engine):
+def test_each_statistic_is_exact_on_a_small_table(engine, request):
     table = engine({"k": [1, 2, 3], "v": [5, 5, None]}, {"k": [4, 5], "v": [7, 5]})
     report = table.check(
         [
@@ -32,7 +32,9 @@ def test_each_statistic_is_exact_on_a_small_table(engine):
         ("passed", 22),
     ]
     # A database reads its table once for the totals, and once for each of the three keys.
-    assert report.passes == (4 if table._connector.capabilities.keys_apart else 1)
+    # The cells of a CSV file are text, so the repeated hashes of `v` are looked at again.
+    passes = 2 if request.node.callspec.id == "csv" else 1
+    assert report.passes == (4 if table._connector.capabilities.keys_apart else passes)
 
 
 def test_a_sample_decides_clear_checks_and_never_passes_unique(engine):
