@@ -7,7 +7,7 @@ from typing import Any
 
 from ...estimators.errors import DataError
 from ..base import Column, Connector, StoredFile
-from ..expressions.tree import Node
+from ..expressions.tree import Node, Ref
 from ..files.connector import FileConnector
 from ..local.connector import LocalConnector
 from ..local.pipeline import Pipeline
@@ -43,6 +43,9 @@ class RememberingConnector(LocalConnector):
 
     def pruned_column(self, label: Label) -> Column | None:
         return self.plain.pruned_column(label)
+
+    def fields_of(self, struct: Ref, wanted: str) -> Collection[Label] | None:
+        return self.plain.fields_of(struct, wanted)
 
     def most_values(self, label: Label) -> int | None:
         return self.plain.most_values(label)

@@ -206,3 +206,10 @@ def test_a_first_run_that_is_killed_keeps_the_files_it_has_read(write, folder, m
     monkeypatch.setattr(ParquetFile, "read", lambda *a: read.add(a[0].path[-10:]) or original(*a))
     assert verdicts(path) == [("passed", [0]), ("passed", [40])]
     assert read == {f"{number}.parquet" for number in (37, 38, 39)}
+
+
+def test_a_field_that_no_json_record_has_is_an_error(write, folder):
+    (folder / "x.jsonl").write_text('{"a": {"city": "Oslo"}}\n')
+    path = write("x.jsonl", [{"distinct": "a.citty", "min": 0}])
+    [(_, result)] = run_job(path, tables=["s"]).results()
+    assert (result.status, "citty" in result.message) == ("error", True)
