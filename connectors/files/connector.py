@@ -86,6 +86,10 @@ class FileConnector(StreamConnector):
             yield fold.result()
             fold = Fold(pipeline)
 
+    def among(self, places: Sequence[int]) -> "FileConnector":
+        """Some of the files, to ask what is known of them."""
+        return self.with_files(self.files.only(places))
+
     def folder_keys(self) -> Collection[str]:
         files = self.files
         return files.keys if files.schema is None else files.partition_columns

@@ -71,7 +71,7 @@ class FileStates:
         alike: dict[tuple[Measure, ...], list[int]] = {}
         for place, measures in sorted(lacking.items()):
             alike.setdefault(tuple(measures), []).append(place)
-        if not all(self.table.knows(measure) for batch in alike for measure in batch):
+        if not all(self._is_known(batch, files) for batch, files in alike.items()):
             count_pass()
         for batch, files in alike.items():
             pipeline = self._pipeline(batch)
@@ -85,6 +85,11 @@ class FileStates:
                         if unchanged:
                             self.store.put(names[measure] + self.tokens[place], state)
                     yield measure, place, state
+
+    def _is_known(self, measures: Sequence[Measure], places: Sequence[int]) -> bool:
+        # The dearest first, as it is the likeliest to need rows.
+        ordered = sorted(measures, key=lambda measure: -measure.aggregate.work)
+        return all(map(self.table.among(places).knows, ordered))
 
     def is_unchanged(self, place: int) -> bool:
         """Whether what was just read is what its token names. If not, it loses the token."""

@@ -99,6 +99,11 @@ class ParquetConnector(FileConnector):
             vars(other).pop(cached, None)
         return other
 
+    def among(self, places: Sequence[int]) -> "ParquetConnector":
+        other = self.with_files(self.files.only(places))
+        other._table = [self.opened[place] for place in places], self._table[1]
+        return other
+
     def stores(self, key: str) -> bool:
         """A stored copy of the folder's value does no harm."""
         label, keys = str(self.label_of(key)), self.files.partitions
