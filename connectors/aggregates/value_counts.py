@@ -138,6 +138,7 @@ class Count(Aggregate):
             # One of the most frequent may be the missing value.
             named=self.top and self.top + self.dropna,
             most=self.limit if self.dropna else None,
+            mostly_single=self.proven,
         )
 
     def steps(self, measure: Measure, source: Connector, seed: int) -> Steps[Any]:

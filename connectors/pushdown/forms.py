@@ -89,6 +89,8 @@ class KeyedForm(Form):
     among: KeySample | None = None
     """Only rows with these values in the aggregate's columns are wanted."""
     partner: Partner | None = None
+    mostly_single: bool = False
+    """Nearly every key is expected to have one row."""
 
 
 class Rows(ABC):

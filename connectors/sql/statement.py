@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from ...estimators.errors import DataError
 from ..base import count_pass
-from ..expressions.tree import Family, any_of
+from ..expressions.tree import TIMES, Family, any_of
 from ..plan import MOST_GROUPS
 from ..pushdown.forms import ALWAYS, KeyedForm, Partner, Total, both, when
 from ..pushdown.tasks import Group, Task, by_class
@@ -191,6 +191,8 @@ class Statement:
         outputs += [task.rows.float_sum("").of(f"s{i}") for i in range(len(sums))]
         outputs += map(session.portable, by, self.families)
         outputs += map(partial(session.portable, texts=True), named, families)
+        if form.mostly_single and session.sorts_keys and not by:
+            sort = sort or {Family.INTEGER, *TIMES}.issuperset(families)
         merged = self._by_key(task, form, test, sort)
         grouping = ", ".join([*by, *ids, *named])
         source = f"(SELECT {', '.join(columns)} FROM ({merged}) g) c GROUP BY {grouping}"

@@ -78,7 +78,7 @@ class PostgresSession(Session):
     schemes = ("postgresql", "postgres")
     drivername = "postgresql+psycopg"
     extra = ("psycopg", "postgres")
-    has_pages = hashes_groups = anti_joins = True
+    has_pages = hashes_groups = sorts_keys = anti_joins = True
     write_lock = (
         f"SET LOCAL lock_timeout = '{LOCK_SECONDS}s'",
         "SELECT pg_advisory_xact_lock(hashtext('dfestimate_history'))",

@@ -45,6 +45,8 @@ class Session(ABC):
     has_pages: ClassVar[bool] = False
     hashes_groups: ClassVar[bool] = False
     """Grouping all rows into a few values costs about what drawing a sample does."""
+    sorts_keys: ClassVar[bool] = False
+    """Sorting short keys that seldom repeat beats the hash table that its planner would choose."""
     anti_joins: ClassVar[bool] = False
     """NOT EXISTS is quick without an index."""
     write_lock: ClassVar[tuple[str, ...]] = ()
