@@ -68,11 +68,10 @@ class Uniformity:
 
 
 def check_tester(domain_size: int, epsilon: float, confidence: float) -> tuple[int, float, float]:
-    return (
-        check_integer("domain_size", domain_size, 1),
-        check_number("epsilon", epsilon, 0),
-        check_confidence(confidence),
-    )
+    size = check_integer("domain_size", domain_size, 1)
+    # The tester computes with it as a float.
+    check_number("domain_size", size, 0)
+    return size, check_number("epsilon", epsilon, 0), check_confidence(confidence)
 
 
 def draws_to_test(domain_size: int, epsilon: float, confidence: float) -> int:

@@ -61,7 +61,9 @@ def test_small_sample_gives_a_verdict_only_if_it_is_clear():
         uniformity({1: 50}, domain_size=1000)
 
 
-@pytest.mark.parametrize("bad", [{"domain_size": 0}, {"domain_size": 2.5}, {"epsilon": 0}])
+@pytest.mark.parametrize(
+    "bad", [{"domain_size": 0}, {"domain_size": 2.5}, {"domain_size": 10**400}, {"epsilon": 0}]
+)
 def test_bad_options(bad):
     with pytest.raises(OptionError, match=next(iter(bad))):
         uniformity({5: 2}, **{"domain_size": 2} | bad)
