@@ -158,7 +158,8 @@ def _count_unlisted(check: Check, scopes: Scopes) -> Steps[tuple[int, int] | Non
     reading = read([ends.greatest], [label], calendar, lenient=True)
     if reading.times and (ends.least <= 0 or time_of(ends.least, calendar)):
         # Less than one value a year is no sequence of loads, but ids that look like times.
-        sparse = reading.epoch and span > values * reading.epoch * _YEAR_SECONDS
+        ticks = reading.epoch and read(both, [label], calendar, lenient=True).epoch
+        sparse = ticks and span > values * ticks * _YEAR_SECONDS
         ids = sparse and ends.least not in (0, -1) and not TIMELY.search(str(label))
         if check.every or check.closed or not (ids or is_counter(*both, values)):
             return None
