@@ -119,7 +119,8 @@ class ExactReduction(Reduction[ExactState]):
         return ExactState(runs=[run], rows=rows, missing=missing, hashed=hashed, route=route)
 
     def _state(self, columns: Sequence[Values], hashes: Any, missing: Mask | None) -> ExactState:
-        kept = hashes if missing is None or not self.dropna else hashes[~missing]
+        # To a list of values, `finalize` adds the missing one.
+        kept = hashes[~missing] if missing is not None and (self.dropna or self._lists) else hashes
         return ExactState(
             runs=[Run.of(kept)],
             rows=len(hashes),

@@ -161,3 +161,16 @@ def test_one_part_whose_hashes_may_clash_marks_the_count(options):
     numbers, texts = (pipeline.chunk(ArrowPart(pa.table({"x": [x]})), 0) for x in (1, "a"))
     [safe], [mixed] = (pipeline.combine(each) for each in ([numbers] * 2, [numbers, texts]))
     assert (safe.hashed, mixed.hashed) == (False, True)
+
+
+@pytest.mark.parametrize("scope", [{}, {"partitions": 1, "newest": 2}])
+@pytest.mark.parametrize("limit", [None, 100])
+@pytest.mark.parametrize("frequencies", [False, True])
+@pytest.mark.parametrize("dropna", [False, True])
+def test_a_groups_missing_value_counts_once_or_not_at_all(dropna, frequencies, limit, scope):
+    count = Count(("t",), EVERY_ROW, dropna, limit, frequencies=frequencies)
+    pipeline = Pipeline.of([Measure(count, by=("g",), **scope)], 1, None, None)
+    rows = [(0, 0.0, t, g) for t, g in (("a", 1), (None, 1), ("b", 1), (None, 1), ("a", 2))]
+    [found] = pipeline.finalize(pipeline.combine([pipeline.chunk(part(rows), i) for i in (0, 1)]))
+    values = {key: sum(own.counts.values()) for key, own in found.groups.items()}
+    assert values == {1: 2 if dropna else 3, 2: 1}
