@@ -142,6 +142,12 @@ def deequ(suite, repeats):
     yield beside("Spark 3.5 frame", "Deequ", ours, [peer], repeats)
 
 
+def bare_sample(frame, name, rate):
+    """The floor: the fingerprint of a sample in one shuffle, with no count of the rows."""
+    drawn = frame.selectExpr(f"xxhash64({name}) AS k").sample(rate, seed=1).repartition(1)
+    return drawn.groupBy("k").count().groupBy("count").count().collect()
+
+
 def distinct(suite, repeats):
     facts, _ = spark_frames(suite)
     for name in suite.counted:
@@ -151,8 +157,12 @@ def distinct(suite, repeats):
 
         truth = count(f"count(DISTINCT {name})")
         sketch = partial(count, f"approx_count_distinct({name})")
-        ours, peer = race(partial(facts.estimate.distinct, name, seed=1), [sketch], repeats)
+        estimate = partial(facts.estimate.distinct, name, seed=1)
+        drawn = estimate()
+        floor = partial(bare_sample, facts, name, drawn.sampled_rows / drawn.rows)
+        ours, peer, floor = race(estimate, [sketch, floor], repeats)
         notes = f"q-error {q_error(ours[2].value, truth):.3f}, its {q_error(peer[2], truth):.3f}"
+        notes += f"; a bare sample {peer[0] / floor[0]:.2f}x"
         yield f"Spark distinct({name})", "approx_count_distinct", *figures(ours, peer), "", notes
 
 

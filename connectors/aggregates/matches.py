@@ -17,7 +17,7 @@ from ..local.part import value_at
 from ..local.reduction import Reduction
 from ..local.sketches.value_sets import places_in
 from ..plan import EVERY_ROW, Aggregate, Label, Measure, Rate, Steps, answered
-from ..pushdown.forms import Form, Found, KeyedForm, Partner, Rows
+from ..pushdown.forms import Form, Found, KeyedForm, Partner, Rows, count_if
 from .key_sets import KeyHashes, Meeting, histogram, match_by_hash
 from .keys import Keys, hash_keys
 from .rows import Nulls
@@ -50,6 +50,11 @@ class Join(Aggregate):
         )
 
     def form(self, rows: Rows) -> Form:
+        partner = Partner(self.other, self.other_columns, self.counts)
+        if not self.counts and (matched := rows.matched(self.columns, partner)):
+            totals = {"keyed": rows.present(*self.columns), "met": count_if(matched)}
+            return Form(totals, _looked_up)
+
         def read(found: Found) -> JoinSample:
             # An engine may leave out the keys that have a match.
             matches = Counter({1: found.sampled_rows - sum(line.rows for line in found.lines)})
@@ -63,7 +68,7 @@ class Join(Aggregate):
             read,
             keys=list(map(rows.value, self.columns)),
             classes=lambda each: {"matches": each.matches},
-            partner=Partner(self.other, self.other_columns, self.counts),
+            partner=partner,
         )
 
     def steps(self, measure: Measure, source: Connector, seed: int) -> Steps[JoinSample]:
@@ -169,6 +174,11 @@ class Join(Aggregate):
                     f"{a!r} ({min(here)}) can never match {b!r} ({min(there)}); cast one"
                 )
         return None
+
+
+def _looked_up(found: Found) -> JoinSample:
+    matches = +Counter({0: found.keyed - found.met, 1: found.met})
+    return JoinSample(**found.sizes, missing=found.sampled_rows - found.keyed, matches=matches)
 
 
 def _rows_of(keys: KeySample, found: KeySample, seed: int) -> Ints:

@@ -90,7 +90,7 @@ class KeyedForm(Form):
     """Only rows with these values in the aggregate's columns are wanted."""
     partner: Partner | None = None
     mostly_single: bool = False
-    """Nearly every key is expected to have one row."""
+    """Nearly every key is expected to have one row. An engine may leave such keys out."""
 
 
 class Rows(ABC):
@@ -145,6 +145,10 @@ class Rows(ABC):
 
     def float_sum(self, number: str) -> Total:
         return Total("sum", number)
+
+    def matched(self, labels: Sequence[Label], partner: Partner) -> str | None:
+        """The condition that the row's key is in the partner, where a look-up beats a merge."""
+        return None
 
     def is_null(self, value: str) -> str:
         return f"{value} IS NULL"

@@ -12,7 +12,7 @@ from ..expressions.tree import Node, natives
 from ..files.parquet.plain_scan import PlainFiles
 from ..local.reduction import BlockChoice
 from ..plan import EVERY_ROW, MOST_GROUPS, Aggregate, Label, Measure, Rate, Request, answered
-from ..pushdown.forms import KeyedForm, Partner
+from ..pushdown.forms import KeyedForm
 from ..pushdown.tasks import SIZE, Task, halving, named
 from .engine import Frame, by_position, reporting
 from .entries import FrameTask
@@ -125,7 +125,7 @@ class SparkConnector(Connector):
             share = None if choice.rows is None else choice.rows * read / choice.blocks
             task = Task(measure, rows, request.block_form(rows, choice))
             count_pass()
-            found = Stack([task], _frame_of, share).run()
+            found = Stack([task], share).run()
             self._files.confirm(read, seed)
         return answered(task.summary(found[task]))
 
@@ -199,7 +199,7 @@ class SparkConnector(Connector):
         sizes = [t.size * t.rate for t in tasks if t.size is not None and t.rate < 1]
         drawn = sum(sizes) if len(sizes) == len(tasks) else None
         count_pass()
-        found = Stack([*tasks, *counters.values()], _frame_of, drawn, serial=serial).run()
+        found = Stack([*tasks, *counters.values()], drawn, serial=serial).run()
         for task in (*counters.values(), *(task for task in tasks if task.form is SIZE)):
             self._sizes[task.measure.where] = task.summary(found[task])
         for task in unsized:
@@ -274,8 +274,3 @@ def _rate(measure: Measure) -> Rate:
 
 def _keys(found: Any) -> float:
     return float(sum(line.keys for line in found.lines if not line.missing) / found.keep)
-
-
-def _frame_of(partner: Partner) -> Frame:
-    assert isinstance(partner.table.connector, SparkConnector)
-    return partner.table.connector.frame

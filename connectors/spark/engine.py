@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib import import_module
-from typing import Any
+from typing import Any, NamedTuple
 
 from ...estimators.errors import SourceError
 from ..passwords import redact
@@ -18,6 +18,10 @@ OURS = "dfestimate: "
 _NO_CELLS = re.compile("FILE|PATH|PARQUET|CONNECT|SESSION|HANDLE|RETRIES|MEMORY|MASTER")
 _ENGINE_PACKAGES = ("pyspark", "py4j", "grpc")
 _LONGEST_CAUSE = 600
+_STEP = re.compile(
+    r"^[ :+\-]*(\w+).*Statistics\(sizeInBytes=([\d.E+]+) ([KMGTPE]?)i?B(?:, rowCount=([\d.E+]+))?",
+    re.M,
+)
 _WRAPPER = re.compile(
     r"An error occurred while calling \S+|An exception was thrown from the Python worker[^\n]*"
     r"|Job aborted due to stage failure:.*?\(TID \d+\) \([^)]*\):|\(?(?:\w+\.)+\w+Exception[:)]"
@@ -54,13 +58,23 @@ def physical_plan(frame: Frame) -> str:
     return str(frame._jdf.queryExecution().executedPlan().toString())
 
 
-def costed_plan(frame: Frame) -> str:
-    """The logical plan, with the estimated size of each step."""
+class Step(NamedTuple):
+    name: str
+    bytes: float
+    rows: float
+    """0 if Spark has no estimate."""
+
+
+def costed_steps(frame: Frame) -> list[Step]:
+    """The logical plan from its last step to its sources, with the sizes that Spark expects."""
     if is_connect(frame):
         plan = frame._explain_string(mode="cost")
     else:
         plan = frame._jdf.queryExecution().stringWithStats()
-    return str(plan).partition("== Physical Plan ==")[0]
+    return [
+        Step(name, float(size) * 1024 ** "_KMGTPE".index(unit or "_"), float(rows or 0))
+        for name, size, unit, rows in _STEP.findall(str(plan).partition("== Physical Plan ==")[0])
+    ]
 
 
 @contextmanager

@@ -3,7 +3,6 @@
 For any other frame, its sources give a guess at its size.
 """
 
-import re
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -17,18 +16,14 @@ import pyarrow.parquet as pq
 
 from ...estimators.errors import SourceError
 from ..base import choose_blocks
-from .engine import Frame, by_position, costed_plan, is_connect, reporting
+from .engine import Frame, by_position, costed_steps, is_connect, reporting
 from .plain_scan import PlainScan
 from .values import text
 
 BLOCK = "dfestimate: block"
 _PATH = "_metadata.file_path"
-_STEP = re.compile(
-    r"^[ :+\-]*(\w+).*Statistics\(sizeInBytes=([\d.]+) ([KMGTP]?)i?B(?:, rowCount=([\d.E+]+))?",
-    re.M,
-)
 _SOURCES = ("Relation", "RelationV2", "HiveTableRelation", "Range", "InMemoryRelation")
-_SHRINKS = re.compile(r"^[ :+\-]*(Aggregate|GlobalLimit|Sample)\b", re.M)
+_SHRINKS = ("Aggregate", "GlobalLimit", "Sample")
 _BYTES_PER_ROW = 512
 
 
@@ -84,16 +79,12 @@ class FileScan:
 
 def fewest_rows(frame: Frame) -> int:
     """A low guess at a frame's size, from the largest source of its plan. 0 if there is none."""
-    plan, width = costed_plan(frame), _bytes_per_row(frame)
-    steps = _STEP.findall(plan)
-    sizes = (
-        float(rows) if rows else float(size) * 1024 ** "_KMGTP".index(unit or "_") / width
-        for step, size, unit, rows in steps
-        if step in _SOURCES
-    )
+    steps, width = costed_steps(frame), _bytes_per_row(frame)
+    sizes = (step.rows or step.bytes / width for step in steps if step.name in _SOURCES)
     # A guess that is too high costs a second computation, which a mere scan can better afford.
-    scan = all(step in ("Project", "Filter", *_SOURCES) for step, *_ in steps)
-    return 0 if _SHRINKS.search(plan) else int(max(sizes, default=0) / (2 if scan else 16))
+    scan = all(step.name in ("Project", "Filter", *_SOURCES) for step in steps)
+    shrinks = any(step.name in _SHRINKS for step in steps)
+    return 0 if shrinks else int(max(sizes, default=0) / (2 if scan else 16))
 
 
 def _bytes_per_row(frame: Frame) -> float:

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from decimal import Decimal
 from functools import reduce
+from operator import and_
 from typing import Any
 
 from ...estimators.errors import DataError
@@ -17,8 +18,8 @@ from ..expressions.literals import literal_of
 from ..expressions.tree import Call, Computed, Family, Native, Node, Ref, any_of, labels_of, natives
 from ..key_values import wanted_keys
 from ..plan import Label, Measure
-from ..pushdown.forms import ALWAYS, NEVER, Derived, Rows, Total, when
-from .engine import Frame, by_position, expr, functions
+from ..pushdown.forms import ALWAYS, NEVER, Derived, Partner, Rows, Total, when
+from .engine import Frame, by_position, costed_steps, expr, functions
 from .values import FLOATS, NUMBERS, SPELLING, WITHOUT_ANSI, Field
 
 ROW_ID = "row_id"
@@ -30,6 +31,8 @@ _LOW_DIGITS = 20
 # Spark's optimizer keeps a copy of a filter for each subset of its parts that is given a name.
 # So the OR of many columns is not pushed down, and no filter is named as it stands in the OR.
 _PUSHED_COLUMNS = 6
+_BROADCAST_BYTES = 10 * 2**20
+"""Spark's own default for the side of a join that goes to every executor."""
 _FUSED = 24
 """More expressions than these, fused into a stage's one method, are too long for Java's JIT."""
 
@@ -79,6 +82,15 @@ class Projection:
         if not isinstance(node, Ref):
             return replace(self._computed[where, node], label=label)
         return replace(reduce(Field.member, node.path, self._stored[node.label]), label=label)
+
+    def look_up(self, values: Sequence[str], keys: Frame) -> str:
+        """Adds a column that says whether these values are a row of `keys`, and gives its name."""
+        name, pairs = f"m{len(self.frame.columns)}", zip(values, keys.columns, strict=True)
+        equal = (expr(keys, key) == expr(keys, value).outer() for value, key in pairs)
+        # Without an alias, a filter would find our names among the columns that `keys` dropped.
+        found = keys.alias("theirs").where(reduce(and_, equal)).exists()
+        self.frame = self.frame.select("*", found.alias(name))
+        return name
 
     def among(self, rows: "FrameRows", labels: Sequence[Label], sample: KeySample) -> str:
         """Joins these keys to the frame, and gives the condition that a row has one of them.
@@ -214,6 +226,17 @@ class FrameRows(Rows):
         names = ("count", "var_pop", "skewness(IF(abs({0}) < 1e-30, 0D, {0}))")
         return Derived([Total(name, number) for name in names], combine)
 
+    def matched(self, labels: Sequence[Label], partner: Partner) -> str | None:
+        """A large partner would have wide rows shuffled, and subqueries came with Spark 4."""
+        frame = self.projection.frame
+        if not hasattr(type(frame), "exists") or frame.sparkSession.version.startswith("3."):
+            return None
+        keys = keys_of(partner, [f"theirs{i}" for i in range(len(labels))])
+        small = any(step.bytes <= _BROADCAST_BYTES for step in costed_steps(keys)[:1])
+        if not (small and all(self.field(label).hashable for label in labels)):
+            return None
+        return self.projection.look_up(list(map(self.value, labels)), keys)
+
     def thinned(self, keys: Sequence[str], keep: float) -> str:
         """Keys with a missing part are all kept, so that their rows can be counted."""
         kept = self._below(", ".join(keys), _THINNING_STREAM, keep)
@@ -226,3 +249,12 @@ class FrameRows(Rows):
     def _below(self, source: str, stream: int, chance: float) -> str:
         limit = int(chance * 2**64) - 2**63
         return ALWAYS if chance >= 1 else f"{self._word(source, stream)} < {limit}L"
+
+
+def keys_of(partner: Partner, names: Sequence[str]) -> Frame:
+    """The partner's key in each of its rows, under these names."""
+    connector: Any = partner.table.connector
+    where = partner.table.where
+    rows = FrameRows(Projection.of(connector.frame, partner.labels, where), where)
+    values = map(rows.value, partner.labels)
+    return rows.projection.frame.selectExpr(*map("{} AS {}".format, values, names))

@@ -6,16 +6,16 @@ those by group and key, and a second merges the keys by class.
 
 import math
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from types import SimpleNamespace
 from typing import Any
 
 from ..plan import MOST_GROUPS
-from ..pushdown.forms import ALWAYS, NEVER, Partner, Total, both, when
+from ..pushdown.forms import ALWAYS, NEVER, Total, both, when
 from ..pushdown.tasks import SIZE, Group, by_class
 from .engine import Frame, aggregate
 from .entries import BITS, ROWS, Entry, FrameTask, entries_of
-from .rows import ROW_ID, FrameRows, Projection
+from .rows import ROW_ID, keys_of
 from .running import collect
 from .values import Field
 
@@ -24,23 +24,19 @@ from .values import Field
 _SMALL_SHUFFLE = 2**23
 _ROWS_PER_TASK = 2**20
 _FEW_ENTRIES = 8
+_SHARDS_PER_PARTITION = 4
 
 
 class Stack:
-    """`other` gives a partner's frame, and `drawn` is the size of the stack, if that is known.
+    """`drawn` is the size of the stack, if that is known.
 
     A `serial` frame is made one partition, so that nothing shuffles.
     """
 
     def __init__(
-        self,
-        tasks: Sequence[FrameTask],
-        other: Callable[[Partner], Frame],
-        drawn: float | None,
-        *,
-        serial: bool = False,
+        self, tasks: Sequence[FrameTask], drawn: float | None, *, serial: bool = False
     ) -> None:
-        self.tasks, self.other, self.drawn, self.serial = tasks, other, drawn, serial
+        self.tasks, self.drawn, self.serial = tasks, drawn, serial
         self.entries = entries_of(tasks)
         # Values of one type share a column, so that a wide table does not make wide rows.
         self.slots: dict[str, str] = {}
@@ -85,10 +81,36 @@ class Stack:
         first = self.entries[0]
         return bool(first.form and not first.form.partner) and first.condition == ALWAYS
 
+    @property
+    def _is_spread(self) -> bool:
+        """One key that should be unique, and counters, which add up however rows are divided."""
+        key, *others = self.entries
+        few = 0 < len(others) < _FEW_ENTRIES
+        if self.serial or not (few and key.form and key.form.mostly_single):
+            return False
+        [task] = key.places
+        hashable = all(task.rows.field(label).hashable for label in task.measure.aggregate.labels)
+        return hashable and all(entry.is_mask and entry.draw == ALWAYS for entry in others)
+
+    def _spread(self, frame: Frame, tests: list[str]) -> tuple[Frame, list[str]]:
+        """Shuffles narrow rows before they are stacked, since merging unique keys gains nothing."""
+        key = ", ".join(self.entries[0].keys)
+        partitions = frame.sparkSession.conf.get("spark.sql.shuffle.partitions")
+        shards = _SHARDS_PER_PARTITION * (int(partitions) if partitions.isdecimal() else 1000)
+        every = (*tests, *(sql for filled in self.filled for sql in filled.values()))
+        names = {sql: f"n{i}" for i, sql in enumerate(dict.fromkeys(every)) if sql != ALWAYS}
+        self.filled = [{slot: names[sql] for slot, sql in own.items()} for own in self.filled]
+        columns = {name: sql for sql, name in names.items()}
+        frame = frame.selectExpr(f"pmod(hash({key}), {shards}) AS shard", *_listed(columns))
+        return frame.repartition("shard"), [names.get(test, ALWAYS) for test in tests]
+
     def _stacked(self, frame: Frame) -> Frame:
         self._share_slots(frame)
         entries = dict(enumerate(self.entries))
         tests = [both(entry.draw, entry.condition) for entry in self.entries]
+        kept = ["shard"] * self._is_spread
+        if kept:
+            frame, tests = self._spread(frame, tests)
         # Most rows are in no sample, and are spared those entries.
         sure = [r for r, entry in entries.items() if entry.draw == ALWAYS]
         drawn = (
@@ -104,7 +126,7 @@ class Stack:
             numbers = f"IF({drawn}, {_array(entries)}, {_array(sure)})"
             frame = frame.selectExpr("*", f"explode({numbers}) AS r")
             frame = frame.where(_cases([{"kept": test} for test in tests])["kept"])
-            frame = frame.selectExpr("r", *_listed(_cases(self.filled)))
+            frame = frame.selectExpr(*kept, "r", *_listed(_cases(self.filled)))
         else:
             # Dearer for each entry, but it neither copies a wide row nor searches a long CASE.
             structs = []
@@ -117,13 +139,8 @@ class Stack:
         partners = {r: e.form.partner for r, e in entries.items() if e.form and e.form.partner}
         frame = frame.selectExpr("*", "0 AS theirs") if partners else frame
         for r, partner in partners.items():
-            where = partner.table.where
-            other = FrameRows(Projection.of(self.other(partner), partner.labels, where), where)
-            keys = dict(zip(self.names[r]["k"], map(other.value, partner.labels), strict=True))
-            columns = _listed({"r": str(r), "theirs": "1", **keys})
-            frame = frame.unionByName(
-                other.projection.frame.selectExpr(*columns), allowMissingColumns=True
-            )
+            other = keys_of(partner, self.names[r]["k"]).selectExpr("*", f"{r} AS r", "1 AS theirs")
+            frame = frame.unionByName(other, allowMissingColumns=True)
         return frame
 
     def _share_slots(self, frame: Frame) -> None:
@@ -162,6 +179,7 @@ class Stack:
     def _by_key(self, frame: Frame) -> Frame:
         # Without a grouping, Spark merges in one task and not in 200.
         grouping = ["r"] * (len(self.entries) > 1) + self._slots("b", "k")
+        grouping += ["shard"] * self._is_spread
         joined = any(entry.form and entry.form.partner for entry in self.entries)
         drawn = math.inf if self.drawn is None or self.serial or joined else self.drawn
         if self._slots("k") and drawn <= _SMALL_SHUFFLE:

@@ -100,3 +100,22 @@ def test_many_filters_do_not_stall_the_optimizer(spark, columns):
     checks = [{"row_count": "*", "min": 0, "where": where} for where in wheres]
     report = frame.repartition(2).estimate.check(checks)
     assert ([result.estimate.value for result in report], report.passes) == ([1] * 40, 1)
+
+
+@pytest.mark.parametrize("broadcast", [0, 2**20])
+def test_a_key_beside_counters_and_a_reference(either_spark, monkeypatch, broadcast):
+    """The other table has columns in the places of ours, and is small or large."""
+    monkeypatch.setattr("dfestimate.connectors.spark.rows._BROADCAST_BYTES", broadcast)
+    columns = "id % 3 AS g", "IF(id < 7, NULL, id % 2990) AS k", "IF(id = 9, NULL, id % 100) AS f"
+    frame = either_spark.range(0, 3000, 1, 3).selectExpr(*columns)
+    other = either_spark.range(98).selectExpr("id", "'x' AS b", "'y' AS c")
+    report = frame.estimate.check(
+        [
+            {"unique": "k"},
+            {"null_ratio": "k", "max": 0},
+            {"match_ratio": "f < 10", "where": "g = 1", "min": 1},
+            {"orphan_ratio": "f", "references": {"table": other, "columns": "id"}, "max": 0},
+        ]
+    )
+    assert [r.estimate.value for r in report] == [3, 7 / 3000, 0.1, 60 / 2999]
+    assert report.passes == 1
