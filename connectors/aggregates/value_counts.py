@@ -119,6 +119,9 @@ class Count(Aggregate):
             counts: Counter[int] = Counter()
             for line in counted:
                 counts[line.times] += line.keys
+            if self.proven:
+                left_out = found.sampled_rows - sum(line.rows for line in found.lines)
+                counts += Counter({1: max(left_out, 0)})
             top = [(line.key[0], line.times) for line in counted if line.key]
             return Sample(
                 **found.sizes,

@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 
 from ...estimators.errors import DataError, OptionError
 from ..base import Capabilities, Column, Connector, Selection, choose_blocks, progress
-from ..expressions.tree import NUMBERS, TIMES, Family, Node
+from ..expressions.tree import Family, Node
 from ..local.reduction import BlockChoice
 from ..plan import EVERY_ROW, Aggregate, Label, Measure, Request, answered
 from ..pushdown.forms import KeyedForm, Partner
@@ -16,7 +16,7 @@ from .database import TIMEOUT, Database, Source
 from .dialects.relations import Field
 from .dialects.session import Hints
 from .rows import Columns, TableRows
-from .statement import SqlTask, Statement, is_anti_join
+from .statement import SqlTask, Statement, is_anti_join, lists_repeats
 
 T = TypeVar("T")
 
@@ -30,9 +30,7 @@ RATE_SLACK = 1.05
 _KEY_COLUMNS = 32
 """What a grouping by key is charged, since MySQL joins at most 61 of them."""
 _ROWS_PER_PAGE = 291
-_LARGEST_SORT = 1_000_000
 _HEAD_ROWS, _FEW_VALUES = 20_000, 200
-_SHORT_KEYS = {*NUMBERS, *TIMES, Family.TEXT} - {Family.DECIMAL}
 
 
 class SqlConnector(Connector):
@@ -148,7 +146,13 @@ class SqlConnector(Connector):
                 return tasks
 
             exact = tasks_for({i: 1.0 for i, m in enumerate(measures) if _rate(m, most) >= 1})
-            exact = {place: task for place, task in exact.items() if not is_anti_join(task)}
+            totals = [t for t in exact.values() if not isinstance(t.form, KeyedForm)]
+            scanned = any(not task.measure.by for task in totals)
+            exact = {
+                place: task
+                for place, task in exact.items()
+                if not (is_anti_join(task) or (scanned and lists_repeats(task)))
+            }
             later = {i: m for i, m in enumerate(measures) if not (i in exact or i in answers)}
             found = self._run([*exact.values(), *_counting(table, [*later.values()])], seed)
             failed = {task.measure.where: found[task] for task in found if task.form is SIZE}
@@ -190,11 +194,7 @@ class SqlConnector(Connector):
             task = _task(table, measure, chance)
             if not isinstance(form := task.form, KeyedForm) or form.named != 0 or form.totals:
                 return None
-            short = all(table.field(label).family in _SHORT_KEYS for label in measure.labels)
-            statement = Statement([task], seed, self._other)
-            groups, size = statement.answer_and_count(
-                sort=short and guess * chance <= _LARGEST_SORT
-            )
+            groups, size = Statement([task], seed, self._other).answer_and_count(guess * chance)
             task.size = _sizes(table)[None] = size
             return task.summary(groups) if _rate(measure, size) <= chance * RATE_SLACK else None
         return None

@@ -1,5 +1,6 @@
 """One statement, which reads the table once and answers some tasks from those rows."""
 
+import math
 from collections.abc import Callable, Sequence
 from functools import partial
 from types import SimpleNamespace
@@ -7,7 +8,7 @@ from typing import Any, NamedTuple
 
 from ...estimators.errors import DataError
 from ..base import count_pass
-from ..expressions.tree import TIMES, Family, any_of
+from ..expressions.tree import FLOATS, TIMES, Family, any_of
 from ..plan import MOST_GROUPS
 from ..pushdown.forms import ALWAYS, KeyedForm, Partner, Total, both, when
 from ..pushdown.tasks import Group, Task, by_class
@@ -15,6 +16,9 @@ from .dialects.session import Hints, Row
 from .rows import Columns, TableRows, restored
 
 SAMPLE = "dfestimate_sample"
+
+_LARGEST_SORT = 1_000_000
+_FIXED = {Family.INTEGER, *TIMES}
 
 SqlTask = Task[TableRows]
 
@@ -58,14 +62,11 @@ class Statement:
             groups |= branch.read(rows)
         return [task.summary(groups[task]) for task in self.tasks]
 
-    def answer_and_count(self, *, sort: bool) -> tuple[list[Group], int]:
-        """For one KeyedForm of classes alone: one process counts the table, and one samples it.
-
-        With `sort` it groups by sorting, which beats hashing on short keys that fit in memory.
-        """
+    def answer_and_count(self, expected: float) -> tuple[list[Group], int]:
+        """For one KeyedForm of classes alone: one process counts the table, and one samples it."""
         [task] = self.tasks
         assert isinstance(task.form, KeyedForm)
-        branch = self._keyed(task, task.form, sort=sort)
+        branch = self._keyed(task, task.form, expected=expected)
         # Only branches of the same types can run side by side.
         own = ", ".join(f"CAST(v{i} AS bigint)" for i in range(branch.width))
         count = ", ".join(["CAST(0 AS bigint)"] * (branch.width - 1) + ["count(*)"])
@@ -165,7 +166,7 @@ class Statement:
         return _branch([*places, *map(session.portable, self.by, self.families)], source, read)
 
     def _keyed(
-        self, task: SqlTask, form: KeyedForm, test: str = ALWAYS, *, sort: bool = False
+        self, task: SqlTask, form: KeyedForm, test: str = ALWAYS, *, expected: float = math.inf
     ) -> Branch:
         """Group by key, and then by class. The database spills what does not fit."""
         session, keys = self.session, [f"k{i}" for i in range(len(form.keys))]
@@ -191,9 +192,7 @@ class Statement:
         outputs += [task.rows.float_sum("").of(f"s{i}") for i in range(len(sums))]
         outputs += map(session.portable, by, self.families)
         outputs += map(partial(session.portable, texts=True), named, families)
-        if form.mostly_single and session.sorts_keys and not by:
-            sort = sort or {Family.INTEGER, *TIMES}.issuperset(families)
-        merged = self._by_key(task, form, test, sort)
+        merged = self._by_key(task, form, test, self._sorts(task, form, expected))
         grouping = ", ".join([*by, *ids, *named])
         source = f"(SELECT {', '.join(columns)} FROM ({merged}) g) c GROUP BY {grouping}"
 
@@ -210,6 +209,13 @@ class Statement:
         few = f"SELECT * FROM ({branch.sql}) f WHERE v0 <= {MOST_GROUPS + 1}"
         return branch._replace(sql=few) if by else branch
 
+    def _sorts(self, task: SqlTask, form: KeyedForm, expected: float) -> bool:
+        """Sorting beats hashing on short keys that fit in memory, or that seldom repeat."""
+        families = set(map(task.rows.family, task.measure.aggregate.labels))
+        fits = expected <= _LARGEST_SORT and families <= {*_FIXED, *FLOATS, Family.TEXT}
+        single = form.mostly_single and not self.by and families <= _FIXED
+        return self.session.sorts_keys and (fits or single)
+
     def _by_key(self, task: SqlTask, form: KeyedForm, test: str, sort: bool) -> str:
         """One row for each group and key."""
         columns = [f"{sql} AS b{i}" for i, sql in enumerate(self.by)]
@@ -221,6 +227,9 @@ class Statement:
         source = f"(SELECT * FROM {source} ORDER BY {keys}) s" if sort else source
         select = f"SELECT {', '.join(columns)}"
         if (partner := form.partner) is None:
+            if task.size is not None and lists_repeats(task):
+                missing = map(task.rows.is_null, form.keys)
+                grouping += f" HAVING count(*) > 1 OR {' OR '.join(missing)}"
             return f"{select} FROM {source} GROUP BY {grouping} {self.session.fence}"
         other, names = self.other(partner), [f"o{i}" for i in range(len(form.keys))]
         values = (self.session.value(other.field(label)) for label in partner.labels)
@@ -243,6 +252,13 @@ def is_anti_join(task: SqlTask) -> bool:
     """Only the rows without a match are read back, so another task must count all."""
     partner = task.form.partner if isinstance(task.form, KeyedForm) else None
     return bool(partner and not partner.counts and task.rate >= 1 and task.rows.session.anti_joins)
+
+
+def lists_repeats(task: SqlTask) -> bool:
+    """Where the rows are counted anyway, a key's single values need not be classed."""
+    form = task.form
+    single = isinstance(form, KeyedForm) and form.mostly_single and not form.named
+    return single and not task.measure.by and task.rows.session.sorts_keys
 
 
 def _branch(outputs: Sequence[str], source: str, read: Callable[..., Any]) -> Branch:
