@@ -143,6 +143,23 @@ class ExactReduction(Reduction[ExactState]):
             hasher=same_hasher(state.hasher for state in states),
         )
 
+    def merged(self, state: ExactState) -> ExactState | None:
+        if not all(isinstance(run, Run) for run in state.runs):
+            return None
+        return replace(state, runs=list(by_range(lambda run: run, state.runs)))
+
+    def extended(self, earlier: ExactState, summary: Any, newer: ExactState) -> Any:
+        """New keys are looked up in the earlier ones, which are then not sorted again."""
+        if self._lists or not isinstance(summary, Sample):
+            return None
+        new = merged(list(by_range(lambda run: run, newer.runs)))
+        if any(not isinstance(run, Run) or run.meets(new) for run in earlier.runs):
+            return None
+        sizes = [replace(state, runs=[]) for state in (earlier, newer)]
+        both = self.combine(sizes, np.random.default_rng(0))
+        counts = self.join([summary, self._summary(both.hashed, new)])
+        return replace(self.finalize(both), counts=counts.counts, suspects=counts.suspects)
+
     def size(self, state: ExactState) -> int:
         return sum(len(run) for run in state.runs if isinstance(run, Run))
 

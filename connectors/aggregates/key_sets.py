@@ -51,6 +51,9 @@ class _Hashes(ExactReduction):
             return _Map(self.columns, True, DenseSet([span]))
         return replace(self, spool=locale.spool)
 
+    def merged(self, state: ExactState) -> None:
+        return None
+
     def finalize(self, state: ExactState) -> ExactState:
         return state
 

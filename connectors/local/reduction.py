@@ -72,6 +72,14 @@ class Reduction(ABC, Generic[State]):
         """The state without what must not be kept between runs, such as a random sample."""
         return state
 
+    def merged(self, state: State) -> State | None:
+        """The state of many files as a job keeps it, or None if it is too large to keep."""
+        return None if self.wide else state
+
+    def extended(self, earlier: State, summary: Any, newer: State) -> Any:
+        """The summary of both from that of `earlier`, or None if they must be combined."""
+        return None
+
     def size(self, state: State) -> int:
         """Entries held, which tells a stream when to combine."""
         return 1

@@ -31,11 +31,17 @@ class Total:
             return self.summary
         pipeline, newer = self.fold.pipeline, self.fold.result()
         small = self.base and pipeline.size(newer) < _REWRITE_FROM * pipeline.size(self.base)
-        state = pipeline.combine([self.base, newer]) if self.base else newer
-        [summary] = pipeline.finalize(state)
-        tokens = [self.files.tokens[place] for place in self.places]
-        # A state that grows with the table stays file by file, also where it is its own summary.
-        unfit = isinstance(summary, DataError) or (pipeline.wide and summary is state[0])
-        if not (small or unfit) and tokens[1:] and all(tokens):
-            self.files.store.put(self.name, (tokens, None if pipeline.wide else state, summary))
+        [reduction], tokens = pipeline.reductions, [self.files.tokens[p] for p in self.places]
+        if small and not isinstance(newer[0], DataError):
+            summary = reduction.extended(self.base[0], self.summary, newer[0])
+            if summary is not None:
+                return summary
+        [state] = pipeline.combine([self.base, newer]) if self.base else newer
+        if small or isinstance(state, DataError) or not (tokens[1:] and all(tokens)):
+            return pipeline.finalize([state])[0]
+        kept = reduction.merged(state)
+        [summary] = pipeline.finalize([state := state if kept is None else kept])
+        # A wide state that is its own summary would be stored three times.
+        if not (isinstance(summary, DataError) or (pipeline.wide and summary is state)):
+            self.files.store.put(self.name, (tokens, None if kept is None else [kept], summary))
         return summary

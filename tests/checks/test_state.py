@@ -213,3 +213,18 @@ def test_a_field_that_no_json_record_has_is_an_error(write, folder):
     path = write("x.jsonl", [{"distinct": "a.citty", "min": 0}])
     [(_, result)] = run_job(path, tables=["s"]).results()
     assert (result.status, "citty" in result.message) == ("error", True)
+
+
+def test_new_keys_are_looked_up_in_the_merged_ones(write, folder):
+    def load(number, keys):
+        keys = [None if key is None else f"k{key}" for key in keys]
+        pq.write_table(pa.table({"k": pa.array(keys, pa.string())}), files / f"{number}.parquet")
+
+    (files := folder / "keys").mkdir()
+    for number in range(2):
+        load(number, range(number * 500, number * 500 + 500))
+    checks = [{"unique": "k"}, {"duplicates": "k", "max": 0}]
+    nights = [[1000], [1001, None], [1002, 1002], [7], [1000]]
+    for number, (keys, surplus) in enumerate(zip(nights, [0, 0, 1, 2, 3], strict=True), 2):
+        load(number, keys)
+        assert [found for _, [found] in verdicts(write("keys", checks))] == [surplus, surplus]

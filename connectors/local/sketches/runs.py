@@ -60,6 +60,13 @@ class Run:
     def rows(self) -> Ints:
         return np.ones(len(self), np.int64) if self.counts is None else self.counts
 
+    def meets(self, other: "Run") -> bool:
+        """Whether they share a hash. The cost follows the other's size."""
+        if not len(self):
+            return False
+        wanted = other.between(int(self.hashes[0]), int(self.hashes[-1]) + 1).hashes
+        return bool((self.hashes.take(self.hashes.searchsorted(wanted)) == wanted).any())
+
     def between(self, low: int, high: int) -> "Run":
         """A view of the entries with low <= hash < high."""
         span = _span(self.hashes, low, high)
@@ -137,7 +144,7 @@ class Spool:
 
 
 def merged(runs: Sequence[Run]) -> Run:
-    if len(runs) == 1:
+    if len(runs := [run for run in runs if len(run)]) == 1:
         return runs[0]
     found = Run.of(np.concatenate([np.empty(0, np.uint64), *(run.hashes for run in runs)]))
     counted = [run for run in runs if run.counts is not None]
