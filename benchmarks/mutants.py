@@ -46,7 +46,7 @@ MUTANTS = {
     "aggregates/exact_counts.py": [
         ("runs += [merged(short)] if short else []", "runs += short[:1]"),
         ("rows=0, missing=0))", "rows=0))"),
-        ("counts.update(result.counts)", "counts |= Counter(result.counts)"),
+        ("added(each.counts for each in results)", "results[-1].counts"),
         ("missing=sum(state.missing for", "missing=max(state.missing for"),
     ],
     "aggregates/group_counts.py": [
@@ -64,7 +64,7 @@ MUTANTS = {
     ],
     "local/sketches/runs.py": [("+= run.rows[repeated] - 1", "= run.rows[repeated]")],
     "local/sketches/bottom_k.py": [
-        ("+= sketch.counts[repeated] - 1", "= sketch.counts[repeated]"),
+        ("merged(runs, rows)", "merged(runs[:1], rows)"),
         ("threshold = min(sketch.threshold", "threshold = max(sketch.threshold"),
     ],
 }

@@ -13,7 +13,8 @@ from ..local.naming import naming
 from ..local.numbers import as_floats
 from ..local.reduction import BlockChoice, Reduction
 from ..local.sampler import Sampler
-from ..local.sketches.bottom_k import BottomK, fingerprint, merge, runs, shrink
+from ..local.sketches.bottom_k import BottomK, fingerprint, merge, shrink
+from ..local.sketches.runs import Run
 from ..plan import Label
 from ..pushdown.forms import Form, Found, KeyedForm, Rows, Total
 
@@ -58,7 +59,7 @@ class BlockCountReduction(Reduction[BlockState]):
         threshold = state.sketch.threshold >> self.bits << self.bits
         sketch = replace(state.sketch.between(0, threshold), threshold=threshold)
         block = (sketch.hashes & np.uint64(2**self.bits - 1)).view(np.int64)
-        _, spread = runs(sketch.hashes >> np.uint64(self.bits))
+        spread = Run.of(sketch.hashes >> np.uint64(self.bits)).rows
         spreads = np.repeat(spread, spread)
         counts = sketch.merged_counts.astype(np.float64)
         totals = np.repeat(np.diff(np.cumsum(counts)[np.cumsum(spread) - 1], prepend=0), spread)

@@ -1,31 +1,36 @@
 """A count of every value in every row. Its state grows with the table, so it spills and shards."""
 
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from ...estimators.samples import Ints, Repeats, Route, Sample
-from ..local.hashing.keys import hash_key, is_injective
+from ..local.hashing.keys import hash_key, may_clash
 from ..local.hashing.scalars import hasher, same_hasher
 from ..local.naming import naming
 from ..local.part import Mask, Values, take_values
 from ..local.reduction import GroupStates, Locale, Reduction
 from ..local.sampler import Sampler
-from ..local.sketches.bottom_k import ALL_HASHES, fingerprint, of_counts
+from ..local.sketches.bottom_k import added, fingerprint
 from ..local.sketches.ordered import Stretch, stretch_of, unique_rows
-from ..local.sketches.runs import SHORT_RUN, Run, Runs, Spool, by_range, merged
-from ..local.sketches.tally import tally
+from ..local.sketches.runs import (
+    NO_HASHES,
+    SHORT_RUN,
+    Run,
+    Runs,
+    Spool,
+    by_range,
+    cut_range,
+    merged,
+)
+from ..local.sketches.tally import count_tallies, tally
 from ..plan import Label
 from .group_counts import GroupCounts
 from .suspects import MOST_SUSPECTS
 from .value_set import dense_reduction, used_entries
-
-_TALLY_FROM = 2**10
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -95,26 +100,19 @@ class ExactReduction(Reduction[ExactState]):
         ]
 
     def _of_columns(self, columns: list[Values]) -> ExactState:
-        few = len(columns) == 1 and len(columns[0]) >= _TALLY_FROM and tally(columns[0])
-        if not few:
+        if not (tallies := tally(columns)):
             return self._state(columns, *hash_key(columns, self.salt))
-        runs, absent = [], 0
-        for values, counts in few:
-            hashes, missing = hash_key([values], self.salt)
-            absent += 0 if missing is None else int(counts[missing].sum())
-            kept = slice(None) if missing is None or not self.dropna else ~missing
-            counted = of_counts(hashes[kept], counts[kept])
-            runs.append(Run(counted.hashes, counted.counts))
-        hashed = not is_injective(columns[0])
-        return ExactState(runs=runs, rows=len(columns[0]), missing=absent, hashed=hashed)
+        run, missing = count_tallies(tallies, self.salt, self.dropna)
+        rows = len(columns[0])
+        return ExactState(runs=[run], rows=rows, missing=missing, hashed=may_clash(columns))
 
     def _of_entries(self, sampler: Sampler) -> ExactState:
-        pieces, missing, hashed, route = [np.empty(0, np.uint64)], 0, False, Route.METADATA
+        pieces, missing, hashed, route = [NO_HASHES], 0, False, Route.METADATA
         for given in used_entries(sampler.part, self.columns):
             hashes, absent = hash_key(given.columns, self.salt)
             pieces.append(hashes if absent is None else hashes[~absent])
             missing += given.nulls + len(hashes) - len(pieces[-1])
-            hashed, route = hashed or not is_injective(given.columns[0]), max(route, given.route)
+            hashed, route = hashed or may_clash(given.columns), max(route, given.route)
         run, rows = Run(Run.of(np.concatenate(pieces)).hashes), sampler.part.rows
         return ExactState(runs=[run], rows=rows, missing=missing, hashed=hashed, route=route)
 
@@ -125,7 +123,7 @@ class ExactReduction(Reduction[ExactState]):
             runs=[Run.of(kept)],
             rows=len(hashes),
             missing=0 if missing is None else int(np.count_nonzero(missing)),
-            hashed=len(kept) > 0 and (len(columns) > 1 or not is_injective(columns[0])),
+            hashed=len(kept) > 0 and may_clash(columns),
         )
 
     def combine(self, states: Sequence[ExactState], rng: np.random.Generator) -> ExactState:
@@ -165,18 +163,14 @@ class ExactReduction(Reduction[ExactState]):
 
     def split(self, state: ExactState, shards: int) -> list[ExactState]:
         """The first shard keeps the rows. Copies, so that each can be freed alone."""
-        edges = [ALL_HASHES * shard // shards for shard in range(shards + 1)]
-        pieces = []
-        for ends in pairwise(edges):
-            run = merged([run.between(*ends) for run in state.runs])
-            own = Run(run.hashes.copy(), None if run.counts is None else run.counts.copy())
-            pieces.append(replace(state, runs=[own], rows=0, missing=0))
+        runs = (merged([run.between(*ends) for run in state.runs]) for ends in cut_range(shards))
+        pieces = [replace(state, runs=[run.copy()], rows=0, missing=0) for run in runs]
         return [replace(pieces[0], rows=state.rows, missing=state.missing), *pieces[1:]]
 
     def finalize(self, state: ExactState) -> Any:
         missing = self._lists and state.missing > 0 and not self.dropna
         found = replace(
-            self._summary(state.hashed, Run(np.empty(0, np.uint64))),
+            self._summary(state.hashed, Run(NO_HASHES)),
             counts={1: unique_rows(state.stretches) + missing},
             rows=state.rows,
             sampled_rows=state.rows,
@@ -204,9 +198,6 @@ class ExactReduction(Reduction[ExactState]):
         )
 
     def join(self, results: Sequence[Any]) -> Any:
-        counts: Counter[int] = Counter()
-        for result in results:
-            counts.update(result.counts)
         suspects = None
         if repeats := [each.suspects for each in results if each.suspects]:
             hashes = np.concatenate([each.hashes for each in repeats])
@@ -215,4 +206,4 @@ class ExactReduction(Reduction[ExactState]):
             # A table that was loaded twice has millions. The most frequent may be named.
             kept = np.argsort(-times, kind="stable")[:MOST_SUSPECTS]
             suspects = Repeats(hashes[kept], times[kept], self.salt, complete)
-        return replace(results[0], counts=dict(sorted((+counts).items())), suspects=suspects)
+        return replace(results[0], counts=added(each.counts for each in results), suspects=suspects)

@@ -1,6 +1,5 @@
 """A bottom-k sketch for each group, all under one budget."""
 
-import os
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
@@ -11,18 +10,18 @@ from numpy.typing import NDArray
 
 from ...estimators.samples import Ints, NullSample, Sample
 from ..local.hashing.keys import hash_key
-from ..local.part import Hashes, Mask
+from ..local.part import Hashes, Mask, cores
 from ..local.reduction import GroupStates
 from ..local.sampler import Sampler
-from ..local.sketches.bottom_k import BottomK, fingerprint, lowest_hashes, merge, of_counts
+from ..local.sketches.bottom_k import BottomK, fingerprint, lowest_hashes, merge
+from ..local.sketches.runs import NO_HASHES, Run
 from ..local.sketches.tally import as_codes
 from ..plan import Label
 
 BUDGET = 2**22
 """Hashes that all groups share. Small groups keep all of theirs, and large ones equally many."""
 
-_THREADS, _GROUPS_PER_TASK = min(os.cpu_count() or 1, 4), 64
-_NONE = np.empty(0, np.uint64)
+_GROUPS_PER_TASK = 64
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,9 +90,9 @@ class GroupCounts(GroupStates[GroupSketches]):
         runs = [
             own[first : first + _GROUPS_PER_TASK] for first in range(0, groups, _GROUPS_PER_TASK)
         ]
-        with ThreadPoolExecutor(_THREADS) as pool:
+        with ThreadPoolExecutor(min(cores(), 4)) as pool:
             done = (pool.map if runs[1:] else map)(
-                lambda run: [unite(each or [BottomK(_NONE)], most) for each in run], runs
+                lambda run: [unite(each or [BottomK(NO_HASHES)], most) for each in run], runs
             )
             merged = list(chain.from_iterable(done))
         if most and self.limit:
@@ -143,4 +142,5 @@ def _by_group(
     split = np.split(hashes.take(order), ends)
     if not len(counts):
         return [(group, BottomK(own)) for group, own in enumerate(split) if len(own)]
-    return list(enumerate(map(of_counts, split, np.split(counts.take(order), ends))))
+    runs = map(Run.of_counts, split, np.split(counts.take(order), ends))
+    return list(enumerate(map(BottomK.of, runs)))

@@ -1,13 +1,12 @@
 """Every key of two tables, matched by hash or in a byte map, where Python is next to both."""
 
-from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
-from ...estimators.samples import Ints, JoinSample
+from ...estimators.samples import JoinSample
 from ..base import Connector, counting_passes
 from ..expressions.tree import Computed, Family
 from ..local.hashing.scalars import same_hasher
@@ -15,6 +14,7 @@ from ..local.missing import count_missing
 from ..local.naming import naming
 from ..local.reduction import Locale, Reduction
 from ..local.sampler import Sampler
+from ..local.sketches.bottom_k import added, fingerprint
 from ..local.sketches.runs import Run, by_range, merged
 from ..local.sketches.value_sets import DenseSet
 from ..plan import Aggregate, Label, Measure, Steps, answered
@@ -76,9 +76,6 @@ class Meeting(_Hashes):
         # The other table stays with the client.
         return vars(self) | {"partner": None}
 
-    def meet(self, ours: ExactState, theirs: ExactState) -> JoinSample:
-        return _met(ours, theirs)
-
     def join(self, results: Sequence[JoinSample]) -> JoinSample:
         return _added(results)
 
@@ -95,7 +92,7 @@ class _Probe(Aggregate, Reduction[JoinSample]):
 
     def chunk(self, sampler: Sampler) -> JoinSample:
         if isinstance(self.theirs, ExactState):
-            return _met(KeyHashes(self.columns, self.salt).reduction(0).chunk(sampler), self.theirs)
+            return meet(KeyHashes(self.columns, self.salt).reduction(0).chunk(sampler), self.theirs)
         rows = sampler.part.rows
         with naming(*self.columns):
             values = sampler.part.take(self.columns[0], None)
@@ -121,7 +118,7 @@ def match_by_hash(
         keys = other.ask(theirs.asking(KeyHashes(other_columns, salt, dense)), seed)
     if isinstance(keys, ExactState):
         if remembered or sum(map(len, keys.runs)) > _BROADCAST:
-            return _met(answered((yield [ours.asking(KeyHashes(columns, salt))])[0]), keys)
+            return meet(answered((yield [ours.asking(KeyHashes(columns, salt))])[0]), keys)
         keys = replace(keys, runs=[merged(list(by_range(lambda run: run, keys.runs)))])
     found: JoinSample = answered((yield [ours.asking(_Probe(columns, keys, salt))])[0])
     return found
@@ -132,7 +129,7 @@ def _is_integer(table: Connector, label: Label) -> bool:
     return not isinstance(label, Computed) and next(own, None) is Family.INTEGER
 
 
-def _met(ours: ExactState, theirs: ExactState) -> JoinSample:
+def meet(ours: ExactState, theirs: ExactState) -> JoinSample:
     same_hasher([ours.hasher, theirs.hasher])
     sizes = JoinSample(rows=ours.rows, sampled_rows=ours.rows, missing=ours.missing, matches={})
     return _added([sizes, *by_range(_matches, ours.runs, theirs.runs)])
@@ -144,24 +141,10 @@ def _matches(ours: Run, theirs: Run) -> JoinSample:
         places = np.minimum(theirs.hashes.searchsorted(ours.hashes), len(theirs) - 1)
         found += theirs.hashes.take(places) == ours.hashes
         found *= 1 if theirs.counts is None else theirs.counts.take(places)
-    return JoinSample(rows=0, sampled_rows=0, matches=histogram(found, ours.rows))
+    return JoinSample(rows=0, sampled_rows=0, matches=fingerprint(found, ours.rows))
 
 
-def _added(samples: Iterable[JoinSample]) -> JoinSample:
-    matches: Counter[int] = Counter()
-    rows = missing = 0
-    for each in samples:
-        matches.update(each.matches)
-        rows, missing = rows + each.rows, missing + each.missing
-    return JoinSample(rows=rows, sampled_rows=rows, missing=missing, matches=+matches)
-
-
-def histogram(matches: Ints, rows: Ints) -> dict[int, int]:
-    """For each number of matches, the rows that have so many."""
-    small = matches.max(initial=0) <= len(matches)
-    values, codes = (None, matches) if small else np.unique(matches, return_inverse=True)
-    totals = np.bincount(codes, rows).astype(np.int64)
-    used = np.flatnonzero(totals)
-    return dict(
-        zip((used if values is None else values[used]).tolist(), totals[used].tolist(), strict=True)
-    )
+def _added(samples: Sequence[JoinSample]) -> JoinSample:
+    rows, missing = sum(each.rows for each in samples), sum(each.missing for each in samples)
+    matches = added(each.matches for each in samples)
+    return JoinSample(rows=rows, sampled_rows=rows, missing=missing, matches=matches)

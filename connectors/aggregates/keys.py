@@ -4,21 +4,18 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.compute as pc
 
 from ...estimators.samples import Ints, KeySample
-from ..local.hashing.keys import as_objects, hash_key
+from ..local.hashing.keys import as_objects, hash_key, number_hashes
 from ..local.hashing.scalars import hasher, same_hasher
 from ..local.naming import naming
 from ..local.part import Hashes, Values, take_values
 from ..local.reduction import Reduction
 from ..local.sampler import Sampler
+from ..local.sketches.runs import NO_HASHES
 from ..local.sketches.value_sets import SortedSet
 from ..plan import Aggregate, Label, Rate
 from ..pushdown.forms import Form, Found, KeyedForm, Rows
-
-_NONE = np.empty(0, np.uint64)
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +57,7 @@ class KeyState:
 
 
 def hash_keys(sample: KeySample, salt: int) -> Hashes:
-    return np.concatenate([_NONE, *(hash_key(columns, salt)[0] for columns in sample.pieces)])
+    return np.concatenate([NO_HASHES, *(hash_key(columns, salt)[0] for columns in sample.pieces)])
 
 
 def take_pieces(pieces: Sequence[Sequence[Values]], places: Ints) -> list[list[Values]]:
@@ -134,8 +131,5 @@ class KeyReduction(Reduction[KeyState]):
 
 def _firsts(hashes: Hashes, counts: Ints | None) -> tuple[Ints, Ints]:
     """The first place of each hash, rising, and its total count."""
-    coded = pc.dictionary_encode(pa.array(hashes))
-    codes, found = np.asarray(coded.indices), np.arange(len(coded.dictionary))
-    return np.maximum.accumulate(codes).searchsorted(found), np.bincount(codes, counts).astype(
-        np.int64
-    )
+    codes, firsts = number_hashes(hashes)
+    return firsts, np.bincount(codes, counts).astype(np.int64)

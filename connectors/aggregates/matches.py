@@ -15,10 +15,11 @@ from ..expressions.tree import Family, as_times, can_match
 from ..local.connector import LocalConnector
 from ..local.part import value_at
 from ..local.reduction import Reduction
+from ..local.sketches.bottom_k import fingerprint
 from ..local.sketches.value_sets import places_in
 from ..plan import EVERY_ROW, Aggregate, Label, Measure, Rate, Steps, answered
 from ..pushdown.forms import Form, Found, KeyedForm, Partner, Rows, count_if
-from .key_sets import KeyHashes, Meeting, histogram, match_by_hash
+from .key_sets import KeyHashes, Meeting, match_by_hash
 from .keys import Keys, hash_keys
 from .rows import Nulls
 
@@ -115,7 +116,7 @@ class Join(Aggregate):
                 wanted = Keys(self.columns, EVERY_ROW, theirs), Nulls(self.columns, EVERY_ROW)
                 found, sizes = map(answered, (yield list(map(measure.asking, wanted))))
                 held = _rows_of(theirs, found, seed)
-                matches = histogram(theirs.counts, held)
+                matches = fingerprint(theirs.counts, held)
                 matches[0] = sizes.rows - sizes.missing - int(held.sum())
                 rows = sizes.rows
                 return JoinSample(
@@ -149,7 +150,7 @@ class Join(Aggregate):
             rows=ours.rows,
             sampled_rows=ours.sampled_rows,
             missing=ours.missing,
-            matches=histogram(own, ours.counts),
+            matches=fingerprint(own, ours.counts),
             certain=certain,
             most_matches=_most_matches(theirs),
         )

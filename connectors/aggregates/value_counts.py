@@ -10,15 +10,14 @@ import numpy as np
 
 from ...estimators.samples import Sample
 from ..base import Connector
-from ..local.hashing.arrow import concatenate
-from ..local.hashing.keys import hash_key, hash_values, is_injective
+from ..local.hashing.keys import hash_key, hash_values, may_clash
 from ..local.hashing.scalars import hasher, same_hasher
 from ..local.naming import naming
-from ..local.part import value_at
 from ..local.reduction import BlockChoice, Reduction
 from ..local.sampler import Sampler
-from ..local.sketches.bottom_k import ALL_HASHES, BottomK, fingerprint, merge, of_counts, shrink
-from ..local.sketches.tally import Tally, tally
+from ..local.sketches.bottom_k import BottomK, added, fingerprint, merge, shrink
+from ..local.sketches.runs import cut_range
+from ..local.sketches.tally import Tally, count_tallies, tally
 from ..local.sketches.top_k import Names, name_top_k, named_top_k, proven_top_k
 from ..plan import (
     DEFAULT_RATE,
@@ -44,7 +43,6 @@ _ALL_ROWS_FROM = 0.5
 # A value that leads overall may trail in each partition, so more are named than are asked for.
 _CANDIDATES_PER_TOP = 16
 _NAMING_ROWS = 2**14
-_TALLY_FROM = 2**10
 
 
 @dataclass(frozen=True)
@@ -177,24 +175,21 @@ class CountReduction(Reduction[CountState]):
         if rate > _ALL_ROWS_FROM and not (sampler.rows_known or request.rate.fixed):
             rate = 1.0
         work = (request.columns, rate)
-        if rate >= 1 and len(request.columns) == 1 and work not in sampler.memo:
-            with naming(*request.columns):
-                values = sampler.part.take(request.columns[0], None)
-                if len(values) >= _TALLY_FROM and (tallies := tally(values)):
-                    return self._of_tallies(tallies, len(values), not is_injective(values))
         if work not in sampler.memo:
             positions = sampler.positions(rate)
             with naming(*request.columns):
                 columns = [sampler.part.take(label, positions) for label in request.columns]
-                sampler.memo = {work: (columns[0], *hash_key(columns, self.salt))}
-        values, hashes, missing = sampler.memo[work]
+                if rate >= 1 and (tallies := tally(columns)):
+                    return self._of_tallies(tallies, len(columns[0]), may_clash(columns))
+                sampler.memo = {work: (columns, *hash_key(columns, self.salt))}
+        columns, hashes, missing = sampler.memo[work]
         sketch = BottomK(hashes[~missing] if request.dropna and missing is not None else hashes)
         names: Names = {}
         if request.top:
             # Where the count is sampled anyway, a part of the sample finds the frequent values.
             step = 1 + len(sketch.hashes) // _NAMING_ROWS if sampler.rate(request.rate) < 1 else 1
             counted = merge([BottomK(sketch.hashes[::step])])
-            names = name_top_k(counted, hashes, values, request.top * _CANDIDATES_PER_TOP)
+            names = name_top_k(counted, hashes, columns[0], request.top * _CANDIDATES_PER_TOP)
             sketch = counted if step == 1 else sketch
         return CountState(
             sketch=shrink(sketch, request.limit),
@@ -203,26 +198,21 @@ class CountReduction(Reduction[CountState]):
             sampled_rows=len(hashes),
             missing=0 if missing is None else int(np.count_nonzero(missing)),
             names=names,
-            hashed=len(request.columns) > 1 or not is_injective(values),
+            hashed=may_clash(columns),
         )
 
     def _of_tallies(self, tallies: Sequence[Tally], rows: int, hashed: bool) -> CountState:
-        hashes, missing = concatenate([hash_values(values, self.salt) for values, _ in tallies])
-        counts = np.concatenate([counts for _, counts in tallies])
-        kept = np.arange(len(counts))
-        if self.request.dropna and missing is not None:
-            kept = kept[~missing]
-        names, wanted = {}, self.request.top * _CANDIDATES_PER_TOP
-        starts = np.cumsum([0, *(len(values) for values, _ in tallies)])
-        for place in kept[np.argsort(-counts[kept], kind="stable")[:wanted]] if wanted else ():
-            piece = int(starts.searchsorted(place, "right")) - 1
-            names[int(hashes[place])] = value_at(tallies[piece][0], int(place - starts[piece]))
+        run, missing = count_tallies(tallies, self.salt, self.request.dropna)
+        sketch, names = BottomK.of(run), dict[int, Any]()
+        wanted = self.request.top * _CANDIDATES_PER_TOP
+        for values, _ in tallies if wanted else ():
+            names |= name_top_k(sketch, hash_values(values, self.salt)[0], values, wanted)
         return CountState(
-            sketch=merge([of_counts(hashes[kept], counts[kept])], self.request.limit),
+            sketch=sketch.lowest(self.request.limit),
             rows=rows,
             rate=1.0,
             sampled_rows=rows,
-            missing=0 if missing is None else int(counts[missing].sum()),
+            missing=missing,
             names=names,
             hashed=hashed,
         )
@@ -271,22 +261,18 @@ class CountReduction(Reduction[CountState]):
     def split(self, state: CountState, shards: int) -> list[CountState]:
         """Every shard keeps `rows`, which sets the rate; the first keeps the missing rows."""
         counted = merge([state.sketch])
-        edges = [ALL_HASHES * shard // shards for shard in range(shards + 1)]
-        sketches = [counted.between(edges[shard], edges[shard + 1]) for shard in range(shards)]
+        sketches = [counted.between(*ends) for ends in cut_range(shards)]
         pieces = [replace(state, sketch=t, sampled_rows=t.rows, missing=0) for t in sketches]
         first = pieces[0].sampled_rows + state.sampled_rows - counted.rows
         pieces[0] = replace(pieces[0], sampled_rows=first, missing=state.missing)
         return pieces
 
     def join(self, results: Sequence[Sample]) -> Sample:
-        counts: Counter[int] = Counter()
-        for result in results:
-            counts.update(result.counts)
         top = [pair for result in results for pair in result.top]
         sampled_rows = sum(result.sampled_rows for result in results)
         return replace(
             results[0],
-            counts=dict(counts),
+            counts=added(result.counts for result in results),
             sampled_rows=sampled_rows,
             missing=min(results[0].missing, sampled_rows),
             top=tuple(heapq.nlargest(self.request.top, top, key=lambda pair: pair[1])),

@@ -9,14 +9,15 @@ import numpy as np
 import pyarrow.compute as pc
 
 from ...estimators.samples import NullSample, Route, Sample
-from ..local.hashing.keys import hash_key, is_injective
+from ..local.hashing.keys import hash_key, may_clash
 from ..local.hashing.scalars import hash_missing, hasher, same_hasher
 from ..local.missing import is_missing
 from ..local.naming import naming
 from ..local.part import Coded, Entries, Hashes, Part, Values
 from ..local.reduction import Locale, Reduction
 from ..local.sampler import Sampler, sample_positions
-from ..local.sketches.bottom_k import ALL_HASHES, BottomK, fingerprint, lowest_hashes, merge
+from ..local.sketches.bottom_k import BottomK, fingerprint, lowest_hashes
+from ..local.sketches.runs import NO_HASHES, merged
 from ..local.sketches.tally import has_few_texts, tally_codes
 from ..local.sketches.value_sets import BATCH, DenseSet, HashSet
 from ..plan import DEFAULT_RATE, Label
@@ -26,7 +27,6 @@ _WIDEST_MAP = 2**27
 _PROBE_PER_LIMIT, _LARGEST_PROBE = 8, 2**20
 # Only near a key does the probe tell more than the sketch.
 _NEAR_KEY = 0.95
-_NONE = np.empty(0, np.uint64)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -112,7 +112,7 @@ class SetReduction(Reduction[SetState]):
                 route, missing = max(route, given.route), missing + given.nulls
                 for columns in _batches(given.columns):
                     hashes, absent = hash_key(columns, self.salt)
-                    hashed |= len(columns) > 1 or not is_injective(columns[0])
+                    hashed |= may_clash(columns)
                     if absent is not None:
                         missing += int(np.count_nonzero(absent))
                         if len(columns) > 1 and not self.dropna:
@@ -125,7 +125,7 @@ class SetReduction(Reduction[SetState]):
                         probe.append(hashes.take(drawn))
                     found.add(hashes)
         return SetState(
-            sketch=BottomK(_NONE) if self.shared else found.sketch(),
+            sketch=BottomK(NO_HASHES) if self.shared else found.sketch(),
             rows=sampler.part.rows,
             missing=missing,
             entries=entries,
@@ -157,11 +157,9 @@ class SetReduction(Reduction[SetState]):
 
     def finalize(self, state: SetState) -> Sample:
         sketch = self.shared.sketch() if self.shared else state.sketch
-        values, threshold = len(sketch.hashes), sketch.threshold
-        keep = threshold / ALL_HASHES
-        one_missing = state.missing and not self.dropna and len(self.columns) == 1
-        if one_missing:
-            values += int(hash_missing(self.salt)) < threshold
+        values, keep = len(sketch.hashes), sketch.keep
+        if state.missing and not self.dropna and len(self.columns) == 1:
+            values += int(hash_missing(self.salt)) < sketch.threshold
         sample = Sample(
             counts={1: values} if values else {},
             frequencies=False,
@@ -175,7 +173,7 @@ class SetReduction(Reduction[SetState]):
         )
         if keep == 1 or not state.rate or values / keep < _NEAR_KEY * state.entries:
             return sample
-        drawn = merge([BottomK(np.concatenate([_NONE, *state.probe]))]).merged_counts
+        drawn = merged([], state.probe).rows
         probe = Sample(counts=fingerprint(drawn), rows=state.entries, sampled_rows=int(drawn.sum()))
         return replace(sample, probe=probe)
 
@@ -216,5 +214,5 @@ def _batches(columns: Sequence[Values]) -> Iterator[list[Values]]:
 def _thinned(state: SetState, rate: float, rng: np.random.Generator) -> Sequence[Hashes]:
     if rate >= state.rate:
         return state.probe
-    hashes = np.concatenate([_NONE, *state.probe])
+    hashes = np.concatenate([NO_HASHES, *state.probe])
     return [hashes.take(sample_positions(len(hashes), rate / state.rate, rng))]

@@ -4,12 +4,12 @@ import operator
 import uuid
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any, cast
+from typing import Any
 
 import cloudpickle
 
 from ...estimators.errors import DataError
-from ..aggregates.key_sets import Meeting
+from ..aggregates.key_sets import meet
 from ..local.part import Part
 from ..local.pipeline import Pipeline, States
 from .runner import compute
@@ -58,7 +58,7 @@ class Graph:
         for step, partner in partners.items():
             pairs = enumerate(zip(shards, partner._shards(len(shards)), strict=True))
             work = partial(_meet, step)
-            shards = [self.add("meet", (step, i), work, self.shared, *pair) for i, pair in pairs]
+            shards = [self.add("meet", (step, i), work, *pair) for i, pair in pairs]
         try:
             found = compute(self.tasks, shards, scheduler)
         except _DefeatedError as error:
@@ -126,10 +126,10 @@ def _chunk(
     return states
 
 
-def _meet(step: int, pipeline: Pipeline, ours: list[Any], theirs: list[Any]) -> list[Any]:
-    sides, reduction = (ours[step], theirs[0]), cast("Meeting", pipeline.reductions[step])
+def _meet(step: int, ours: list[Any], theirs: list[Any]) -> list[Any]:
+    sides = ours[step], theirs[0]
     errors = [side for side in sides if isinstance(side, DataError)]
-    return [*ours[:step], errors[0] if errors else reduction.meet(*sides), *ours[step + 1 :]]
+    return [*ours[:step], errors[0] if errors else meet(*sides), *ours[step + 1 :]]
 
 
 def _combine(place: tuple[int, ...], pipeline: Pipeline, inputs: list[States]) -> States:

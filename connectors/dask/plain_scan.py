@@ -13,6 +13,8 @@ from pyarrow import fs, types
 from ..files.listing.files import Files
 from ..files.listing.partitions import hive_values
 from ..files.parquet.plain_scan import MOST_FILES, PlainFiles
+from ..local.hashing.arrow import TEXT_TYPES
+from ..local.numbers import is_number_type
 from ..plan import Label
 
 _READERS = (ReadParquetFSSpec, ReadParquetPyarrowFS)
@@ -122,8 +124,8 @@ def _same(wanted: pa.DataType, stored: pa.DataType, from_folder: bool) -> bool:
         return bool(stored.unit == wanted.unit)
     # Dask turns other objects into text, and pandas has no finer times of day than microseconds.
     kind = getattr(stored, "value_type", stored)
-    text = kind in (pa.string(), pa.large_string(), pa.string_view())
-    number = types.is_integer(kind) or types.is_floating(kind) or types.is_decimal(kind)
+    text = kind in TEXT_TYPES
+    number = is_number_type(kind)
     return wanted == stored and (text or number or kind in (pa.bool_(), pa.date32()))
 
 

@@ -37,8 +37,8 @@ class FileConnector(StreamConnector):
         self.files, self.notes = files, files.notes
 
     @abstractmethod
-    def with_files(self, files: Files) -> "FileConnector":
-        """The same reader of other files."""
+    def only(self, places: Sequence[int]) -> "FileConnector":
+        """The same reader of some of the files, as if the others were not there."""
 
     @abstractmethod
     def parts_of(self, place: int, labels: Sequence[Label]) -> Iterator[Callable[[], Part]]:
@@ -87,8 +87,8 @@ class FileConnector(StreamConnector):
             fold = Fold(pipeline)
 
     def among(self, places: Sequence[int]) -> "FileConnector":
-        """Some of the files, to ask what is known of them."""
-        return self.with_files(self.files.only(places))
+        """What to ask whether it `knows` a measure in some of the files."""
+        return self
 
     def folder_keys(self) -> Collection[str]:
         files = self.files
@@ -105,12 +105,9 @@ class FileConnector(StreamConnector):
             with reading(path):
                 return (files.stamps.get(path) or stamp_of(files.filesystem, path)).written
 
-        def alone(place: int) -> Connector:
-            return self.with_files(files.only([place]))
-
         return [
-            StoredFile(path, files.partitions[i], local, partial(written, path), partial(alone, i))
-            for i, path in enumerate(files.paths)
+            StoredFile(path, keys, local, partial(written, path), partial(self.only, [place]))
+            for place, (path, keys) in enumerate(zip(files.paths, files.partitions, strict=True))
         ]
 
     def prune(self, predicate: Node) -> Connector:
@@ -121,7 +118,7 @@ class FileConnector(StreamConnector):
         if kept.all():
             return self
         # With none left, the last is opened to tell its columns.
-        pruned = self.with_files(self.files.only(np.flatnonzero(kept).tolist() or [len(kept) - 1]))
+        pruned = self.only(np.flatnonzero(kept).tolist() or [len(kept) - 1])
         pruned.unpruned = self.unpruned or self
         with suppress(SourceError):
             if self.files.schema is None and any(map(pruned.stores, used)):
@@ -148,8 +145,8 @@ class StreamedFiles(FileConnector):
     def matched(self) -> tuple[dict[str, str], list[dict[str, pa.Scalar]]]:
         return match_by_name(self.fields(), self.files)
 
-    def with_files(self, files: Files) -> FileConnector:
-        return type(self)(files, **self._options)
+    def only(self, places: Sequence[int]) -> FileConnector:
+        return type(self)(self.files.only(places), **self._options)
 
     def stores(self, key: str) -> bool:
         return any(field.name.lower() == key.lower() for own in self.fields() for field in own)

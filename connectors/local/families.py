@@ -62,6 +62,13 @@ def column_of(label: Label, kinds: Iterable[pa.DataType]) -> Column:
     return Column(label, numeric, True, family, members, Family.NESTED if json else None)
 
 
+def most_of_type(kind: pa.DataType) -> int | None:
+    """How many values it can hold. None if they are too many to matter."""
+    if types.is_decimal(kind):
+        return int(2 * 10**kind.precision - 1)
+    return int(2**kind.bit_width) if types.is_boolean(kind) or types.is_integer(kind) else None
+
+
 def to_arrow(values: Values) -> pa.Array:
     """One array, in which NaN is null and a UUID is text. Categories stay a dictionary."""
     if isinstance(values, Coded):

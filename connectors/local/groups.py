@@ -8,12 +8,10 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.compute as pc
 
 from ...estimators.samples import GroupSamples, Ints, NullSample
 from ..plan import MOST_GROUPS, Aggregate, Measure
-from .hashing.keys import hash_key
+from .hashing.keys import hash_key, number_hashes
 from .hashing.scalars import hasher, same_hasher
 from .missing import is_missing
 from .naming import naming
@@ -75,11 +73,8 @@ class GroupReduction(Reduction[GroupState]):
         if measure.newest:
             # Old partitions fall away as newer ones come, so groups within them are a level below.
             self.by, within = measure.by[: measure.partitions], measure.by[measure.partitions :]
-            each = (
-                GroupReduction(Measure(measure.aggregate, by=within), each, salt)
-                if within
-                else each
-            )
+            if within:
+                each = GroupReduction(Measure(measure.aggregate, by=within), each, salt)
         self.each = each
         self.states = (None if measure.newest else each.by_group()) or _EachGroup(each)
         self.wide = each.wide and isinstance(self.states, _EachGroup)
@@ -142,13 +137,10 @@ class GroupReduction(Reduction[GroupState]):
         return self._hashed(columns)
 
     def _hashed(self, columns: list[Values]) -> tuple[Hashes, Ints, list[Values]]:
-        coded = pc.dictionary_encode(pa.array(hash_key(columns, self.salt)[0]))
-        if len(coded.dictionary) > MOST_GROUPS:
+        codes, firsts = number_hashes(hashes := hash_key(columns, self.salt)[0])
+        if len(firsts) > MOST_GROUPS:
             raise self.measure.too_many_groups()
-        codes = np.asarray(coded.indices).astype(np.int64)
-        # Codes are given in order of appearance, so each new maximum is a group's first row.
-        firsts = np.maximum.accumulate(codes).searchsorted(np.arange(len(coded.dictionary)))
-        return np.asarray(coded.dictionary), codes, [take_values(c, firsts) for c in columns]
+        return hashes[firsts], codes, [take_values(column, firsts) for column in columns]
 
     def combine(self, states: Sequence[GroupState], rng: np.random.Generator) -> GroupState:
         every = np.concatenate([state.ids for state in states])
@@ -159,12 +151,11 @@ class GroupReduction(Reduction[GroupState]):
         kept, places = self._newest(names := [listed[first] for first in firsts])
         rows, missing = np.zeros((2, len(ids)), np.int64)
         own = np.split(codes, np.cumsum([len(state.ids) for state in states])[:-1])
+        pairs = []
         for state, groups in zip(states, own, strict=True):
             rows[groups] += state.rows
             missing[groups] += state.missing
-        pairs = [
-            (state.measured, places[groups]) for state, groups in zip(states, own, strict=True)
-        ]
+            pairs.append((state.measured, places[groups]))
         with naming(*self.labels):
             measured = self.states.combine(pairs, len(kept), rng)
         return GroupState(

@@ -35,8 +35,7 @@ def is_missing(values: Values) -> Mask:
     if pa.types.is_run_end_encoded(values.type):
         return is_missing(pc.run_end_decode(values))
     if pa.types.is_dictionary(values.type):
-        codes = np.asarray(values.indices.cast(pa.int64()).fill_null(-1))
-        return is_missing(Coded(codes, values.dictionary))
+        return is_missing(Coded.of(values))
     if pa.types.is_floating(values.type):
         return is_missing(values.to_numpy(zero_copy_only=False))
     return np.asarray(values.is_null().to_numpy(zero_copy_only=False))

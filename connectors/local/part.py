@@ -1,7 +1,8 @@
 """A partition as the kernels see it."""
 
+import os
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any, NamedTuple
@@ -29,8 +30,19 @@ class Coded:
     codes: Ints
     dictionary: Values
 
+    @classmethod
+    def of(cls, array: pa.DictionaryArray) -> "Coded":
+        return cls(np.asarray(array.indices.cast(pa.int64()).fill_null(-1)), array.dictionary)
+
     def __len__(self) -> int:
         return len(self.codes)
+
+    def trimmed(self, take: Callable[[Values, Ints | None], Values]) -> "Coded":
+        """With the entries that `take` gives: only the used ones, if they outnumber the rows."""
+        if len(self.dictionary) <= len(self.codes):
+            return Coded(self.codes, take(self.dictionary, None))
+        used, places = np.unique(self.codes, return_inverse=True)
+        return Coded(places - int((used < 0).any()), take(self.dictionary, used[used >= 0]))
 
 
 class Entries(NamedTuple):
@@ -93,6 +105,11 @@ class ArrowPart(Part):
 
     def take(self, label: Label, positions: Ints | None) -> Values:
         return take_arrow(self.table.column(label), positions)
+
+
+def cores() -> int:
+    """How many parts can be worked on at once."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def take_values(values: Values, positions: Ints) -> Values:

@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from ...estimators.samples import Ints
 from ..plan import Label, Rate
-from .families import to_arrow
+from .families import decoded, to_arrow
 from .part import Part
 from .selected import Selected
 
@@ -62,9 +62,7 @@ class Sampler:
 
     def arrow(self, label: Label, positions: Ints | None = None) -> pa.Array:
         """A column as one plain Arrow array, with null for every missing value."""
-        values = to_arrow(self.part.take(label, positions))
-        coded = pa.types.is_dictionary(values.type)
-        return to_arrow(values.dictionary).take(values.indices) if coded else values
+        return decoded(to_arrow(self.part.take(label, positions)))
 
     def of(self, rows: Ints) -> "Sampler":
         """For one group, all of whose rows are taken."""

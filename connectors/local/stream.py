@@ -1,6 +1,5 @@
 """Runs a pass on this machine's cores, in bounded memory."""
 
-import os
 from abc import abstractmethod
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
@@ -14,7 +13,7 @@ import pyarrow as pa
 from ..base import Capabilities, count_pass, progress
 from ..plan import Label
 from .connector import LocalConnector
-from .part import Part
+from .part import Part, cores
 from .pipeline import Pipeline, States
 from .reduction import Locale
 from .sketches.value_sets import FalseHintError
@@ -40,10 +39,6 @@ class StreamConnector(LocalConnector):
     def execute(self, pipeline: Pipeline) -> list[Any]:
         count_pass()
         return run(pipeline, self.parts(pipeline.labels))
-
-
-def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def run(

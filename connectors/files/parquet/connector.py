@@ -91,17 +91,20 @@ class ParquetConnector(FileConnector):
     def rows(self) -> int:
         return sum(file.group_rows[group] for file, group in self._groups)
 
-    def with_files(self, files: Files) -> "ParquetConnector":
-        # A copy, since a subclass may know more, such as its scheduler.
+    def only(self, places: Sequence[int]) -> "ParquetConnector":
+        return self._copy(self.files.only(places), None)
+
+    def among(self, places: Sequence[int]) -> "ParquetConnector":
+        return self._copy(self.files.only(places), [self.opened[place] for place in places])
+
+    def _copy(self, files: Files, opened: list[ParquetFile] | None) -> "ParquetConnector":
+        """A subclass may know more, such as its scheduler. Without `opened` it reads footers."""
         other = copy(self)
         other.files, other._columns, other._known = files, {}, {}
         for cached in ("_table", "_groups", "_described"):
             vars(other).pop(cached, None)
-        return other
-
-    def among(self, places: Sequence[int]) -> "ParquetConnector":
-        other = self.with_files(self.files.only(places))
-        other._table = [self.opened[place] for place in places], self._table[1]
+        if opened is not None:
+            other._table = opened, self._table[1]
         return other
 
     def stores(self, key: str) -> bool:
@@ -115,9 +118,8 @@ class ParquetConnector(FileConnector):
     def narrow(self, where: Node) -> "tuple[ParquetConnector, Node | None]":
         if not self.shortcuts:
             return self, where
-        (opened, rest), other = prune_groups(self.opened, where), self.with_files(self.files)
-        other._table = opened, self._table[1]
-        return other, rest
+        opened, rest = prune_groups(self.opened, where)
+        return self._copy(self.files, opened), rest
 
     def parts_of(self, place: int, labels: Sequence[Label]) -> Iterator[Callable[[], Part]]:
         return file_parts(self.opened[place], labels, self.opener)

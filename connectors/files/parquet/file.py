@@ -15,6 +15,7 @@ import pyarrow.parquet as pq
 
 from ....estimators.errors import DataError, SourceError
 from ....estimators.samples import Footer, Ints
+from ...local.hashing.arrow import TEXT_TYPES
 from ...local.part import Values
 from ..columns import conform, is_promoted, range_indexes, range_values
 from ..listing.paths import reading
@@ -27,7 +28,6 @@ Batch = tuple[int, dict[str, Values]]
 
 # PyArrow 18's buffered stream fails near the end of some chunks.
 _BUFFER = 0 if pa.__version__.startswith("18.") else 2**20
-TEXT_TYPES = (pa.string(), pa.large_string(), pa.string_view())
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from itertools import pairwise
 import pyarrow as pa
 
 from ....estimators.samples import Route
-from ...local.domains import most_of_type
+from ...local.families import most_of_type
 from ...local.sketches.value_sets import Span
 from ..parquet.file import ParquetFile
 from ..parquet.parts import ROWS_PER_PART, cut_groups

@@ -6,8 +6,7 @@ import pyarrow as pa
 
 from ...base import Column
 from ...plan import Label
-from ..domains import most_of_type
-from ..families import column_of
+from ..families import column_of, most_of_type
 from ..part import ArrowPart, Part
 from .memory import MemoryConnector
 

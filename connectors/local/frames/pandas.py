@@ -13,8 +13,7 @@ from ...base import Column
 from ...expressions.literals import family_of_value
 from ...expressions.tree import NUMBERS, Family
 from ...plan import Label
-from ..domains import most_of_type
-from ..families import column_of
+from ..families import column_of, most_of_type
 from ..hashing.keys import as_objects
 from ..missing import is_missing
 from ..part import Coded, Part, Values, take_arrow
@@ -107,11 +106,7 @@ def _take(array: Any, positions: Ints | None) -> Values:
     if isinstance(taken, np.ndarray):
         return taken
     if isinstance(taken, pd.Categorical):
-        codes, categories = taken.codes.astype(np.int64), _array(taken.categories)
-        if len(categories) <= len(codes):
-            return Coded(codes, _take(categories, None))
-        used, places = np.unique(codes, return_inverse=True)
-        return Coded(places - int((used < 0).any()), _take(categories, used[used >= 0]))
+        return Coded(taken.codes.astype(np.int64), _array(taken.categories)).trimmed(_take)
     if isinstance(taken, pd.arrays.SparseArray) or isinstance(taken.dtype, pd.StringDtype):
         return np.asarray(taken)
     if hasattr(taken, "__arrow_array__") or isinstance(taken.dtype, pd.DatetimeTZDtype):

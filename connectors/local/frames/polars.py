@@ -18,8 +18,7 @@ from ...base import Column, Connector
 from ...expressions.tree import Computed, Family, Native, Node, Ref, all_of, conjuncts, natives
 from ...plan import Label, Measure, Request
 from ..connector import LocalConnector
-from ..domains import most_of_type
-from ..families import column_of
+from ..families import column_of, most_of_type
 from ..part import Part, Values, by_chunk
 from ..stream import StreamConnector
 from .memory import MemoryConnector

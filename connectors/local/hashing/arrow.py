@@ -11,9 +11,9 @@ from pyarrow import types
 
 from ....estimators.errors import DataError
 from ....estimators.samples import Ints
-from ..part import Hashes, Mask, Values, take_arrow
+from ..part import Coded, Hashes, Mask, Values, take_arrow
 from . import scalars
-from .nested import hash_bags, hash_fields, hash_lists
+from .nested import hash_bags, hash_lists
 from .scalars import Kind
 
 Hashed = tuple[Hashes, Mask | None]
@@ -59,7 +59,8 @@ def hash_arrow(array: Values, salt: int) -> Hashed:
     if types.is_run_end_encoded(kind):
         return hash_arrow(pc.run_end_decode(array), salt)
     if types.is_dictionary(kind):
-        return _hash_dictionary(array, salt)
+        coded = Coded.of(array).trimmed(take_arrow)
+        return decode(hash_arrow(coded.dictionary, salt), coded.codes, salt)
     if types.is_floating(kind):
         floats = array.to_numpy(zero_copy_only=False).astype(np.float64, copy=False)
         return with_missing(scalars.hash_floats(floats, salt), np.isnan(floats), salt)
@@ -126,23 +127,12 @@ def _lengths(lists: pa.Array) -> Ints:
     return np.asarray(pc.list_value_length(lists).fill_null(0), np.int64)
 
 
-def _hash_dictionary(array: pa.Array, salt: int) -> Hashed:
-    codes = np.asarray(array.indices.cast(pa.int64()).fill_null(-1))
-    dictionary = array.dictionary
-    if len(dictionary) > len(codes):
-        used, places = np.unique(codes, return_inverse=True)
-        dictionary = take_arrow(dictionary, used[used >= 0])
-        codes = places - int(used[0] < 0)
-    return decode(hash_arrow(dictionary, salt), codes, salt)
-
-
 def _hash_temporal(array: pa.Array, salt: int) -> Hashes:
     kind = array.type
     ticks = _words(array, np.int32 if kind.bit_width == 32 else np.int64)
     if types.is_date(kind):
-        return scalars.hash_times(
-            ticks, "D" if kind == pa.date32() else "ms", Kind.LOCAL_TIME, salt
-        )
+        unit = "D" if kind == pa.date32() else "ms"
+        return scalars.hash_times(ticks, unit, Kind.LOCAL_TIME, salt)
     if types.is_timestamp(kind):
         meaning = Kind.INSTANT if kind.tz else Kind.LOCAL_TIME
     else:
@@ -173,8 +163,11 @@ def _hash_decimals(array: pa.Array, salt: int) -> Hashes:
 
 
 def _hash_structs(array: pa.Array, salt: int) -> Hashes:
+    """A null field is as one that an older file lacks."""
     total = np.zeros(len(array), np.uint64)
     for field, child in zip(array.type, array.flatten(), strict=True):
         name = scalars.hash_bytes([field.name.encode()], Kind.TEXT, salt)
-        total += hash_fields(name, *hash_arrow(child, salt))
+        hashes, missing = hash_arrow(child, salt)
+        terms = scalars.hash_pairs(name, hashes)
+        total += terms if missing is None else terms * ~missing
     return scalars.hash_words(total, Kind.RECORD, salt)

@@ -17,6 +17,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from ....estimators.errors import DataError
+from ....estimators.samples import Ints
 from ..part import Coded, Hashes, Values
 from . import scalars
 from .arrow import Hashed, decode, hash_arrow, with_missing
@@ -69,11 +70,19 @@ def hash_values(values: Values, salt: int) -> Hashed:
     return _hash_objects(values.astype(object, copy=False), salt)
 
 
-def is_injective(values: Values) -> bool:
-    """Whether different values of this type are sure to have different hashes."""
+def may_clash(columns: Sequence[Values]) -> bool:
+    """Whether different keys of these types can have one hash."""
+    values, *more = columns
     if isinstance(values, np.ndarray):
-        return bool(values.dtype.kind == "i")
-    return not isinstance(values, Coded) and bool(pa.types.is_signed_integer(values.type))
+        return bool(more or values.dtype.kind != "i")
+    return bool(more) or isinstance(values, Coded) or not pa.types.is_signed_integer(values.type)
+
+
+def number_hashes(hashes: Hashes) -> tuple[Ints, Ints]:
+    """Each one's number, in order of appearance, and the first place of each number."""
+    coded = pa.array(hashes).dictionary_encode()
+    codes = np.asarray(coded.indices).astype(np.int64)
+    return codes, np.maximum.accumulate(codes).searchsorted(np.arange(len(coded.dictionary)))
 
 
 def as_objects(items: Iterable[Any]) -> Objects:

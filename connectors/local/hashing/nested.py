@@ -3,7 +3,7 @@
 import numpy as np
 
 from ....estimators.samples import Ints
-from ..part import Hashes, Mask
+from ..part import Hashes
 from .scalars import Kind, hash_pairs, hash_words, mix
 
 
@@ -11,14 +11,6 @@ def hash_lists(members: Hashes, lengths: Ints, salt: int) -> Hashes:
     """`members` holds the first list's items, then the second's, and so on."""
     places = np.arange(len(members)) - np.repeat(np.cumsum(lengths) - lengths, lengths)
     return hash_bags(hash_pairs(members, places.astype(np.uint64)), lengths, Kind.LIST, salt)
-
-
-def hash_fields(names: Hashes, values: Hashes, missing: Mask | None) -> Hashes:
-    """Terms whose sum stands for a struct. A null field is as one that an older file lacks."""
-    terms = hash_pairs(names, values)
-    if missing is not None:
-        terms[missing] = 0
-    return terms
 
 
 def hash_bags(terms: Hashes, lengths: Ints, kind: Kind, salt: int) -> Hashes:

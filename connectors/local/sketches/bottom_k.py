@@ -1,6 +1,7 @@
 """The mergeable state of a count: a bottom-k sketch, with how often each hash was seen."""
 
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,8 +9,8 @@ import numpy as np
 from ....estimators.samples import Ints
 from ..part import Hashes
 from ..sampler import sample_positions
+from .runs import ALL_HASHES, Run, merged, sort_and_mark
 
-ALL_HASHES = 2**64
 _MARGIN = 1.1
 _SORT_FROM = 2**19
 
@@ -23,6 +24,10 @@ class BottomK:
     """With counts, hashes are sorted and distinct. Without, each entry is one row, in any order:
     sorting waits for the merge, which would have to sort again."""
     threshold: int = ALL_HASHES
+
+    @classmethod
+    def of(cls, run: Run, threshold: int = ALL_HASHES) -> "BottomK":
+        return cls(run.hashes, run.rows, threshold)
 
     @property
     def keep(self) -> float:
@@ -41,13 +46,11 @@ class BottomK:
         """The entries with low <= hash < high."""
         if low == 0 and high >= self.threshold:
             return self
+        if self.counts is not None:
+            return self.of(Run(self.hashes, self.counts).between(low, high).copy(), self.threshold)
         first, last = np.uint64(low), np.uint64(high - 1)
-        if self.counts is None:
-            inside = (self.hashes >= first) & (self.hashes <= last) if low else self.hashes <= last
-            return replace(self, hashes=self.hashes.compress(inside))
-        span = slice(self.hashes.searchsorted(first), self.hashes.searchsorted(last, "right"))
-        # Copies, so that the rest can be freed.
-        return replace(self, hashes=self.hashes[span].copy(), counts=self.counts[span].copy())
+        inside = (self.hashes >= first) & (self.hashes <= last) if low else self.hashes <= last
+        return replace(self, hashes=self.hashes.compress(inside))
 
     def lowest(self, limit: int | None) -> "BottomK":
         """Of sorted, distinct hashes. Copies, so that the rest can be freed."""
@@ -77,14 +80,14 @@ def merge(sketches: Sequence[BottomK], limit: int | None = None) -> BottomK:
     # Sorting is the cost, so first try only the low end of the range, where the kept ones lie.
     share = _MARGIN * limit / max(sum(len(t.hashes) * threshold / t.threshold for t in sketches), 1)
     while True:
-        merged = _add(sketches, threshold if share > 0.5 else int(share * threshold) + 1)
-        hashes, counts = merged.hashes, merged.merged_counts
+        found = _add(sketches, threshold if share > 0.5 else int(share * threshold) + 1)
+        hashes, counts = found.hashes, found.merged_counts
         if len(hashes) > limit:
             # Copies free the rest, which is worth their own memory only if it is large.
             cut = np.copy if len(hashes) > 2 * limit else np.asarray
             return BottomK(cut(hashes[:limit]), cut(counts[:limit]), int(hashes[limit]))
         if share > 0.5:
-            return merged
+            return found
         share *= _MARGIN * (limit + 1) / (len(hashes) + 1)
 
 
@@ -92,67 +95,34 @@ def lowest_hashes(sketches: Sequence[BottomK], limit: int | None) -> BottomK:
     """`merge` for sets: each hash once, in order, without counts."""
     threshold = min(sketch.threshold for sketch in sketches)
     hashes = np.concatenate([sketch.between(0, threshold).hashes for sketch in sketches])
-    hashes.sort()
-    first = np.ones(len(hashes), bool)
-    np.not_equal(hashes[1:], hashes[:-1], out=first[1:])
+    first = sort_and_mark(hashes)
     hashes = hashes if first.all() else hashes.compress(first)
     return BottomK(hashes, threshold=threshold).lowest(limit)
 
 
-def of_counts(hashes: Hashes, counts: Ints) -> BottomK:
-    """The merged sketch of hashes that stand for `counts` rows each."""
-    order = np.argsort(hashes)
-    distinct, repeats = runs(hashes[order])
-    starts = np.cumsum(repeats) - repeats
-    return BottomK(distinct, np.add.reduceat(counts[order], starts) if len(starts) else repeats)
-
-
 def shrink(sketch: BottomK, limit: int | None) -> BottomK:
     """Small samples travel unsorted; larger ones are worth counting where they were drawn."""
-    return (
-        merge([sketch], limit)
-        if len(sketch.hashes) > min(_SORT_FROM, limit or _SORT_FROM)
-        else sketch
-    )
+    large = len(sketch.hashes) > min(_SORT_FROM, limit or _SORT_FROM)
+    return merge([sketch], limit) if large else sketch
 
 
 def _add(sketches: Sequence[BottomK], threshold: int) -> BottomK:
     sketches = [sketch.between(0, threshold) for sketch in sketches]
-    if len(sketches) == 1 and sketches[0].counts is not None:
-        return replace(sketches[0], threshold=threshold)
-    # A plain sort is several times faster than an argsort, so counts above 1 come after.
-    hashes = np.concatenate([sketch.hashes for sketch in sketches])
-    hashes.sort()
-    hashes, counts = runs(hashes)
-    for sketch in sketches:
-        if sketch.counts is not None:
-            repeated = np.flatnonzero(sketch.counts > 1)
-            counts[hashes.searchsorted(sketch.hashes[repeated])] += sketch.counts[repeated] - 1
-    return BottomK(hashes, counts, threshold)
+    runs = [Run(each.hashes, each.counts) for each in sketches if each.counts is not None]
+    rows = [each.hashes for each in sketches if each.counts is None]
+    return BottomK.of(merged(runs, rows), threshold)
 
 
-def runs(ordered: Hashes) -> tuple[Hashes, Ints]:
-    """The distinct entries of a sorted array, and how often each occurs. May overwrite it."""
-    edges = np.ones(len(ordered) + 1, bool)
-    np.not_equal(ordered[1:], ordered[:-1], out=edges[1:-1])
-    starts = np.flatnonzero(edges)
-    found = len(starts) - 1
-    if found < len(ordered) / 2:
-        return ordered[starts[:-1]], np.diff(starts)
-    # In place: two more arrays of this size would be the peak of a count's memory.
-    for i in range(0, found, 2**16):
-        piece = starts[i : i + 2**16 + 1]
-        ordered[i : i + len(piece) - 1] = ordered[piece[:-1]]
-        piece[:-1] = np.diff(piece)
-    return ordered[:found], starts[:-1]
+def fingerprint(counts: Ints, weights: Ints | None = None) -> dict[int, int]:
+    """j to the number of entries that equal j, or to the sum of their weights."""
+    small = counts.max(initial=0) <= max(len(counts), 1024)
+    times, codes = (None, counts) if small else np.unique(counts, return_inverse=True)
+    totals = np.bincount(codes, weights).astype(np.int64, copy=False)
+    used = np.flatnonzero(totals)
+    found = used if times is None else times[used]
+    return dict(zip(found.tolist(), totals[used].tolist(), strict=True))
 
 
-def fingerprint(counts: Ints) -> dict[int, int]:
-    """j to the number of entries that equal j."""
-    if counts.max(initial=0) <= max(len(counts), 1024):
-        frequencies = np.bincount(counts)
-        times = np.flatnonzero(frequencies)
-        frequencies = frequencies[times]
-    else:
-        times, frequencies = np.unique(counts, return_counts=True)
-    return dict(zip(times.tolist(), frequencies.tolist(), strict=True))
+def added(fingerprints: Iterable[Mapping[int, int]]) -> dict[int, int]:
+    """The fingerprint of several that have no value in common."""
+    return dict(sorted(sum(map(Counter, fingerprints), Counter[int]()).items()))

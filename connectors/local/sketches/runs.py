@@ -15,19 +15,19 @@ import numpy as np
 
 from ....estimators.errors import OptionError, SourceError
 from ....estimators.samples import Ints
-from ..part import Hashes
-from .bottom_k import ALL_HASHES
+from ..part import Hashes, Mask, cores
 
 T = TypeVar("T")
 
+ALL_HASHES = 2**64
+NO_HASHES = np.empty(0, np.uint64)
 MEMORY_VARIABLE = "DFESTIMATE_KEY_MEMORY"
 _MEGABYTES = 256
 _RANGE = 2**19
 """Hashes that are merged at a time, which then stay in the processor's cache."""
-_INDEXED = 2**10
+_INDEXED, _PIECE = 2**10, 2**16
 SHORT_RUN = 2**14
 """Shorter runs are merged with each other, and never spill."""
-_THREADS = min(os.cpu_count() or 1, 8)
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,14 +40,27 @@ class Run:
 
     @classmethod
     def of(cls, hashes: Hashes) -> "Run":
-        """From one hash for each row. Sorts them in place."""
-        hashes.sort()
-        first = np.ones(len(hashes), bool)
-        np.not_equal(hashes[1:], hashes[:-1], out=first[1:])
+        """From one hash for each row. It takes the array over."""
+        first = sort_and_mark(hashes)
         if first.all():
             return cls(hashes)
-        starts = np.flatnonzero(first)
-        return cls(hashes.take(starts), np.diff(starts, append=len(hashes)))
+        starts = np.flatnonzero(np.append(first, True))
+        if len(hashes) < _PIECE or len(starts) < 7 / 8 * len(hashes):
+            return cls(hashes.take(starts[:-1]), np.diff(starts))
+        # In place: two more arrays of this size would be the peak of a count's memory.
+        for i in range(0, len(starts) - 1, _PIECE):
+            piece = starts[i : i + _PIECE + 1]
+            hashes[i : i + len(piece) - 1] = hashes[piece[:-1]]
+            piece[:-1] = np.diff(piece)
+        return cls(hashes[: len(starts) - 1], starts[:-1])
+
+    @classmethod
+    def of_counts(cls, hashes: Hashes, counts: Ints) -> "Run":
+        """From hashes that stand for `counts` rows each."""
+        order = np.argsort(hashes)
+        found = cls.of(hashes[order])
+        starts = np.cumsum(found.rows) - found.rows
+        return cls(found.hashes, np.add.reduceat(counts[order], starts) if len(found) else None)
 
     def __len__(self) -> int:
         return len(self.hashes)
@@ -71,6 +84,10 @@ class Run:
         """A view of the entries with low <= hash < high."""
         span = _span(self.hashes, low, high)
         return Run(self.hashes[span], None if self.counts is None else self.counts[span])
+
+    def copy(self) -> "Run":
+        """So that what it is a view of can be freed."""
+        return Run(self.hashes.copy(), None if self.counts is None else self.counts.copy())
 
 
 @dataclass(frozen=True, eq=False)
@@ -143,17 +160,32 @@ class Spool:
         return offset
 
 
-def merged(runs: Sequence[Run]) -> Run:
-    if len(runs := [run for run in runs if len(run)]) == 1:
+def sort_and_mark(hashes: Hashes) -> Mask:
+    """Sorts them in place, and marks the first of each hash."""
+    hashes.sort()
+    first = np.ones(len(hashes), bool)
+    np.not_equal(hashes[1:], hashes[:-1], out=first[1:])
+    return first
+
+
+def merged(runs: Sequence[Run], rows: Sequence[Hashes] = ()) -> Run:
+    """With `rows`, also of hashes that are one row each, in any order."""
+    if len(runs := [run for run in runs if len(run)]) == 1 and not rows:
         return runs[0]
-    found = Run.of(np.concatenate([np.empty(0, np.uint64), *(run.hashes for run in runs)]))
-    counted = [run for run in runs if run.counts is not None]
-    counts = found.rows if counted else found.counts
+    # A plain sort is several times faster than an argsort, so counts above 1 come after.
+    found = Run.of(np.concatenate([NO_HASHES, *rows, *(run.hashes for run in runs)]))
+    if not (counted := [run for run in runs if run.counts is not None]):
+        return found
+    counts = found.rows
     for run in counted:
-        assert counts is not None
         repeated = np.flatnonzero(run.rows > 1)
         counts[found.hashes.searchsorted(run.hashes[repeated])] += run.rows[repeated] - 1
     return Run(found.hashes, counts)
+
+
+def cut_range(pieces: int, low: int = 0, high: int = ALL_HASHES) -> list[tuple[int, int]]:
+    """Ranges of equal width that cover low <= hash < high."""
+    return list(pairwise(low + (high - low) * i // pieces for i in range(pieces + 1)))
 
 
 def by_range(work: Callable[..., T], *sides: Runs) -> Iterator[T]:
@@ -166,13 +198,12 @@ def by_range(work: Callable[..., T], *sides: Runs) -> Iterator[T]:
         low, high = min(int(own[0]) for own in held), max(int(own[-1]) for own in held) + 1
     # Each run costs a look-up for each range, so many runs get wider ones.
     ranges = math.ceil(sum(map(len, runs)) / min(max(_RANGE, 2**12 * len(runs)), 16 * _RANGE)) or 1
-    edges = [low + (high - low) * i // ranges for i in range(ranges + 1)]
 
     def in_range(ends: tuple[int, int]) -> T:
         return work(*(merged([run.between(*ends) for run in side]) for side in sides))
 
-    with ThreadPoolExecutor(_THREADS, "dfestimate") as pool:
-        yield from (pool.map if ranges > 1 else map)(in_range, pairwise(edges))
+    with ThreadPoolExecutor(min(cores(), 8), "dfestimate") as pool:
+        yield from (pool.map if ranges > 1 else map)(in_range, cut_range(ranges, low, high))
 
 
 def _span(hashes: Hashes, low: int, high: int) -> slice:

@@ -1,5 +1,6 @@
 """Counts values that are small codes or whole numbers in a narrow range, without hashing rows."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -8,9 +9,12 @@ from numpy.typing import NDArray
 from pyarrow import types
 
 from ....estimators.samples import Ints
+from ..hashing.arrow import concatenate
+from ..hashing.keys import hash_values
 from ..part import Coded, Values, take_arrow
+from .runs import Run
 
-_GLANCE = 512
+_GLANCE, _TALLY_FROM = 512, 2**10
 
 Tally = tuple[Values, Ints]
 """Values, and the rows that hold each. A value may be missing, or be listed twice."""
@@ -39,8 +43,10 @@ def tally_codes(values: Values) -> list[Tally] | None:
     return tallies
 
 
-def tally(values: Values) -> list[Tally] | None:
-    """`tally_codes`, and also whole numbers or dates whose range is narrow."""
+def tally(columns: Sequence[Values]) -> list[Tally] | None:
+    """`tally_codes`, and also whole numbers or dates whose range is narrow, where that pays."""
+    if columns[1:] or len(values := columns[0]) < _TALLY_FROM:
+        return None
     if (tallies := tally_codes(values)) is not None:
         return tallies
     kind = getattr(values, "type", pa.int64())
@@ -56,12 +62,19 @@ def tally(values: Values) -> list[Tally] | None:
     return [*tallies, (pa.nulls(1), np.array([nulls]))] if nulls else tallies
 
 
+def count_tallies(tallies: Sequence[Tally], salt: int, dropna: bool) -> tuple[Run, int]:
+    """The rows of each hash, and those that are missing."""
+    hashes, missing = concatenate([hash_values(values, salt) for values, _ in tallies])
+    counts = np.concatenate([counts for _, counts in tallies])
+    kept = ~missing if dropna and missing is not None else slice(None)
+    absent = 0 if missing is None else int(counts[missing].sum())
+    return Run.of_counts(hashes[kept], counts[kept]), absent
+
+
 def has_few_texts(values: Values) -> bool:
     """A guess, from rows spread over the column."""
-    if (
-        getattr(values, "type", None) not in (pa.string(), pa.large_string())
-        or len(values) < _GLANCE
-    ):
+    text = getattr(values, "type", None) in (pa.string(), pa.large_string())
+    if not text or len(values) < _GLANCE:
         return False
     some = take_arrow(values, np.arange(_GLANCE) * (len(values) // _GLANCE))
     return len(some.unique()) <= _GLANCE // 8
@@ -72,7 +85,7 @@ def as_codes(values: Values) -> tuple[Values, Ints] | None:
     if isinstance(values, pa.ChunkedArray) and types.is_dictionary(values.type):
         values = values.combine_chunks()
     if isinstance(values, pa.DictionaryArray):
-        values = Coded(np.asarray(values.indices.cast(pa.int64()).fill_null(-1)), values.dictionary)
+        values = Coded.of(values)
     if not isinstance(values, Coded):
         return None
     size = len(values.dictionary)
@@ -94,6 +107,12 @@ def as_narrow_codes(values: Values) -> tuple[Values, Ints] | None:
     return (np.arange(high - low + 1) + low, numbers - low) if high - low < len(numbers) else None
 
 
+def is_whole_type(kind: pa.DataType) -> bool:
+    """Whether `whole_numbers` reads it."""
+    decimal = types.is_decimal128(kind) and kind.precision <= 18
+    return bool(decimal or kind == pa.date32() or (types.is_integer(kind) and kind != pa.uint64()))
+
+
 def whole_numbers(values: Values) -> list[NDArray[Any]] | None:
     """Integers, days or a decimal's digits, without the nulls, if 64 signed bits hold them."""
     if isinstance(values, Coded):
@@ -102,13 +121,11 @@ def whole_numbers(values: Values) -> list[NDArray[Any]] | None:
         return (
             [values] if values.dtype.kind in "iu" and np.can_cast(values.dtype, np.int64) else None
         )
-    kind = values.type
-    decimal = types.is_decimal128(kind) and kind.precision <= 18
-    if not (decimal or kind == pa.date32() or (types.is_integer(kind) and kind != pa.uint64())):
+    if not is_whole_type(kind := values.type):
         return None
     chunks = values.chunks if isinstance(values, pa.ChunkedArray) else [values]
     present = [chunk.drop_null() if chunk.null_count else chunk for chunk in chunks]
-    if decimal:
+    if types.is_decimal(kind):
         words = ((np.frombuffer(c.buffers()[1], np.int64), c.offset, len(c)) for c in present if c)
         return [both[2 * start : 2 * (start + size) : 2] for both, start, size in words]
     return [np.asarray(c.view(pa.int32()) if kind == pa.date32() else c) for c in present if c]

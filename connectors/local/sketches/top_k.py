@@ -8,12 +8,13 @@ import numpy as np
 
 from ..part import Hashes, Values, value_at
 from .bottom_k import BottomK
+from .value_sets import places_in
 
 Names = Mapping[int, Any]
 
 
 def name_top_k(sketch: BottomK, hashes: Hashes, values: Values, wanted: int) -> Names:
-    """The values behind a merged sketch's most frequent hashes. `hashes` are those of `values`."""
+    """The values behind a merged sketch's most frequent hashes, as far as `values` has them."""
     counts = sketch.merged_counts
     wanted = min(wanted, len(counts))
     if not wanted:
@@ -33,16 +34,16 @@ def name_top_k(sketch: BottomK, hashes: Hashes, values: Values, wanted: int) -> 
         found[slots[hits]] = head[hits]
         if found.min() >= 0:
             break
-    return {k: value_at(values, i) for k, i in zip(top_k.tolist(), found.tolist(), strict=True)}
+    pairs = zip(top_k.tolist(), found.tolist(), strict=True)
+    return {key: value_at(values, place) for key, place in pairs if place >= 0}
 
 
 def named_top_k(sketch: BottomK, names: Names, wanted: int) -> list[tuple[int, int]]:
     """The named hashes with the highest counts in a merged sketch, and those counts."""
-    if not names or not len(sketch.hashes):
+    if not names:
         return []
     keys = np.array(sorted(names), np.uint64)
-    places = np.minimum(sketch.hashes.searchsorted(keys), len(sketch.hashes) - 1)
-    present = sketch.hashes[places] == keys
+    present = (places := places_in(sketch.hashes, keys)) >= 0
     pairs = zip(keys[present].tolist(), sketch.merged_counts[places[present]].tolist(), strict=True)
     return heapq.nlargest(wanted, pairs, key=lambda pair: pair[1])
 

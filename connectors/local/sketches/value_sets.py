@@ -11,7 +11,8 @@ import numpy as np
 from ....estimators.samples import Ints
 from ..missing import is_missing
 from ..part import Hashes, Values, take_values
-from .bottom_k import ALL_HASHES, BottomK, lowest_hashes
+from .bottom_k import BottomK, lowest_hashes
+from .runs import ALL_HASHES, NO_HASHES
 from .tally import whole_array
 
 # Arrays of this many rows stay in the processor's cache.
@@ -25,7 +26,7 @@ class HashSet:
 
     def __init__(self, limit: int) -> None:
         self.limit = limit
-        self._sketch = BottomK(np.empty(0, np.uint64))
+        self._sketch = BottomK(NO_HASHES)
         self._waiting: list[Hashes] = []
         self._backlog = self._added = 0
         self._recent: Hashes | None = None

@@ -12,10 +12,10 @@ import numpy as np
 from .....estimators.errors import SourceError
 from .....estimators.samples import Footer
 from ....base import Column, Connector, choose_blocks
-from ....local.part import Part, Values
+from ....local.part import Part, Values, cores
 from ....local.pipeline import Pipeline
 from ....local.reduction import BlockChoice
-from ....local.stream import cores, run
+from ....local.stream import run
 from ....plan import Aggregate, Label, Request, answered
 from ...listing.ranges import RangeReader
 from ...part import FilePart

@@ -7,8 +7,9 @@ from typing import Any
 import pyarrow as pa
 from pyarrow import types
 
+from ....local.hashing.arrow import TEXT_TYPES
 from ....local.part import Values
-from ..file import TEXT_TYPES, ParquetFile, Stored, open_reader
+from ..file import ParquetFile, Stored, open_reader
 from .headers import Header
 from .thrift import Long, MalformedError, written, zigzag
 
