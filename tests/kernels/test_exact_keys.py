@@ -203,3 +203,13 @@ def test_too_many_groups_are_refused_at_the_first_part(tmp_path, monkeypatch, on
     with pytest.raises(dfestimate.DataError, match="more than 20,000 groups"):
         dfestimate.estimate(frame if on_dask else folder).by("k").row_count()
     assert 0 < len(set(read)) < 20
+
+
+@pytest.mark.parametrize("kind", [pa.uint64(), pa.decimal128(38, 0), pa.bool_()])
+@pytest.mark.parametrize("step", [1, -1])
+def test_a_type_that_no_range_or_order_serves_takes_one_pass(tmp_path, kind, step):
+    values = pa.array(np.arange(2 if kind == pa.bool_() else 5000)[::step]).cast(kind)
+    table = dfestimate.estimate(save(tmp_path, {"k": values, "n": np.arange(len(values))}))
+    distinct = {"distinct": "k", "where": "n % 2 >= 0", "min": len(values), "max": len(values)}
+    report = table.check([{"unique": "k"}, distinct])
+    assert (report.status, report.passes) == ("passed", 1)

@@ -8,6 +8,7 @@ import pyarrow as pa
 
 from ....estimators.samples import Route
 from ...local.families import most_of_type
+from ...local.sketches.tally import is_whole_type
 from ...local.sketches.value_sets import Span
 from ..parquet.file import ParquetFile
 from ..parquet.parts import ROWS_PER_PART, cut_groups
@@ -32,6 +33,8 @@ class StoredColumn:
         ]
         self.opaque = {file for file in files if file.holds(label) and file.chunks(label) is None}
         """Files in which it is nested, or is a range index."""
+        self._kinds = {file.columns[label].field.type for file in {f for f, _ in self.chunks}}
+        self._is_whole = all(map(is_whole_type, self._kinds))
 
     @cached_property
     def routes(self) -> list[Route]:
@@ -85,7 +88,7 @@ class StoredColumn:
 
     def span(self) -> Span | None:
         """Its range, if that is narrow enough, and its rows many enough, for a DenseSet."""
-        if self._constants() or not (ends := self._ends()):
+        if self._constants() or not (self._is_whole and (ends := self._ends())):
             return None
         span = Span(min(low for low, _ in ends), max(high for _, high in ends))
         rows = sum(chunk.rows for _, chunk in self.chunks)
@@ -100,7 +103,8 @@ class StoredColumn:
     def is_ordered(self) -> bool:
         """Whether it has no null, and runs of row groups share only the values at their ends."""
         complete = all(self.label in file.columns for file in self.files if file.groups)
-        if not (complete and self._ends()) or any(chunk.nulls != 0 for _, chunk in self.chunks):
+        complete = complete and all(chunk.nulls == 0 for _, chunk in self.chunks)
+        if not (complete and self._is_whole and self._ends()):
             return False
         by_file: dict[ParquetFile, list[int]] = {}
         for file, chunk in self.chunks:
@@ -111,8 +115,8 @@ class StoredColumn:
     def most_values(self) -> int | None:
         constants = len(self._constants())
         if (ends := self._ends()) is None:
-            kinds = {file.columns[self.label].field.type for file, _ in self.chunks}
-            most = most_of_type(kinds.pop()) if len(kinds) == 1 and not self.opaque else None
+            alike = len(self._kinds) == 1 and not self.opaque
+            most = most_of_type(*self._kinds) if alike else None
             return most and most + constants
         most, reached = constants, None
         for low, high in sorted(ends):
@@ -127,8 +131,7 @@ class StoredColumn:
 
     def _ends(self) -> list[tuple[int, int]] | None:
         """Of each chunk that holds a value, if all have them, in one unit."""
-        kinds = {file.columns[self.label].field.type for file, _ in self.chunks}
-        if self.opaque or (len(kinds) > 1 and not all(map(pa.types.is_integer, kinds))):
+        if self.opaque or (len(self._kinds) > 1 and not all(map(pa.types.is_integer, self._kinds))):
             return None
         ends = [chunk.ends for _, chunk in self.chunks if chunk.nulls != chunk.rows and chunk.rows]
         sound = [(int(each[0]), int(each[1])) for each in ends if each and each[0] <= each[1]]
