@@ -14,7 +14,7 @@ from .groups import GroupReduction
 from .part import Mask, Part
 from .reduction import BlockChoice, Locale, Reduction
 from .sampler import Sampler, random_stream
-from .selected import select
+from .selected import Selected, select
 
 States = list[Any]
 """Per reduction: its state, its DataError, or None in a shard that it has no part in."""
@@ -93,6 +93,7 @@ class Pipeline:
 
     def chunk(self, part: Part, position: int, rows_before: int = 0) -> States:
         rng, masks = random_stream(self.seed, _CHUNK, position), dict[Node, Mask]()
+        every = Selected(part, None)
         readers = Counter(label for step in self.steps for label in step.sources)
         states: States = [self.failed.get(place) for place in range(len(self.steps))]
         for where, places in self._by_filter.items():
@@ -100,7 +101,7 @@ class Pipeline:
             known = (
                 (self.rows or rows_before, self.rows is not None) if where is None else (0, False)
             )
-            selected = _attempt(select, part, where, masks)
+            selected = _attempt(select, every, where, masks)
             samplers: dict[int, Sampler] = {}
             for place in places:
                 step = self.steps[place]

@@ -15,8 +15,9 @@ from .evaluating.evaluator import Evaluator
 from .part import Entries, Mask, Part, Values
 
 
-def select(part: Part, where: Node | None, masks: dict[Node, Mask]) -> Part:
-    """`masks` holds the conditions that other filters have tested on this part."""
+def select(every: "Selected", where: Node | None, masks: dict[Node, Mask]) -> Part:
+    """From all rows of a part. `masks` holds the conditions that other filters have tested."""
+    part = every.part
     conditions = conjuncts(where) if part.rows else []
     found = [outcomes_in(part, node) for node in conditions]
     if not all(each.true for each in found):
@@ -26,7 +27,7 @@ def select(part: Part, where: Node | None, masks: dict[Node, Mask]) -> Part:
         if node not in masks:
             masks[node] = Evaluator(part).mask(node)
     mask = np.logical_and.reduce([masks[node] for node in tested]) if tested else np.True_
-    return Selected(part, None if mask.all() else np.flatnonzero(mask))
+    return every if mask.all() else Selected(part, np.flatnonzero(mask))
 
 
 def outcomes_in(part: Part, condition: Node) -> Outcomes:
@@ -43,14 +44,20 @@ class Selected(Part):
     def __init__(self, part: Part, kept: Ints | None) -> None:
         self.part, self.kept = part, kept
         self.rows = part.rows if kept is None else len(kept)
+        self._last: tuple[Node | None, Values] = None, None
+        """The latest column that was computed on all these rows, which groups ask for again."""
 
     def take(self, label: Label, positions: Ints | None) -> Values:
         if not self.rows:
             return pa.nulls(0)
         if not isinstance(label, Computed):
             return self.part.take(label, self._places(positions))
+        if positions is None and self._last[0] == label.node:
+            return self._last[1]
         # Only on the rows that are asked for: the others may not even parse.
-        return Evaluator(Selected(self.part, self._places(positions))).values(label.node)
+        values = Evaluator(Selected(self.part, self._places(positions))).values(label.node)
+        self._last = (label.node, values) if positions is None else self._last
+        return values
 
     def numbers(self, label: Label, positions: Ints | None) -> Values:
         if isinstance(label, Computed) or not self.rows:

@@ -129,8 +129,7 @@ class Evaluator:
         if op == "local":
             return pc.local_timestamp(values.cast(pa.timestamp(values.type.unit, literals[0])))
         if op == "respell":
-            timed = pc.any(_SIMPLE["clocked"](values)).as_py()
-            return pc.replace_substring_regex(values, *literals) if timed else values
+            return _respelt(values, *literals)
         if op == "substr":
             return pc.utf8_slice_codeunits(values, literals[0] - 1, sum(literals) - 1)
         if op == "like":
@@ -196,6 +195,14 @@ def fields_in(part: Part, struct: Ref, wanted: str) -> set[Label] | None:
     if any(wanted in each for each in dicts()):
         return {wanted}
     return None if is_missing(values).all() else set().union(*dicts())
+
+
+def _respelt(texts: pa.Array, pattern: str, replacement: str) -> pa.Array:
+    """Polars replaces in half to two thirds of Arrow's time."""
+    import polars as pl
+
+    timed = pc.any(_SIMPLE["clocked"](texts)).as_py()
+    return pl.Series(texts).str.replace_all(pattern, replacement).to_arrow() if timed else texts
 
 
 def _timestamps(values: pa.Array) -> pa.Array:
