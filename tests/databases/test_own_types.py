@@ -161,3 +161,46 @@ def test_an_odd_column_costs_no_other_check_its_verdict(url, name, type, value):
     *results, total = table.check([*odd, {"sum": "n", "min": 3}])
     assert total.status == "passed"
     assert [each.message for each in results if "unexpected" in each.message] == []
+
+
+@pytest.mark.parametrize("kind", ["postgres", "duckdb"])
+@pytest.mark.parametrize("declared", ["DATE", "TIMESTAMP", "TIMESTAMPTZ"])
+def test_infinity_is_the_newest_day(url, name, declared):
+    rows = "('-infinity'), ('2024-03-01'), ('9999-12-31'), ('infinity'), ('infinity')"
+    execute(url, f"CREATE TABLE {name} (d {declared})", f"INSERT INTO {name} VALUES {rows}")
+    table = dfestimate.estimate(url, name)
+    checks = [{"duplicates": "d", "latest": "d", "max": 9}, {"freshness": "d", "max": "1d"}]
+    report = table.check(checks)
+    assert report[0].estimate.value == 1
+    assert all(r.status == "failed" and "is a placeholder" in r.message for r in report)
+    assert len(table.by("d").row_count()) == 4
+    with pytest.raises(DataError, match="outside the years"):
+        table.maximum("d")
+
+
+@pytest.mark.parametrize(
+    ("kind", "old"), [("postgres", "-infinity"), ("duckdb", "-infinity"), ("mariadb", "0000-00-00")]
+)
+def test_a_time_before_the_calendar_hides_no_age(url, name, kind, old):
+    declared = "DATETIME" if kind == "mariadb" else "TIMESTAMP"
+    rows = f"('{old}'), ('2024-03-01 23:00')"
+    execute(url, f"CREATE TABLE {name} (d {declared})", f"INSERT INTO {name} VALUES {rows}")
+    check = {"freshness": "d", "max": "1d"}
+    [result] = dfestimate.estimate(url, name).check(check, as_of="2024-03-02")
+    assert (result.estimate.value, result.estimate.rows) == (3600, 2)
+
+
+@pytest.mark.parametrize("kind", ["sqlite"])
+def test_sqlite_stores_truths_as_text_and_times_as_numbers(url, name):
+    rows = "('t', 1710061200000), ('TRUE', NULL), (1, NULL), ('false', NULL)"
+    execute(url, f"CREATE TABLE {name} (b BOOL, t DATETIME)", f"INSERT INTO {name} VALUES {rows}")
+    table = dfestimate.estimate(url, name)
+    assert [table.match_ratio(p).value for p in ("b", "b = TRUE", "NOT b")] == [0.75, 0.75, 0.25]
+    with pytest.raises(DataError, match="none in ISO 8601"):
+        table.match_ratio("t < '2000-01-01'")
+
+
+@pytest.mark.parametrize(("kind", "declared"), [("postgres", "inet"), ("mariadb", "inet6")])
+def test_an_address_is_text_in_a_schema(url, name, declared):
+    execute(url, f"CREATE TABLE {name} (ip {declared})")
+    assert dfestimate.estimate(url, name).check({"schema": {"ip": "text"}}).status == "passed"

@@ -9,7 +9,7 @@ from sqlalchemy.engine.default import DefaultDialect
 from ....estimators.errors import DataError
 from ...base import derive_seed
 from ...expressions.sql import Spelling
-from ...expressions.tree import FLOATS, Family
+from ...expressions.tree import FLOATS, TIMES, Family
 from .relations import Field, Name, Relation, Types
 from .session import Connect, EmbeddedSession, Hints, Row
 
@@ -121,6 +121,11 @@ class DuckDBSession(EmbeddedSession):
         # TABLESAMPLE replays only on one thread.
         bits = f"hash(xor(hash(place), {derive_seed(seed, stream)}::UBIGINT)) >> 11"
         return f"(({bits}) * {self.real(2.0**-53)})"
+
+    def portable(self, value: str, family: Family | None, texts: bool = False) -> str:
+        value = super().portable(value, family, texts)
+        # The driver would hand 'infinity' back as 9999-12-31.
+        return self.spelling.step("text", value) if family in TIMES else value
 
     def sums(self, field: Field) -> list[str]:
         """A sum of 128-bit numbers overflows, or is taken in floats, so they go in two halves."""

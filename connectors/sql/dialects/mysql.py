@@ -71,6 +71,7 @@ class MySQLSession(Session):
         "(var)?char|(tiny|medium|long)?text|enum|set": Family.TEXT,
         "datetime|timestamp": Family.TIMESTAMP,
         "date": Family.DATE,
+        "inet": (Family.OTHER, Family.TEXT),
         "uuid": Family.UUID,
         "(var)?binary|(tiny|medium|long)?blob|bit|geometry|point": Family.BINARY,
         "json": (Family.OTHER, Family.NESTED),

@@ -114,6 +114,7 @@ class PostgresSession(Session):
         "date$": Family.DATE,
         "timestamp with ": Family.INSTANT,
         "timestamp": Family.TIMESTAMP,
+        "inet|cidr|macaddr|xml": (Family.OTHER, Family.TEXT),
         "uuid": Family.UUID,
         "bytea": Family.BINARY,
         "array": Family.NESTED,

@@ -8,7 +8,7 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 from datetime import UTC, datetime
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NoReturn
 from uuid import UUID
 from zoneinfo import ZoneInfo
 
@@ -24,6 +24,7 @@ from .relations import Field, Name, Relation, Types
 from .session import LOCK_SECONDS, Connect, EmbeddedSession, Hints, Row
 
 _STEPS_BETWEEN_CHECKS = 10_000
+_TRUTHS = {"t": 1, "true": 1, "f": 0, "false": 0}
 
 
 class SQLiteSession(EmbeddedSession):
@@ -136,6 +137,13 @@ class SQLiteSession(EmbeddedSession):
         value = super().value(field)
         return f"dfestimate_uuid({value})" if field.family is Family.UUID else value
 
+    def operand(self, field: Field) -> str:
+        """Some programs store a truth value as 't' or 'false'."""
+        value = super().operand(field)
+        if field.declared is not Family.BOOLEAN:
+            return value
+        return f"iif(typeof({value}) = 'text', dfestimate_truth({value}), {value})"
+
     def number(self, field: Field) -> str:
         """A column's type does not bind its values."""
         cause = "some values are text or bytes, not numbers; cast the column in a view"
@@ -154,7 +162,7 @@ class SQLiteSession(EmbeddedSession):
     def attempt(self, sql: str, hints: Hints) -> list[Row]:
         refused: list[DataError] = []
 
-        def refuse(cause: str) -> None:
+        def refuse(cause: str) -> NoReturn:
             refused.append(DataError(cause))
             raise refused[0]
 
@@ -163,6 +171,12 @@ class SQLiteSession(EmbeddedSession):
                 refuse("a result outgrows the 64 bits of whole numbers in SQLite")
             return number
 
+        def timestamp(value: Any) -> str | None:
+            with suppress(ValueError, OverflowError):
+                return None if value in (None, "") else _timestamp(str(value))
+            refuse("it is compared with a time, and holds values that are none in ISO 8601")
+
+        self.driver.create_function("dfestimate_timestamp", 1, timestamp, deterministic=True)
         self.driver.create_function("dfestimate_refuse", 1, refuse)
         self.driver.create_function("dfestimate_integer", 1, integer)
         try:
@@ -197,6 +211,9 @@ class SQLiteSession(EmbeddedSession):
 
 
 def _timestamp(text: str) -> str:
+    # Python would read milliseconds since 1970 as a day in the 18th century.
+    if text[:9].isdecimal() and len(text) > 8:
+        raise ValueError
     moment = datetime.fromisoformat(text)
     moment = moment.astimezone(UTC).replace(tzinfo=None) if moment.tzinfo else moment
     return moment.isoformat(" ", "microseconds")
@@ -221,7 +238,7 @@ def _uuid(value: Any) -> Any:
 _FUNCTIONS = {
     "lower": _or_null(str.lower),
     "upper": _or_null(str.upper),
-    "timestamp": _or_null(lambda text: _timestamp(text) if text else None),
+    "truth": lambda text: _TRUTHS.get(text.lower(), text),
     "local": _or_null(_local),
     "respell": _or_null(lambda text, pattern, new: re.sub(pattern, new, text)),
     "regex": _or_null(lambda text, pattern: regex_matcher(pattern)(text)),
