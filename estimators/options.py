@@ -35,7 +35,8 @@ def check_choice(name: str, value: object, choices: Collection[str]) -> str:
 
 
 def check_flag(name: str, value: object) -> bool:
-    if isinstance(value, Hashable) and value in (True, False):
+    # Not `in` a tuple, which would ask an array or pd.NA for its truth.
+    if isinstance(value, Hashable) and value in {True, False}:
         return bool(value)
     raise OptionError(f"{name} must be True or False, not {value!r}")
 

@@ -18,6 +18,7 @@ from ...estimators.result import Estimate, format_range
 from ..expressions import within
 from ..statistics.base import Verdict
 from ..statistics.by_group import ByGroup
+from ..statistics.row_count import RowCount
 from .memory import Memory, Observation, Range
 from .reader import Reader
 from .scopes import Scope, split_key
@@ -72,6 +73,11 @@ def from_runs(check: Check, memory: Memory, settings: Settings) -> Expectation:
     return Expectation(usual, past, "runs", settings.rebaseline)
 
 
+def is_listed(check: Check) -> bool:
+    """Whether the list of partitions holds its past."""
+    return check.kind is RowCount and check.where is None and check.by is None
+
+
 def past_measure(check: Check, rows: Selection, by: tuple[Label, ...]) -> Measure:
     """The check's statistic in each partition. Its limit stays, so a partition's count repeats."""
     statistic = ByGroup(each=check.unbound(), by=[*by, *check.groups]).on(rows.connector, check.key)
@@ -88,6 +94,9 @@ def measure_partitions(
     """By group and then by partition."""
     if (timeline := scope.timeline) is None or not scope.window[1:]:
         return {}
+    if is_listed(check):
+        sizes = ((each.name, float(each.rows)) for each in scope.window)
+        return {ALL: {name: Observation(name, size, size, size) for name, size in sizes}}
     by, names = timeline.by, {each.key: each.name for each in scope.window}
     every, window = past_measure(check, scope.every, by), Partitions(by, frozenset(names))
     summary = reader.found.get(every)
@@ -95,7 +104,7 @@ def measure_partitions(
         # A predicate that moves every night would make the state forget.
         summary, *_ = yield from reader.fetch([replace(every, within=window), *riders])
     if summary is None or isinstance(summary, DataError):
-        rows = within(scope.every, [timeline.among(scope.window)])
+        rows = within(scope.every, [timeline.around(scope.window)])
         summary, *_ = yield from reader.fetch([replace(every, where=rows.where), *riders])
     statistic = check.unbound().on(reader.connector, check.key)
     found: dict[Any, dict[str, Observation]] = {}

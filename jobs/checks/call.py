@@ -8,6 +8,7 @@ from ...connectors.base import Selection
 from ...estimators.options import (
     check_choice,
     check_confidence,
+    check_flag,
     check_fraction,
     check_number,
     resolve_seed,
@@ -49,7 +50,7 @@ def check(
         sampling=check_choice("sampling", sampling, SAMPLINGS[:2]),
         time_zone=str(zone_of(str(time_zone))),
         date_format=None if date_format is None else check_format(str(date_format)),
-        rebaseline=rebaseline,
+        rebaseline=rebaseline is not None and check_flag("rebaseline", rebaseline),
         raises=True,
     )
     return run_checks(rows, parsed, recall(previous, parsed), settings)

@@ -24,12 +24,19 @@ from .spellings import (
     instant_of,
     since_1970,
 )
+from .times import DAY
 
 TIMELY = re.compile("(?i:date|time|epoch|load|batch|run|snapshot|creat|(^|_)(ts|dt|ds|at)$)|At$")
 """Names under which a large number is taken for a time, where nobody has asked for one."""
 
-_CENTURY = 946_684_800, 4_102_444_800
-"""The years 2000 to 2099, in seconds since 1970."""
+_COUNTED = re.compile("(?i:(^|[_ ])(id|key|no|nr|num|number|seq|sequence)$)|[a-z]I[Dd]$")
+_PLAIN_TIMES = (
+    (946_684_800, 4_102_444_800),
+    (-62_135_596_800, -62_135_510_400),
+    (253_402_128_000, 253_402_300_800),
+)
+"""In seconds since 1970: the years 2000 to 2099, and the calendar's first and last days."""
+_YEARS_AHEAD = 50
 _BLANK = re.compile(r"[-0/.: ]*|-1")
 _NUMBER = re.compile(r"-?\d+(\.\d+)?", re.ASCII)
 _ROLES = {
@@ -121,6 +128,11 @@ def is_end(time: dt.date) -> bool:
     return time.year in (dt.MINYEAR, dt.MAXYEAR)
 
 
+def is_never(time: dt.date, today: dt.date) -> bool:
+    """Whether it is a placeholder such as 9999-12-31 or 2999-01-01, and no time of a load."""
+    return time.year == dt.MAXYEAR or time.year > today.year + _YEARS_AHEAD
+
+
 def pace_of(times: Collection[dt.datetime], grain: str) -> str:
     """The unit of a sequence: its grain, or a longer one whose starts or ends the times all are."""
     if grain == "hour" and (len(times) < 2 or len({time.hour for time in times}) > 1):
@@ -135,6 +147,30 @@ def pace_of(times: Collection[dt.datetime], grain: str) -> str:
 def is_counter(least: Any, greatest: Any, values: int) -> bool:
     """Whether so many numbers fill their range as those of a sequence do."""
     return bool(greatest - least < 2 * values)
+
+
+def are_times(name: Any, least: Any, greatest: Any, values: int, calendar: Calendar) -> bool:
+    """Whether so many whole numbers are times, and not ids that look like them."""
+    first, last = (read([end], [name], calendar, lenient=True) for end in (least, greatest))
+    if not last.times or is_counter(least, greatest, values):
+        return False
+    if not last.epoch:
+        return bool(first.times or least <= 0)
+    timely, counted = TIMELY.search(str(name)), _COUNTED.search(str(name))
+    if calendar.epoch or (timely and not counted):
+        return True
+    if not timely and (counted or not (first.times or least in (0, -1))):
+        return False
+    # A placeholder hides the pace, and a second unit has its own error.
+    times = [*first.times.values(), *last.times.values()]
+    hidden = first.epoch != last.epoch or any(map(is_end, times))
+    days = (greatest - least) / (last.epoch * DAY)
+    if not counted and (hidden or 1 <= days <= 366 * values):
+        return True
+    unit = next(unit for unit, ticks in EPOCHS.items() if ticks == last.epoch)
+    raise DataError(
+        f"column {name!r} may hold ids or times since 1970; set date_format to {NO_TIME} or {unit}"
+    )
 
 
 class _Reader:
@@ -228,7 +264,7 @@ class _Reader:
         return self._settled(found, {})._replace(epoch=calendar.epoch)
 
     def _epochs(self, texts: Mapping[Any, str]) -> Reading | None:
-        """Where the numbers are plainly times of this century, or placeholders before it."""
+        """Where the numbers are plainly times of this century, or placeholders."""
         try:
             numbers = {key: Decimal(text) for key, text in texts.items()}
             units = {_ticks(number) for number in numbers.values()}
@@ -294,7 +330,8 @@ def _as_week(fields: Fields) -> Fields:
 
 
 def _ticks(number: Decimal) -> int | None:
-    return next((t for t in EPOCHS.values() if _CENTURY[0] * t <= number < _CENTURY[1] * t), None)
+    fitting = (t for t in EPOCHS.values() for a, b in _PLAIN_TIMES if a * t <= number < b * t)
+    return next(fitting, None)
 
 
 class Step(NamedTuple):

@@ -44,6 +44,8 @@ class Finding(NamedTuple):
     memo: Mapping[str, Any] | None = None
     faulty: tuple[str, ...] = ()
     """Columns that are not as the other checks expect."""
+    broken: bool = False
+    """Whatever the limits. The text is then a whole sentence."""
 
 
 class Fact(Statistic):

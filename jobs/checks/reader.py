@@ -17,10 +17,15 @@ class Reader:
         self.waiting = 0
         """How many wait for the next pass, which then takes every row."""
 
+    def is_free(self, measure: Measure) -> bool:
+        """Whether it takes no pass, so that nothing can ride with it."""
+        connector = self.connector
+        return measure in self.found or connector.capabilities.remembers or connector.knows(measure)
+
     def ask(self, measure: Measure, riders: Sequence[Measure] = ()) -> Steps[Any]:
         """Its summary. The riders are dropped if it takes no pass, and `found` has them if not."""
         connector, capabilities = self.connector, self.connector.capabilities
-        if measure not in self.found and (capabilities.remembers or connector.knows(measure)):
+        if measure not in self.found and self.is_free(measure):
             [self.found[measure]] = scan(connector, [measure], self.seed)
         if measure not in self.found:
             able = (

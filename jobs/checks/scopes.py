@@ -17,7 +17,7 @@ from ...estimators.errors import DataError
 from ...estimators.samples import GroupSamples
 from ..arguments import Cols, resolve_columns
 from ..expressions import parse_predicate, within
-from .instants import Calendar, is_end
+from .instants import Calendar, is_end, is_never
 from .memory import WINDOW
 from .reader import Reader
 from .settings import Settings
@@ -34,6 +34,8 @@ class Scope:
     timeline: Timeline | None = None
     window: Sequence[Partition] = ()
     """The newest partition, after those that it is compared with."""
+    masked: bool = False
+    """The newest partition is a placeholder in the future."""
 
     @property
     def partition(self) -> str | None:
@@ -111,7 +113,8 @@ class Scopes:
             if not any(each.endless for each in newest):
                 keys = frozenset(each.key for each in newest)
                 rows = replace(rows, within=Partitions(timeline.by, keys))
-            self._scopes[key] = Scope(every, rows, timeline, window)
+            masked = any(each.day and is_never(each.day, self.settings.as_of) for each in newest)
+            self._scopes[key] = Scope(every, rows, timeline, window, masked)
         return self._scopes[key]
 
     def _window(self, timeline: Timeline, skip_today: bool) -> Sequence[Partition]:

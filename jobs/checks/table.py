@@ -24,7 +24,15 @@ from ..sampling.loop import Loop, Measurement
 from ..sampling.passes import drive, together
 from ..statistics.base import Statistic, Verdict
 from ..statistics.by_group import ByGroup
-from .anomaly import ALL, from_partitions, from_runs, measure_partitions, observe, past_measure
+from .anomaly import (
+    ALL,
+    from_partitions,
+    from_runs,
+    is_listed,
+    measure_partitions,
+    observe,
+    past_measure,
+)
 from .facts import FINDERS
 from .group_limits import GroupLimits
 from .limits import Limits
@@ -38,6 +46,7 @@ from .verdicts import against_limits, joined
 
 _SKEW_ROWS = 2**20
 """In a larger table, a report's skews are not worth giving up a cheaper route."""
+_MASKED = "it is a placeholder that hides the newest partition; get past it with skip_today"
 
 
 @dataclass(eq=False)
@@ -116,10 +125,10 @@ class _Run:
     def _find(self, task: _Task) -> Steps[None]:
         check = task.check
         found = yield from FINDERS[check.kind](check, self.scopes, task.memory.memo)
-        estimate, text, memo, faulty = found
+        estimate, text, memo, faulty, broken = found
         self.faulty |= dict.fromkeys(faulty, check)
-        verdict = Verdict(estimate is not None and not faulty, text)
-        if estimate is not None and check.limits:
+        verdict = Verdict(estimate is not None and not (faulty or broken), text)
+        if estimate is not None and check.limits and not broken:
             holds, reason = joined(against_limits(check, estimate))
             verdict = Verdict(holds, f"{text} {reason}")
         task.result = replace(self._result(task, verdict, estimate), memo=memo)
@@ -133,7 +142,7 @@ class _Run:
         def riders(by: tuple[Label, ...]) -> list[Measure]:
             """The pass that lists the partitions also measures the newest, and their past."""
             riding[:] = [scopes.rider(check, each.measure(EVERY_ROW), by)] if rides else []
-            learns = check.anomaly and not check.learns_from_runs
+            learns = check.anomaly and not (check.learns_from_runs or is_listed(check))
             return [*riding, past_measure(check, each.rows, by)] if learns else riding
 
         scope = task.scope = yield from scopes.of(check, riders)
@@ -190,6 +199,8 @@ class _Run:
         if (estimate := rule.estimate) is not None:
             estimate = replace(estimate, notes=(*task.measurement.notes, *estimate.notes))
             reason += f"; {rule.way_to_settle(estimate)}" if holds is None else ""
+        if scope.masked:
+            holds, reason = False, f"{_MASKED}. In its own rows: {reason}"
         result = replace(
             self._result(task, Verdict(holds, scope.heading + reason), estimate),
             rows_drawn=task.measurement.rows_drawn,

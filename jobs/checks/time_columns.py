@@ -11,7 +11,18 @@ from ...connectors.aggregates import Extremes, Nulls
 from ...connectors.base import Connector, Selection
 from ...connectors.expressions.binding import bind
 from ...connectors.expressions.literals import literal_of
-from ...connectors.expressions.tree import NULL, NUMBERS, TEXTS, Call, Computed, Family, Node, Ref
+from ...connectors.expressions.tree import (
+    NULL,
+    NUMBERS,
+    TEXTS,
+    TIMES,
+    TRUE,
+    Call,
+    Computed,
+    Family,
+    Node,
+    Ref,
+)
 from ...connectors.plan import EVERY_ROW, Label, Measure, Steps, answered
 from ...estimators.errors import DataError, OptionError
 from ...estimators.samples import Ends, GroupSamples
@@ -157,7 +168,12 @@ class TimeColumn:
             label = self.number
         elif found and not isinstance(found.time, Ref):
             label = computed(self.table.connector, f"time of {label}", found.time)
-        ends = yield from self.ends_of(label)
+        try:
+            ends = yield from self.ends_of(label)
+        except DataError:
+            if self.family not in TIMES:
+                raise
+            ends = yield from self._ends_in_calendar()
         if ends.greatest is None:
             return None, "day", ends.rows, ends
         reading = read(
@@ -168,10 +184,30 @@ class TimeColumn:
         time = in_zone(time, dt.UTC) if found and found.zoned else time
         return time, "second" if found else "day", ends.rows, ends
 
+    def _ends_in_calendar(self) -> Steps[Ends]:
+        """Python has no time for `infinity` or `0000-00-00`, so those rows are only counted."""
+        ref, first, last = ref_to(self.label), dt.date(1, 1, 2), dt.date(dt.MAXYEAR, 1, 1)
+        late = Call(">=", (ref, literal_of(last)))
+        usual = within(self.table, [Call(">=", (ref, literal_of(first))), Call("not", (late,))])
+        counts = (
+            rows.measure(Nulls((self.label,), EVERY_ROW))
+            for rows in (self.table, within(self.table, [late]))
+        )
+        wanted = [usual.measure(Extremes(self.label)), *counts]
+        ends, every, beyond = map(answered, (yield from self.reader.fetch(wanted)))
+        greatest = dt.date.max if beyond.rows else ends.greatest
+        return Ends(
+            rows=every.rows,
+            sampled_rows=every.rows,
+            missing=every.missing,
+            least=ends.least,
+            greatest=greatest,
+        )
+
     def _listed(self, riders: Riders, unit: str) -> Steps[Listed]:
-        connector, label, family = self.table.connector, self.label, self.family
+        label, family = self.label, self.family
         stored = self.in_folders or family not in _MAYBE_CLOCKED
-        if not stored and (connector.capabilities.remembers or connector.knows(self._extremes())):
+        if not stored and self.reader.is_free(self._extremes()):
             # A stored column is listed from its dictionaries, and the ends are free.
             ends = yield from self.ends()
             stored = isinstance(ends.greatest, str) and ":" not in ends.greatest
@@ -191,7 +227,7 @@ class TimeColumn:
         if self.family is None:
             more = (*more, self._extremes())
         try:
-            wanted = [] if measure in self.reader.found else [*more, *riders((by,))]
+            wanted = [] if self.reader.is_free(measure) else [*more, *riders((by,))]
             groups: GroupSamples = yield from self.reader.ask(measure, wanted)
         except DataError as error:
             text = str(error).replace(repr(by), repr(self.label))
@@ -250,7 +286,9 @@ class _Unlisted(DataError):
 
 
 def listing(table: Selection, by: tuple[Label, ...]) -> Measure:
-    return table.measure(Nulls(by[:1], EVERY_ROW), by=by, partitions=len(by), routed=True)
+    # Only the rows are wanted, and a computed key would be computed again to be counted.
+    counted = Computed("every row", TRUE) if isinstance(by[0], Computed) else by[0]
+    return table.measure(Nulls((counted,), EVERY_ROW), by=by, partitions=len(by), routed=True)
 
 
 def ref_to(label: Label) -> Ref:

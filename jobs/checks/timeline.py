@@ -23,6 +23,7 @@ from .time_columns import ISO_TIME, Listed, Riders, Ticks, TimeColumn, computed,
 from .times import DAY, in_zone
 
 _MONTH = re.compile(r"[1-9]\d{3}-(0?[1-9]|1[0-2])")
+_ISO_DAY = re.compile(r"\d{4}-\d\d-\d\d")
 _PLAIN_DAY = re.compile(r"\d{8}|\d{4}([-/.]\d\d?){2}|\d{4}[-/]\d\d")
 
 
@@ -77,9 +78,8 @@ class Timeline:
 
         def listed(by: tuple[Label, ...]) -> Steps[GroupSamples]:
             measure = listing(table, by)
-            found: GroupSamples = yield from reader.ask(
-                measure, [] if measure in reader.found else riders(by)
-            )
+            wanted = [] if reader.is_free(measure) else riders(by)
+            found: GroupSamples = yield from reader.ask(measure, wanted)
             return found
 
         if columns[1:]:
@@ -138,6 +138,17 @@ class Timeline:
         tests = [Call("and", tuple(Call("=", pair) for pair in own)) for own in pairs]
         return Call("or", tuple(tests)) if tests[1:] else tests[0]
 
+    def around(self, partitions: Sequence[Partition]) -> Node:
+        """As `among`, but it may keep other rows too. A range is tested faster than a list."""
+        keys = [each.key for each in partitions]
+        days = all(isinstance(key, str) and _ISO_DAY.fullmatch(key) for key in keys)
+        ordered = days or set(map(type, keys)) in ({int}, {dt.date})
+        if self.timed or not (keys and ordered) or any(each.endless for each in partitions):
+            return self.among(partitions)
+        ends = (">=", min(keys)), ("<=", max(keys))
+        tests = (Call(op, (ref_to(self.columns[0]), literal_of(key))) for op, key in ends)
+        return Call("and", tuple(tests))
+
     def _edge(self, op: str, day: dt.date, key: Node) -> Node:
         """Compares with a day's start."""
         if (ticks := self.ticks) is None:
@@ -165,6 +176,10 @@ def _finer(column: TimeColumn, listed: Listed, unit: str) -> Ticks | None:
     zoned = any(time.tzinfo for time in reading.times.values())
     if not listed.clocks:
         hours = unit == "day" and iso and any(map(ISO_TIME.match, map(str, reading.times)))
+        if hours and not zoned:
+            # Not every database reads an hour without its minutes.
+            day = Call("substr", (ref_to(column.label), literal_of(1), literal_of(10)))
+            return Ticks(Call("instant", (day,)), False)
         return column.iso(zoned) if hours else None
     times = [time for key in rows if (time := listed.last(key))]
     distinct = len(set(map(STEPS[unit].number, times))) == len(times)

@@ -16,7 +16,7 @@ from ...estimators.anomaly import LEAST_PAST
 from ...estimators.errors import DataError
 from ...estimators.result import format_range
 from ..checks.facts.newest import newest_files
-from ..checks.instants import Calendar
+from ..checks.instants import Calendar, is_end
 from ..checks.kinds import TYPES
 from ..checks.memory import Memory
 from ..checks.results import CheckReport
@@ -140,7 +140,7 @@ class _Study:
 
     def _freshness(self, cadence: Cadence) -> Line:
         closed: dict[str, Any] = {"closed": list(cadence.closed)} if cadence.closed else {}
-        if cadence.endless and isinstance(cadence.key, str):
+        if cadence.placeholders and isinstance(cadence.key, str):
             closed["where"] = _before_the_end(cadence)
         [found] = self._try({"freshness": cadence.key, "min": "0s", **closed})
         age = found.estimate.value if found.estimate else 0
@@ -155,7 +155,7 @@ class _Study:
 
     def _anomalies(self, cadence: Cadence) -> Iterator[Line]:
         latest: dict[str, Any] = {"latest": cadence.key, "anomaly": True}
-        if cadence.endless or self._is_filling(cadence, latest):
+        if cadence.placeholders or self._is_filling(cadence, latest):
             latest["skip_today"] = True
         names = [name for name in self.columns if name not in cadence.timeline.columns]
         counts = [{"distinct": name, **latest} for name in names]
@@ -229,9 +229,13 @@ def _before_the_end(cadence: Cadence) -> str:
     """Keeps the rows whose time is no placeholder, which would always be the newest."""
     name, timeline = '"' + str(cadence.key).replace('"', '""') + '"', cadence.timeline
     if timeline.timed or timeline.dates:
-        return f"{name} < '9999-01-01'"
-    key = timeline.partitions[-1].key
-    return f"{name} <> " + (str(key) if isinstance(key, int | float) else f"'{key}'")
+        year = min(each.day.year for each in cadence.placeholders if each.day)
+        end = dt.datetime(year, 1, 1, tzinfo=dt.UTC)
+        epoch = timeline.ticks and timeline.ticks.epoch
+        return f"{name} < " + (str(int(end.timestamp()) * epoch) if epoch else f"'{end.date()}'")
+    keys = (each.key for each in cadence.placeholders)
+    literals = (str(key) if isinstance(key, int | float) else f"'{key}'" for key in keys)
+    return " AND ".join(f"{name} <> {literal}" for literal in literals)
 
 
 def _longest_age(age: float, period: int, timed: bool) -> float:
@@ -249,6 +253,10 @@ def _gaps(cadence: Cadence) -> Line:
     check: dict[str, Any] = {"gaps": cadence.key, "max": 0, "once": True}
     check |= {"every": cadence.every} if cadence.every != "day" else {}
     check |= {"closed": list(cadence.closed)} if cadence.closed else {}
+    # Only the ends of the calendar are left out unasked.
+    late = [each.day for each in cadence.placeholders if each.day]
+    if isinstance(cadence.key, str) and not all(map(is_end, late)):
+        check["where"] = _before_the_end(cadence)
     days, holes = cadence.days, cadence.holes()
     why = f"{len(days):,} partitions from {days[0]} to {days[-1]}"
     if len(holes) > _MOST_EXCEPTIONS:

@@ -11,11 +11,20 @@ from statistics import median
 from ...connectors.base import Connector, Selection
 from ...connectors.expressions.tree import TEXTS, TIMES, Family
 from ...estimators.errors import DataError, OptionError
-from ..checks.instants import STEPS, TIMELY, Calendar, calendar_columns, is_end, role_of, time_of
+from ..checks.instants import (
+    STEPS,
+    TIMELY,
+    Calendar,
+    calendar_columns,
+    is_end,
+    is_never,
+    role_of,
+    time_of,
+)
 from ..checks.reader import Reader
 from ..checks.spellings import fields_of
 from ..checks.time_columns import TimeColumn
-from ..checks.timeline import Timeline
+from ..checks.timeline import Partition, Timeline
 from ..checks.times import WEEKDAYS
 from ..profile_result import Profile
 from ..sampling.passes import drive
@@ -33,20 +42,19 @@ class Cadence:
     key: str | list[str]
     timeline: Timeline
     in_folders: bool
+    today: dt.date
     every: str | None
     """None if the partitions are not dates, or come at no steady pace."""
     closed: tuple[str, ...] = ()
 
     @property
     def days(self) -> list[dt.date]:
-        return _days(self.timeline)
+        return _days(self.timeline, self.today)
 
     @property
-    def endless(self) -> bool:
-        """Whether its last partition is a placeholder for "never"."""
-        return any(
-            each.day and each.day.year == dt.MAXYEAR for each in self.timeline.partitions[-1:]
-        )
+    def placeholders(self) -> list[Partition]:
+        """The last partitions, where they stand for "never"."""
+        return [p for p in self.timeline.partitions if p.day and is_never(p.day, self.today)]
 
     @property
     def period(self) -> int:
@@ -70,8 +78,8 @@ def find_cadence(
             if timeline.reading.doubt:
                 continue
             stored = folders >= set(map(str, timeline.columns))
-            days, rows = _days(timeline), _usual_rows(timeline)
-            cadence = Cadence(key, timeline, stored, *_pace(days))
+            days, rows = _days(timeline, today), _usual_rows(timeline)
+            cadence = Cadence(key, timeline, stored, today, *_pace(days))
             if timeline.partitions and (stored or (cadence.every and rows >= _LEAST_ROWS)):
                 found.append(cadence)
 
@@ -87,7 +95,7 @@ def find_cadence(
             each.every == "day",
             each.in_folders,
             bool(days),
-            dated and not each.endless,
+            dated and not each.placeholders,
             nearness,
             listed,
             named,
@@ -128,9 +136,9 @@ def _is_time(value: object, name: str) -> bool:
     return bool(TIMELY.search(name) if counted else found)
 
 
-def _days(timeline: Timeline) -> list[dt.date]:
+def _days(timeline: Timeline, today: dt.date) -> list[dt.date]:
     days = {each.day for each in timeline.partitions if each.day and not is_end(each.day)}
-    return sorted(days)
+    return sorted(day for day in days if not is_never(day, today))
 
 
 def _usual_rows(timeline: Timeline) -> float:

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from ...estimators.errors import DfEstimateError, OptionError
-from ...estimators.options import check_choice, resolve_seed
+from ...estimators.options import check_choice, check_flag, resolve_seed
 from ..checks.job_report import JobReport
 from ..checks.times import resolve_as_of
 from ..history.store import History
@@ -54,6 +54,8 @@ def run_job(
     seed = resolve_seed(job.seed if seed is None else seed)
     names = _chosen(job, [tables] if isinstance(tables, str) else tables)
     outputs = _outputs(file, [reports] if isinstance(reports, str | os.PathLike) else reports)
+    rebaseline = rebaseline is not None and check_flag("rebaseline", rebaseline)
+    record = record is not None and check_flag("record", record)
     if rebaseline and not record:
         raise OptionError("a new baseline must be recorded; choose one of the two options")
     history, memories = None, {}

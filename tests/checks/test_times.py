@@ -5,7 +5,6 @@ import os
 import sqlite3
 from contextlib import closing
 
-import duckdb
 import numpy as np
 import pandas as pd
 import pyarrow as pa
@@ -125,6 +124,7 @@ def test_the_newest_folder_has_the_schema(tmp_path, folders, null):
         (np.delete(np.arange(1_700_000_000, 1_700_000_020), 5), {}, 1),
         (np.delete(np.arange(1_700_000_000, 1_700_100_000), 5), {}, 1),
         (np.delete(np.arange(20_240_101, 20_270_101), 5), {}, 1),
+        ([-62_135_596_800, 1_710_028_800, 1_710_201_600, 253_402_214_400], {}, 1),
         # Too many to list.
         (np.delete(1_700_006_400 + 8 * np.arange(43_200), np.s_[10_800:21_600]), {}, 1),
     ],
@@ -219,14 +219,23 @@ def test_periods(tmp_path, pace, stored):
     assert [r.estimate and r.estimate.value for r in report] == [1, DAY, 1, 2], report
 
 
-@pytest.mark.parametrize("kind", ["DATE", "TIMESTAMP", "TIMESTAMPTZ"])
-def test_infinity_is_the_newest_day(tmp_path, kind):
-    with duckdb.connect(path := tmp_path / "t.duckdb") as connection:
-        values = "('-infinity'), ('2024-03-01'), ('infinity'), ('infinity')"
-        connection.execute(f"CREATE TABLE t (d {kind}); INSERT INTO t VALUES {values}")
-    checks = [{"row_count": "*", "latest": "d", "min": 1}, {"unique": "d", "latest": "d"}]
-    report = dfestimate.estimate(f"duckdb:///{path}", table="t").check(checks)
-    assert (report[0].estimate.value, report[1].status) == (2, "failed")
+@pytest.mark.parametrize(
+    "values",
+    [
+        [dt.date(2024, 3, 1), dt.date.max],
+        [dt.datetime(2024, 3, 1), dt.datetime(2999, 1, 1)],
+        ["01/03/2024", "31/12/2099"],
+        [20240301, 99991231],
+        [1_709_251_200_000, 253_402_214_400_000],
+    ],
+)
+def test_a_placeholder_in_the_future_never_passes(values):
+    table, newest = dfestimate.estimate(pa.table({"t": values})), {"latest": "t", "min": 1}
+    checks = [{"freshness": "t", "max": "2d"}, {"row_count": "*", **newest}]
+    for result in table.check(checks, as_of="2024-03-02"):
+        assert (result.status, "is a placeholder" in result.message) == ("failed", True)
+    [result] = table.check(checks[1] | {"skip_today": True}, as_of="2024-03-02")
+    assert (result.status, result.partition) == ("passed", "2024-03-01")
 
 
 def test_sqlite_compares_declared_times_as_times(tmp_path):
@@ -280,11 +289,14 @@ SPELLINGS = {
 }
 
 
-@pytest.mark.parametrize("ends", [[], [dt.datetime.min], [dt.datetime(9999, 12, 31)]])
+@pytest.mark.parametrize(
+    "ends", [[], [dt.datetime.min], [dt.datetime(9999, 12, 31)], [dt.datetime(2999, 1, 1)]]
+)
 @pytest.mark.parametrize("spelling", SPELLINGS)
 def test_init_watches_any_time(cli, folder, save, spelling, ends):
     times = [dt.datetime(2024, 3, 1) + dt.timedelta(hours=hour) for hour in range(20 * 24)]
-    ends = ends if spelling in ("timestamp", "day", "number") else []
+    if spelling in ("text", "utc") or (spelling == "epoch" and ends and ends[0].year == 2999):
+        ends = []
     save({"created_at": list(map(SPELLINGS[spelling], times + ends))})
     path, clock = folder / "job.yaml", ("--as-of", "2024-03-21T06:00")
     assert cli("init", folder / "t.parquet", "-o", path, *clock)[0] == 0
@@ -300,3 +312,36 @@ def test_a_few_ids_as_large_as_times_are_numbers(first):
     ids = [first, first + 2**40, first + 2**41]
     [result] = pd.DataFrame({"id": ids}).estimate.check([{"gaps": "id", "max": 0}])
     assert result.estimate.value == 2**41 - 2
+
+
+@pytest.mark.parametrize(
+    ("name", "step", "unit"),
+    [
+        ("id", 10, "number"),
+        ("orderId", 2 * DAY, "number"),
+        ("created_at", 10, "day"),
+        ("t", 2 * DAY, "day"),
+        ("t", 10, None),
+        ("t", 20_000, None),
+        ("t", 1000 * DAY, None),
+        ("batch_id", 2 * DAY, None),
+    ],
+)
+def test_ids_or_times_since_1970(name, step, unit):
+    table = {name: [1_710_028_800 + step * i for i in range(3)]}
+    check = {"gaps": name, "max": 0}
+    gaps = {"number": 2 * step - 2, "day": max(2 * step // DAY - 2, 0)}
+    if unit:
+        assert outcome(table, check) == gaps[unit]
+    else:
+        assert "set date_format to number or epoch_s" in outcome(table, check)
+    assert outcome(table, check | {"date_format": "number"}) == gaps["number"]
+    assert outcome(table, check | {"date_format": "epoch_s"}) == gaps["day"]
+
+
+@pytest.mark.parametrize("value", [np.array([1, 2]), pd.NA, "no"])
+def test_rebaseline_is_a_flag(job, value):
+    with pytest.raises(OptionError, match="rebaseline must be True or False"):
+        outcome({"t": [1]}, {"unique": "t"}, rebaseline=value)
+    with pytest.raises(OptionError, match="rebaseline must be True or False"):
+        run_job(job(tables={"t": {"source": "t", "checks": [{"unique": "t"}]}}), rebaseline=value)

@@ -116,3 +116,8 @@ def test_a_date_as_text_matches_a_date(engine):
     table = engine({"day": list(map(str, days))})
     for known in (days[1:], pa.array(days[1:]).cast(pa.timestamp("us"))):
         assert table.orphan_ratio("day", pa.table({"day": known})).value == 0.25
+
+
+def test_hours_without_minutes(engine):
+    table = engine({"t": ["2024-03-12T23", "2024-03-13T00", "2024-03-13T02"]})
+    assert found(table.check(suite(), as_of=AS_OF)) == [2, 28 * HOUR, 0]

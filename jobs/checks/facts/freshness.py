@@ -7,7 +7,7 @@ from ....connectors.plan import Steps
 from ....estimators.result import exact_estimate
 from ...arguments import resolve_columns
 from ...sampling.routes import name_route
-from ..instants import read, require_times
+from ..instants import is_never, read, require_times
 from ..kinds import Finding
 from ..scopes import Scopes
 from ..spec import Check
@@ -35,6 +35,12 @@ def find_freshness(check: Check, scopes: Scopes, memo: object) -> Steps[Finding]
     closed = closed_seconds(start, settings.as_of.astimezone(zone), check.closed or ())
     estimate = exact_estimate(age - closed, rows=rows, confidence=settings.confidence)
     shown = start.isoformat(" ")[: 19 if grain in ("second", "hour") else 10]
+    if is_never(start, settings.as_of):
+        text = (
+            f"the newest {named}, {shown}, is a placeholder that hides the age of the other rows; "
+            "leave it out with where"
+        )
+        return Finding(name_route(estimate, ends), text, broken=True)
     how = f"is {format_duration(age - closed)} old{' without the closed days' * bool(closed)}"
     if age < 0:
         how = f"lies {format_duration(-age)} in the future: a negative age"

@@ -10,17 +10,7 @@ from ....connectors.plan import EVERY_ROW, MOST_GROUPS, Steps, answered
 from ....estimators.errors import DataError
 from ....estimators.result import exact_estimate
 from ...arguments import family_of, resolve_columns
-from ..instants import (
-    STEPS,
-    TIMELY,
-    Calendar,
-    is_counter,
-    is_end,
-    pace_of,
-    read,
-    require_times,
-    time_of,
-)
+from ..instants import STEPS, Calendar, are_times, is_end, pace_of, require_times, time_of
 from ..kinds import Finding, Gaps
 from ..scopes import Scopes
 from ..spec import Check
@@ -29,7 +19,6 @@ from ..time_columns import TimeColumn
 from ..timeline import Partition, Timeline
 from ..times import WEEKDAYS, in_zone
 
-_YEAR_SECONDS = 366 * 86_400
 _NAMED = 8
 
 
@@ -50,7 +39,7 @@ def find_gaps(check: Check, scopes: Scopes, memo: Mapping[str, Any] | None) -> S
     partitions = [each for each in timeline.partitions if not (each.day and is_end(each.day))]
     if not partitions:
         return finding(0, "value", timeline.rows, ", as it has none")
-    unit = _unit(check, timeline, partitions)
+    unit = _unit(check, timeline, partitions, calendar)
     missing, first, last = holes(check, partitions, unit, calendar)
     known: list[int] = []
     if check.once:
@@ -95,12 +84,18 @@ def _number(partition: Partition) -> Any:
     return partition.place[-1][1]
 
 
-def _unit(check: Check, timeline: Timeline, partitions: Sequence[Partition]) -> str:
+def _wants_times(check: Check) -> bool:
+    return bool(check.every or check.closed or check.date_format not in (None, NO_TIME))
+
+
+def _unit(
+    check: Check, timeline: Timeline, partitions: Sequence[Partition], calendar: Calendar
+) -> str:
     named, reading = f"column {check.columns[0]!r}", timeline.reading
-    unasked = reading.epoch and not (check.every or check.closed or check.date_format)
-    # Numbers this close are a sequence that has grown as large as a time.
-    if unasked and is_counter(_number(partitions[0]), _number(partitions[-1]), len(partitions)):
-        return "number"
+    if reading.epoch and not _wants_times(check):
+        ends = _number(partitions[0]), _number(partitions[-1])
+        if not are_times(timeline.label, *ends, len(partitions), calendar):
+            return "number"
     if times := [each.time for each in partitions if each.time]:
         if check.every and GRAINS.index(check.every) < GRAINS.index(reading.grain):
             raise DataError(f"{named} holds {reading.grain}s, so every cannot be {check.every}")
@@ -155,14 +150,10 @@ def _count_unlisted(check: Check, scopes: Scopes) -> Steps[tuple[int, int] | Non
         return None
     [found] = map(answered, (yield from reader.fetch([count])))
     values, given = sum(found.counts.values()), set(Gaps.keys[3:]) & check.given
-    reading = read([ends.greatest], [label], calendar, lenient=True)
-    if reading.times and (ends.least <= 0 or time_of(ends.least, calendar)):
-        # Less than one value a year is no sequence of loads, but ids that look like times.
-        ticks = reading.epoch and read(both, [label], calendar, lenient=True).epoch
-        sparse = ticks and span > values * ticks * _YEAR_SECONDS
-        ids = sparse and ends.least not in (0, -1) and not TIMELY.search(str(label))
-        if check.every or check.closed or not (ids or is_counter(*both, values)):
-            return None
+    if _wants_times(check) and time_of(ends.greatest, calendar):
+        return None
+    if are_times(label, ends.least, ends.greatest, values, calendar):
+        return None
     if given:
         raise DataError(
             f"column {label!r} spans over {MOST_GROUPS:,} numbers, so it takes only limits"
