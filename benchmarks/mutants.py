@@ -45,7 +45,7 @@ MUTANTS = {
     ],
     "aggregates/exact_counts.py": [
         ("runs += [merged(short)] if short else []", "runs += short[:1]"),
-        ("rows=0, missing=0))", "rows=0))"),
+        ("rows=0, missing=0) for", "rows=0) for"),
         ("added(each.counts for each in results)", "results[-1].counts"),
         ("missing=sum(state.missing for", "missing=max(state.missing for"),
     ],
