@@ -46,7 +46,7 @@ from .verdicts import against_limits, joined
 
 _SKEW_ROWS = 2**20
 """In a larger table, a report's skews are not worth giving up a cheaper route."""
-_MASKED = "it is a placeholder that hides the newest partition; get past it with skip_today"
+_MASKED = "this partition is a placeholder, and skip_today judges the newest real one"
 
 
 @dataclass(eq=False)
@@ -200,7 +200,7 @@ class _Run:
             estimate = replace(estimate, notes=(*task.measurement.notes, *estimate.notes))
             reason += f"; {rule.way_to_settle(estimate)}" if holds is None else ""
         if scope.masked:
-            holds, reason = False, f"{_MASKED}. In its own rows: {reason}"
+            reason += f"; {_MASKED}"
         result = replace(
             self._result(task, Verdict(holds, scope.heading + reason), estimate),
             rows_drawn=task.measurement.rows_drawn,

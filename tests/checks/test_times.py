@@ -229,11 +229,12 @@ def test_periods(tmp_path, pace, stored):
         [1_709_251_200_000, 253_402_214_400_000],
     ],
 )
-def test_a_placeholder_in_the_future_never_passes(values):
+def test_a_placeholder_in_the_future_is_named(values):
     table, newest = dfestimate.estimate(pa.table({"t": values})), {"latest": "t", "min": 1}
     checks = [{"freshness": "t", "max": "2d"}, {"row_count": "*", **newest}]
-    for result in table.check(checks, as_of="2024-03-02"):
-        assert (result.status, "is a placeholder" in result.message) == ("failed", True)
+    report = table.check(checks, as_of="2024-03-02")
+    assert [result.status for result in report] == ["failed", "passed"]
+    assert all("is a placeholder" in result.message for result in report)
     [result] = table.check(checks[1] | {"skip_today": True}, as_of="2024-03-02")
     assert (result.status, result.partition) == ("passed", "2024-03-01")
 

@@ -172,7 +172,8 @@ def test_infinity_is_the_newest_day(url, name, declared):
     checks = [{"duplicates": "d", "latest": "d", "max": 9}, {"freshness": "d", "max": "1d"}]
     report = table.check(checks)
     assert report[0].estimate.value == 1
-    assert all(r.status == "failed" and "is a placeholder" in r.message for r in report)
+    assert [result.status for result in report] == ["passed", "failed"]
+    assert all("is a placeholder" in result.message for result in report)
     assert len(table.by("d").row_count()) == 4
     with pytest.raises(DataError, match="outside the years"):
         table.maximum("d")
