@@ -18,7 +18,6 @@ from ...estimators.result import Estimate, format_range
 from ..expressions import within
 from ..statistics.base import Verdict
 from ..statistics.by_group import ByGroup
-from ..statistics.row_count import RowCount
 from .memory import Memory, Observation, Range
 from .reader import Reader
 from .scopes import Scope, split_key
@@ -75,7 +74,7 @@ def from_runs(check: Check, memory: Memory, settings: Settings) -> Expectation:
 
 def is_listed(check: Check) -> bool:
     """Whether the list of partitions holds its past."""
-    return check.kind is RowCount and check.where is None and check.by is None
+    return check.kind.counts_rows and check.where is None and check.by is None
 
 
 def past_measure(check: Check, rows: Selection, by: tuple[Label, ...]) -> Measure:

@@ -69,6 +69,8 @@ class Statistic:
     """It lies between 0 and 1."""
     whole: ClassVar[bool] = False
     """Its value is a whole number, as it counts something."""
+    counts_rows: ClassVar[bool] = False
+    """Its value is the number of rows, which any other summary of them holds too."""
     repeats: ClassVar[bool] = False
     """It is about repeated values, so an exact count compares those whose hashes are equal."""
     rated: ClassVar[bool] = True
