@@ -2,19 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable
 from copy import copy
-from datetime import date
 from typing import TYPE_CHECKING, Any, TypedDict, Unpack, cast
 
-from ..connectors.base import Connector, Selection
-from ..connectors.expressions.tree import Node
 from ..connectors.sources import connect, is_database
 from ..estimators.result import Estimate
 from .arguments import Cols
-from .expressions import filtered, parse_predicate
+from .expressions import parse_predicate
 from .groups import GroupEstimates
+from .methods.checks import CheckMethods
+from .methods.rows import RowMethods
+from .methods.watching import WatchMethods
 from .profile import profile
 from .profile_result import Profile
 from .public import F, public
@@ -39,11 +38,8 @@ from .statistics.uniformity import UniformityTest
 
 if TYPE_CHECKING:
     from ..estimators import BiasedSumEstimate, CollisionEstimate, Uniformity
-    from .checks import CheckReport
 
 _DEFAULT_RTOL = Default(0.05)
-
-Checks = Sequence[Mapping[str, Any]] | Mapping[str, Any]
 
 
 class Options(TypedDict, total=False):
@@ -76,27 +72,12 @@ def estimate(source: Any, table: str | None = None, **options: Any) -> Estimator
     return Estimator(source, table, **options)
 
 
-class Estimator:
+class Estimator(CheckMethods, RowMethods, WatchMethods):
     """Estimates from a sample of one table, each with bounds.
 
     `cols` is one label, or a list of them for a composite key; a Series needs none. Every
     result reports its `seed`, and passing that again repeats the call.
     """
-
-    def __init__(self, source: Any, table: str | None = None, **options: Any) -> None:
-        self._source, self._table, self._options = source, table, options
-        self._where: tuple[Node, ...] = ()
-
-    @property
-    def _connector(self) -> Connector:
-        # Anew for each call, so that files written since the last one are seen.
-        return connect(self._source, self._table, **self._options)
-
-    @contextmanager
-    def _open(self) -> Iterator[Selection]:
-        """The filtered table, in one snapshot."""
-        with (connector := self._connector).snapshot():
-            yield filtered(connector, self._where)
 
     def _measure(self, statistic: Statistic, cols: Cols, *args: Any, **options: Any) -> Any:
         with self._open() as rows:
@@ -337,82 +318,6 @@ class Estimator:
         """Every statistic of each of `cols`, by default all columns, from one pass."""
         with self._open() as rows:
             return profile(rows, cols, fraction, confidence, seed, sampling)
-
-    @public
-    def check(
-        self,
-        checks: Checks,
-        *,
-        confidence: float = 0.95,
-        max_fraction: float | None = None,
-        previous: CheckReport | Mapping[str, Any] | None = None,
-        sampling: str = "auto",
-        seed: int | None = None,
-        as_of: date | str | None = None,
-        time_zone: str = "UTC",
-        date_format: str | None = None,
-        false_alarms: float = 0.01,
-        rebaseline: bool = False,
-    ) -> CheckReport:
-        """Verdicts on checks written as in a job file, each from as few rows as it needs.
-
-        Args:
-            previous: The report of the last call, or its saved `to_dict()`. `max_change` and
-                `anomaly` go on from it.
-            as_of: The clock for freshness, by default now. Without an offset it is in UTC.
-            time_zone: Of dates, and of times that name none.
-            date_format: How text or numbers spell times, such as %d/%m/%Y, where it fits.
-            false_alarms: The share of calls on usual data that all `anomaly` checks may fail.
-            rebaseline: Accept the table as it is.
-
-        >>> import pandas as pd
-        >>> users = pd.DataFrame({"email": ["a", None]})
-        >>> users.estimate.check({"null_ratio": "email", "max": 0.01})
-        1 failed
-        failed    null_ratio(email): 0.5 is above the maximum of 0.01
-        """
-        # Late, since its validation library is slow to import.
-        from .checks.call import check
-
-        with self._open() as rows:
-            return check(
-                rows,
-                checks,
-                lambda other: self._other(other)._open(),
-                confidence=confidence,
-                max_fraction=max_fraction,
-                previous=previous,
-                sampling=sampling,
-                seed=seed,
-                as_of=as_of,
-                time_zone=time_zone,
-                date_format=date_format,
-                false_alarms=false_alarms,
-                rebaseline=rebaseline,
-            )
-
-    @public
-    def require(
-        self,
-        checks: Checks,
-        *,
-        confidence: float = 0.95,
-        max_fraction: float | None = None,
-        previous: CheckReport | Mapping[str, Any] | None = None,
-        sampling: str = "auto",
-        seed: int | None = None,
-        **options: Any,
-    ) -> CheckReport:
-        """`check`, with the same arguments, raising CheckFailedError unless the checks pass."""
-        return self.check(
-            checks,
-            confidence=confidence,
-            max_fraction=max_fraction,
-            previous=previous,
-            sampling=sampling,
-            seed=seed,
-            **options,
-        ).require()
 
 
 class GroupedEstimator:
