@@ -330,7 +330,9 @@ def test_one_table_written_in_many_ways(read, tmp_path, seed):
     assert table.null_ratio("word").value == frame.word.isna().mean()
 
 
-def test_a_folder_named_null_gets_a_note(tmp_path):
-    (tmp_path / "p=NULL").mkdir()
-    pq.write_table(pa.table({"x": [1]}), tmp_path / "p=NULL" / "t.parquet")
-    assert "NULL is read as text" in " ".join(dfestimate.estimate(tmp_path).null_ratio("p").notes)
+@pytest.mark.parametrize("null", ["NULL", "None", "nan"])
+def test_a_folder_named_null_gets_a_note(tmp_path, null):
+    (tmp_path / f"p={null}").mkdir()
+    pq.write_table(pa.table({"x": [1]}), tmp_path / f"p={null}" / "t.parquet")
+    note = " ".join(dfestimate.estimate(tmp_path).null_ratio("p").notes)
+    assert f"{null} is read as text" in note

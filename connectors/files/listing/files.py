@@ -32,6 +32,8 @@ _COMPRESSED = ".gz .bz2 .xz .zst .zstd .lz4 .zip .deflate .snappy .sz .br .lzo .
 _WORKBOOKS = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
 _HADOOP_SCHEMES = {"s3": "s3a", "gcs": "gs"}
 
+_NULL_FOLDERS = frozenset({"NULL", "null", "None", "nan", "NaN", "NaT", "<NA>"})
+
 
 @dataclass(frozen=True)
 class Files:
@@ -108,8 +110,10 @@ def find_files(
     more = f" and {len(skipped) - 3} more" if len(skipped) > 3 else ""
     note = f"skipped what is not the table's data: {', '.join(map(repr, skipped[:3]))}{more}"
     notes, keys = [note] if skipped else [], [hive_values(path) for path in paths]
-    if any("NULL" in values.values() for values in keys):
-        notes.append("a folder's value NULL is read as text, though DuckDB 1 writes it for a null")
+    if odd := _NULL_FOLDERS.intersection(v for values in keys for v in values.values()):
+        notes.append(
+            f"a folder's value {min(odd)} is read as text, though some writers mean a null by it"
+        )
     return Files(
         system,
         paths,
