@@ -16,7 +16,7 @@ from ..plan import Measure
 from .store import Store, digest
 from .versions import version_of
 
-FORMAT = 2
+FORMAT = 3
 """Raise it when a state's fields, or what a reader or hash makes of a file, change."""
 
 

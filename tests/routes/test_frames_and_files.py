@@ -7,6 +7,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
+import dfestimate
+
 
 def write(path, size=None, **columns):
     path.parent.mkdir(parents=True, exist_ok=True)
@@ -67,6 +69,27 @@ class TestSpark:
         assert table.where(f"d = DATE '{dt.date.min}'").row_count().value == 40
         assert table.distinct("e").method == "metadata"
         assert (table.distinct("d").method == "metadata") == (mode == "CORRECTED")
+
+    @pytest.mark.parametrize("stored", ["INT96", "TIMESTAMP_MICROS"])
+    def test_the_legacy_calendar_by_path(self, spark, tmp_path, stored):
+        days = ["0001-01-01", "1100-02-28", "1100-03-01", "1582-10-04", "1582-10-15", "2024-01-01"]
+        settings = dict.fromkeys(("datetimeRebaseModeInWrite", "int96RebaseModeInWrite"), "LEGACY")
+        settings = {f"spark.sql.parquet.{key}": value for key, value in settings.items()}
+        settings["spark.sql.parquet.outputTimestampType"] = stored
+        settings["spark.sql.session.timeZone"] = "UTC"
+        before = {key: spark.conf.get(key) for key in settings}
+        try:
+            for key, value in settings.items():
+                spark.conf.set(key, value)
+            rows = spark.range(1).selectExpr(f"explode(split('{' '.join(days)}', ' ')) s")
+            rows.selectExpr("date(s) d", "timestamp(s) t").write.parquet(str(tmp_path / "t"))
+        finally:
+            for key, value in before.items():
+                spark.conf.set(key, value)
+        table = dfestimate.estimate(tmp_path / "t")
+        assert table.minimum("d").value == dt.date.min
+        for name in "dt":
+            assert sorted(str(day)[:10] for day in table.by(name).row_count()) == days
 
     def test_a_frame_that_was_cached_after_its_first_estimate(self, either_spark, tmp_path):
         write(tmp_path / "t.parquet", x=[1, 2, 3, 1])

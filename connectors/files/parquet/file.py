@@ -22,6 +22,7 @@ from ..listing.paths import reading
 from ..listing.ranges import PinnedFile, RangeReader
 from ..part import NULL
 from ..proofs.writers import Facts, believed_facts, repeats_entries, stores_nat
+from .julian import is_julian, rebased
 from .pages.chunks import Chunk, describe_chunks
 
 Batch = tuple[int, dict[str, Values]]
@@ -45,6 +46,7 @@ class Stored:
     """A missing time may be stored as NumPy's NaT."""
     is_text: bool = False
     """Arrow can leave its values in their dictionary, which saves copying them."""
+    julian: bool = False
 
     @property
     def type(self) -> pa.DataType:
@@ -57,6 +59,8 @@ class Stored:
             values = pc.if_else(pc.equal(values.cast(pa.int64()), -(2**63)), None, values)
         if self.int96 and self.flat:
             values = _unwrapped(values, decode)
+        if self.julian:
+            values = rebased(values)
         return values if self.wanted is None else conform(values, self.wanted)
 
     def from_statistics(self, stored: Sequence[Any]) -> Values:
@@ -109,7 +113,9 @@ class ParquetFile:
         long_time = pa.types.is_temporal(field.type) and field.type.bit_width == 64
         text = flat and field.type in TEXT_TYPES and not repeats_entries(self.metadata, leaves[0])
         nat = long_time and stores_nat(self.metadata)
-        return Stored(field, leaves, flat, int96, nat=nat, is_text=text)
+        dated = flat and (int96 or field.type == pa.date32() or bool(getattr(field.type, "tz", "")))
+        julian = dated and is_julian(self.metadata.metadata or {}, int96=int96)
+        return Stored(field, leaves, flat, int96, nat=nat, is_text=text, julian=julian)
 
     def holds(self, label: object) -> bool:
         """If not, all its rows have one of the `constants`, or null."""
