@@ -5,7 +5,16 @@ from importlib.util import find_spec
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from . import anomaly, duplicates, intervals, joins, samples, share, singletons  # noqa: F401
+    from . import (  # noqa: F401
+        anomaly,
+        duplicates,
+        intervals,
+        joins,
+        quantiles,
+        samples,
+        share,
+        singletons,
+    )
     from .cardinality import distinct, distinct_sample_size
     from .collision import (
         CollisionEstimate,

@@ -115,6 +115,23 @@ class Ends(NullSample):
 
 
 @dataclass(frozen=True, kw_only=True)
+class RankSample(NullSample):
+    """The values of a Bernoulli sample of rows, in rising bins. The ends are Python objects.
+
+    Each row of a bin lies between its `least` and its `greatest`, which both occur in the column.
+    """
+
+    least: Sequence[Any] = ()
+    greatest: Sequence[Any] = ()
+    upto: Sequence[int] = ()
+    """The drawn rows in each bin and in those before it."""
+
+    @property
+    def present(self) -> int:
+        return self.sampled_rows - self.missing
+
+
+@dataclass(frozen=True, kw_only=True)
 class GroupSamples:
     """A summary of all rows of each group. A key of several columns is a tuple."""
 

@@ -9,12 +9,13 @@ if TYPE_CHECKING:
     from .keys import Keys
     from .matches import Join
     from .moments import Sum
+    from .ranks import Ranks
     from .rows import Nulls
     from .value_counts import Count
 
-__all__ = ["Count", "Draws", "Extremes", "Join", "Keys", "Nulls", "Sum"]
+__all__ = ["Count", "Draws", "Extremes", "Join", "Keys", "Nulls", "Ranks", "Sum"]
 
-_HOMES = ("value_counts", "draws", "ends", "matches", "keys", "rows", "moments")
+_HOMES = ("value_counts", "draws", "ends", "matches", "keys", "rows", "ranks", "moments")
 
 if not TYPE_CHECKING:
 

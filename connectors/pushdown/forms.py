@@ -84,6 +84,11 @@ class KeyedForm(Form):
     """Floats."""
     named: int | None = 0
     """So many of the most frequent keys get a line of their own. None is all."""
+    picked: str = ""
+    """If given, the keys that meet this condition get a line instead, and `named` must be 1.
+
+    It may use `times` and the columns of `rank_columns`, and so may `classes`. Only for one key.
+    """
     most: int | None = None
     """Past so many keys, the engine may keep a random share of those with no missing part."""
     among: KeySample | None = None
@@ -159,6 +164,19 @@ class Rows(ABC):
         if not values[1:]:
             return Total("count", when(among, values[0]))
         return count_if(both(among, f"NOT ({' OR '.join(map(self.is_null, values))})"))
+
+
+def rank_columns(within: Sequence[str], order: Sequence[str], keys: Sequence[str]) -> list[str]:
+    """Beside each key: the rows with a value `upto` it, its group's `all_rows` and `all_keys`."""
+    valued = " OR ".join(f"{key} IS NOT NULL" for key in keys)
+    rows = f"sum(CASE WHEN {valued} THEN times ELSE 0 END)"
+    window = f"PARTITION BY {', '.join(within)} " * bool(within) + f"ORDER BY {', '.join(order)}"
+    start = f"OVER ({window} ROWS BETWEEN UNBOUNDED PRECEDING AND"
+    return [
+        f"{rows} {start} CURRENT ROW) AS upto",
+        f"{rows} {start} UNBOUNDED FOLLOWING) AS all_rows",
+        f"count(*) {start} UNBOUNDED FOLLOWING) AS all_keys",
+    ]
 
 
 def when(condition: str, value: str) -> str:
