@@ -1,5 +1,8 @@
 """The share of a table's rows that have some property, such as being missing."""
 
+import math
+from dataclasses import replace
+
 from scipy.special import betaincinv
 
 from .intervals import LIKELY, Interval, bounded
@@ -20,6 +23,20 @@ def estimate_share(hits: int, sampled_rows: int, rows: int, *, confidence: float
         sampled_rows=sampled_rows,
         method="clopper-pearson",
     )
+
+
+def estimate_count(hits: int, sampled_rows: int, rows: int, *, confidence: float) -> Estimate:
+    """The same as a number of rows. What was seen limits it for certain."""
+    if sampled_rows == rows:
+        return exact_estimate(hits, rows=rows, confidence=confidence)
+
+    def in_rows(low: float, high: float) -> Interval:
+        most = rows - (sampled_rows - hits)
+        return max(math.floor(low * rows), hits), min(math.ceil(high * rows), most)
+
+    share = estimate_share(hits, sampled_rows, rows, confidence=confidence)
+    bounds, likely = in_rows(share.low, share.high), in_rows(*share.likely)
+    return replace(share, **bounded(round(share.value * rows), bounds, likely))
 
 
 def share_bounds(hits: int, sampled_rows: int, rows: int, confidence: float) -> Interval:

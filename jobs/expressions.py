@@ -5,7 +5,16 @@ from typing import Any
 
 from ..connectors.base import Connector, Selection
 from ..connectors.expressions.binding import bind_condition
-from ..connectors.expressions.tree import Call, Computed, Native, Node, Ref, all_of, engine_of
+from ..connectors.expressions.tree import (
+    Call,
+    Computed,
+    Native,
+    Node,
+    Ref,
+    all_of,
+    conjuncts,
+    engine_of,
+)
 from ..estimators.errors import OptionError
 from .arguments import find_column
 
@@ -60,6 +69,22 @@ def matching(connector: Connector, predicate: Any) -> Computed:
     if isinstance(node, Native):
         return Computed(name, Native(_only_if(predicate)))
     return Computed(name, bound(connector, Call("when", (node,))))
+
+
+def passing(connector: Connector, predicate: Any) -> Computed:
+    """A column that is missing wherever the predicate is false."""
+    node = parse_predicate(predicate)
+    name = f"passes({predicate})"
+    if isinstance(node, Native):
+        unknown = predicate.is_null() if node.engine == "polars" else predicate.isNull()
+        return Computed(name, Native(_only_if(predicate | unknown)))
+    return Computed(name, bound(connector, Call("when", (not_false(node),))))
+
+
+def not_false(condition: Node) -> Node:
+    """Each part of an AND stays apart, so that a footer or a dictionary can prove it."""
+    parts = (Call("when", (Call("not", (part,)),)) for part in conjuncts(condition))
+    return all_of([Call("isnull", (part,)) for part in parts]) or condition
 
 
 def _only_if(condition: Any) -> Any:

@@ -1,6 +1,6 @@
 """The keys that a check may have, and their types."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterable, Mapping, Set
 from functools import cache
 from types import GenericAlias
 from typing import Annotated, Any, Literal
@@ -67,6 +67,15 @@ def _listed(value: object) -> object:
     return value if isinstance(value, list | tuple) else [value]
 
 
+def _values(value: Any) -> tuple[Any, ...]:
+    if isinstance(value, str | bytes | Mapping) or not isinstance(value, Iterable):
+        raise ValueError("must be a list, as in [AIR, SHIP]")
+    if hasattr(value, "to_pylist"):
+        return tuple(value.to_pylist())
+    # A set has no order, and its check must be the same in every run.
+    return tuple(sorted(value, key=repr) if isinstance(value, Set) else value)
+
+
 def _one_or_more(one: Mapping[str, Any]) -> WithJsonSchema:
     return WithJsonSchema({"anyOf": [one, {"type": "array", "items": one, "minItems": 1}]})
 
@@ -81,6 +90,12 @@ Zone = Annotated[str, AfterValidator(_zone)]
 DateFormat = Annotated[str, AfterValidator(check_format)]
 Member = Annotated[Any, AfterValidator(_member), WithJsonSchema(_NAME)]
 Weekday = Annotated[str, BeforeValidator(_weekday)]
+Predicate = Annotated[Any, AfterValidator(_one_predicate), WithJsonSchema(_TEXT)]
+_VALUES = {"type": "array", "items": {"type": ["string", "number", "boolean", "null"]}}
+_FLAG_TYPES = {
+    float: Number,
+    list: Annotated[Any, AfterValidator(_values), WithJsonSchema(_VALUES)],
+}
 _ARGUMENTS: dict[str, Any] = {
     "predicate": Annotated[Key, AfterValidator(_predicate)],
     "types": Annotated[Any, AfterValidator(parse_schema), WithJsonSchema(_TYPES)],
@@ -94,6 +109,8 @@ class References(Section):
     """Another table of the job."""
     columns: Key = None
     """Its key. The default is the same names."""
+    where: Predicate = None
+    """Only its rows for which this predicate is true."""
 
 
 class CommonKeys(Section):
@@ -109,7 +126,7 @@ class CommonKeys(Section):
     """Whether a broken limit fails the run or only warns."""
     name: Annotated[str, Field(min_length=1)] | None = None
     """The check's name in reports and the history."""
-    where: Annotated[Any, AfterValidator(_one_predicate), WithJsonSchema(_TEXT)] = None
+    where: Predicate = None
     """Only the rows for which this predicate is true."""
     by: Key = None
     """The limits must hold for each value of these columns."""
@@ -169,10 +186,11 @@ def _model(kinds: tuple[Any, ...]) -> type[Section]:
         for name, option in kind.options().items():
             if option.metadata["in_checks"]:
                 flag = option.metadata["flag"]
-                one: Any = Number if flag.get("type") is float else flag.get("type", str)
-                one = bool if "action" in flag else one
+                one: Any = flag.get("type", str)
+                one = bool if "action" in flag else _FLAG_TYPES.get(one, one)
                 value = GenericAlias(tuple, (one,) * flag["nargs"]) if "nargs" in flag else one
-                about = f"For {kind.name}: {flag['help']}."
+                owners = [each.name for each in kinds if name in each.options()]
+                about = f"For {', '.join(owners)}: {flag['help']}."
                 keys[name] = value | None, Field(None, description=about)
     tests = [kind.name for kind in kinds if issubclass(kind, Property)]
     rules: dict[str, Any] = {

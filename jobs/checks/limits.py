@@ -67,7 +67,8 @@ class Limits(StoppingRule):
         if in_memory:
             return Round(Rate(last.share * _GROWTH))
         # A second sample cannot prove a property, and would compute a frame a third time.
-        final = (self.check.is_test or self.recomputes) and self.budget == 1
+        strict = self.check.is_test and _at_the_edge(self.check)
+        final = (strict or self.recomputes) and self.budget == 1
         if last.share * _GROWTH > _LARGEST_STORED or final:
             return Round(EVERY_ROW)
         return Round(Rate(min(last.share * _GROWTH**2, _LARGEST_STORED)))
@@ -86,6 +87,8 @@ class Limits(StoppingRule):
 
 def _at_the_edge(check: Check) -> bool:
     """Whether no bounds of a sample can lie inside its limits."""
+    if check.is_row_check:
+        return not any(check.limits.values())
     kind, closed = check.kind, check.min is not None and check.min == check.max
     none = (kind.share or kind.whole) and check.max == 0
     return check.is_test or closed or none or (kind.share and check.min == 1)

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from ...connectors.base import Selection
+from ...connectors.expressions.clock import clock
 from .instants import Calendar
 from .spec import Check
 from .times import zone_of
@@ -35,6 +36,10 @@ class Settings:
     @property
     def routed(self) -> bool:
         return self.sampling == "auto" and self.max_fraction == 1
+
+    def clock(self) -> AbstractContextManager[None]:
+        """Inside it, `now()` and `current_date` in expressions read `as_of`."""
+        return clock(self.as_of, zone_of(self.time_zone))
 
     def calendar(self, check: Check) -> Calendar:
         zone = zone_of(check.time_zone or self.time_zone)

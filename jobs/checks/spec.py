@@ -9,11 +9,13 @@ from pydantic import AfterValidator, ConfigDict, Field, ValidationError, model_v
 from ...estimators.errors import OptionError
 from ..statistics.base import Property, Statistic
 from ..statistics.by_group import can_group
+from ..statistics.row_checks import RowCheck
 from .keys import LIMITS, CommonKeys, References, check_model, checkable
 from .kinds import FACTS, Fact
 from .times import parse_duration
 from .validation import Place, Section, explain
 
+_TOLERANCES = ("max_rows", "max_share")
 _OF_ANY = {"min", "max", "severity", "name", "each"}
 _OF_STATISTICS = {
     *("max_change", "anomaly", "where", "by"),
@@ -44,7 +46,7 @@ class Check(CommonKeys):
             raise ValueError(f"a check takes exactly one of {', '.join(checkable())}{found}")
         self._check_keys()
         self._check_limits()
-        if not (self.kind.composite or self.each) and len(self.columns) != 1:
+        if not (self.kind.composite or self.expands) and len(self.columns) != 1:
             raise ValueError(f"{self.statistic} takes one column")
         self.unbound()
         return self
@@ -59,7 +61,7 @@ class Check(CommonKeys):
             owners += [n for n, k in others if key == "references" and k.argument == "keys"]
             if key in _OF_STATISTICS:
                 raise ValueError(f"{statistic} takes no {key}")
-            raise ValueError(f"{key} applies only to {' and '.join(owners)}")
+            raise ValueError(f"{key} applies only to {_listing(owners)}")
         if kind.argument == "keys" and self.references is None:
             raise ValueError(f"{statistic} needs references: {{table: NAME, columns: KEY}}")
         if self.skip_today and self.latest is None:
@@ -75,7 +77,9 @@ class Check(CommonKeys):
 
     def _check_limits(self) -> None:
         statistic, limits = self.statistic, self.limits
-        if self.is_test and (limits or self.anomaly):
+        if self.is_row_check and (limits.keys() - _TOLERANCES or self.anomaly):
+            raise ValueError(f"{statistic} takes max_rows or max_share, and no other limit")
+        if self.is_test and not self.is_row_check and (limits or self.anomaly):
             raise ValueError(f"{statistic} takes no limits: it holds or it does not")
         if not (self.is_test or limits or self.anomaly):
             able = "min or max" if self.is_fact else "min, max or max_change, or anomaly"
@@ -117,6 +121,21 @@ class Check(CommonKeys):
         return issubclass(self.kind, Property)
 
     @property
+    def is_row_check(self) -> bool:
+        return issubclass(self.kind, RowCheck)
+
+    @property
+    def expands(self) -> bool:
+        """Whether it stands for one check for each column that it lists."""
+        listed = isinstance(self.key, list | tuple)
+        return self.each or (listed and self.is_row_check and not self.kind.composite)
+
+    @property
+    def blames(self) -> bool:
+        """Whether certain rows are to blame when it fails."""
+        return self.kind.blamed in ("", *self.limits)
+
+    @property
     def is_fact(self) -> bool:
         return self.statistic in FACTS
 
@@ -147,7 +166,8 @@ class Check(CommonKeys):
 
     @property
     def limits(self) -> dict[str, float]:
-        return {key: getattr(self, key) for key in LIMITS if getattr(self, key) is not None}
+        keys = (*LIMITS, *_TOLERANCES * self.is_row_check)
+        return {key: getattr(self, key) for key in keys if getattr(self, key) is not None}
 
     @property
     def scope(self) -> dict[str, str]:
@@ -173,6 +193,11 @@ class Check(CommonKeys):
         """Runs compare like with like: a check keeps its past when only its limits change."""
         return identity_of(self.title, self.statistic, self.columns, self.scope)
 
+    def allowed(self, rows: int) -> int:
+        """How many of so many rows may fail."""
+        statistic = self.unbound()
+        return statistic.allowed(rows) if isinstance(statistic, RowCheck) else 0
+
     def unbound(self) -> Statistic:
         """Its statistic, before the columns are looked up."""
         return self.kind(**self.options)
@@ -196,6 +221,10 @@ def section_at(place: Place) -> type[Section]:
     return References if place[-1:] == ("references",) else check_model()
 
 
+def _listing(names: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+
+
 def _labels(key: Any) -> list[Any]:
     return list(key) if isinstance(key, list | tuple | dict) else [key]
 
@@ -217,7 +246,7 @@ def _expanded(checks: list[Check]) -> list[Check]:
         name = check.name and f"{check.name}({column})"
         return check.model_copy(update={check.statistic: column, "name": name, "each": False})
 
-    lists = ([of(c, column) for column in _labels(c.key)] if c.each else [c] for c in checks)
+    lists = ([of(c, column) for column in _labels(c.key)] if c.expands else [c] for c in checks)
     return [check for own in lists for check in own]
 
 

@@ -1,20 +1,19 @@
 """Runs one table's checks together, so that they share each pass."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 from ...connectors.base import Selection, counting_passes
 from ...connectors.expressions.tree import any_of
-from ...connectors.plan import EVERY_ROW, Label, Measure, Steps
+from ...connectors.plan import EVERY_ROW, Label, Measure, Steps, answered
 from ...estimators.errors import (
     FAULTS,
     ColumnError,
     DataError,
     DfEstimateError,
     OptionError,
-    SourceError,
     unexpected,
 )
 from ...estimators.result import Estimate
@@ -33,6 +32,7 @@ from .anomaly import (
     observe,
     past_measure,
 )
+from .binding import statistic_of
 from .facts import FINDERS
 from .group_limits import GroupLimits
 from .limits import Limits
@@ -53,6 +53,7 @@ _MASKED = "this partition is a placeholder, and skip_today judges the newest rea
 class _Task:
     check: Check
     memory: Memory
+    given: Any = None
     result: CheckResult | None = None
     error: DfEstimateError | None = None
     scope: Scope = field(init=False)
@@ -61,15 +62,35 @@ class _Task:
 
 
 def run_checks(
-    table: Selection, checks: Sequence[Check], memories: Sequence[Memory], settings: Settings
+    table: Selection,
+    checks: Sequence[Check],
+    memories: Sequence[Memory],
+    settings: Settings,
+    given: Mapping[str, Any] | None = None,
 ) -> CheckReport:
-    """A bad column is an error of its own checks alone. An unreadable source raises."""
+    """A bad column is an error of its own checks alone. An unreadable source raises.
+
+    `given` holds answers to `exact_measures`, each a summary or a DataError. Those checks read
+    no row.
+    """
     if settings.rebaseline:
         memories = [replace(memory, baseline=None) for memory in memories]
-    tasks = [_Task(*pair) for pair in zip(checks, memories, strict=True)]
+    pairs = zip(checks, memories, strict=True)
+    tasks = [_Task(check, memory, (given or {}).get(check.title)) for check, memory in pairs]
     with table.connector.snapshot(), ExitStack() as others, counting_passes() as passes:
+        others.enter_context(settings.clock())
         report = _Run(Scopes(_pruned(table, checks), settings), others).report(tasks)
     return replace(report, passes=passes.count)
+
+
+def exact_measures(
+    table: Selection, checks: Sequence[Check], settings: Settings
+) -> dict[str, Measure]:
+    """By name, the one measure of every row that decides a check, for those that have one."""
+    single = [c for c in checks if not (c.is_fact or c.references) and c.latest is None]
+    with table.connector.snapshot(), settings.clock(), ExitStack() as others:
+        run = _Run(Scopes(table, settings), others)
+        return {c.title: run.start(_Task(c, Memory())).measure(EVERY_ROW) for c in single}
 
 
 def _pruned(table: Selection, checks: Sequence[Check]) -> Selection:
@@ -135,7 +156,7 @@ class _Run:
 
     def _measure(self, task: _Task) -> Steps[None]:
         check, settings, scopes = task.check, self.settings, self.scopes
-        each, reader = self._start(task), scopes.reader
+        each, reader = self.start(task), scopes.reader
         rides = settings.routed and check.references is None
         riding: list[Measure] = []
 
@@ -162,7 +183,7 @@ class _Run:
             raise each.error
         task.result = self._conclude(task)
 
-    def _start(self, task: _Task) -> Measurement:
+    def start(self, task: _Task) -> Measurement:
         check, settings, rows = task.check, self.settings, self.scopes.rows_of(task.check)
         kind, table = Limits if check.by is None else GroupLimits, rows.connector
         recomputes = table.capabilities.recomputes
@@ -171,7 +192,7 @@ class _Run:
         # A change has two ends, so each run takes half of the error.
         level = settings.confidence if check.max_change is None else (1 + settings.confidence) / 2
         each = task.measurement = Measurement(
-            statistic, rows, task.rule, level, routed=settings.routed
+            statistic, rows, task.rule, level, routed=settings.routed, given=answered(task.given)
         )
         # The state holds no cells, and its measures must not change as the table grows.
         if not table.capabilities.remembers:
@@ -182,15 +203,7 @@ class _Run:
         return each
 
     def _statistic(self, check: Check) -> Statistic:
-        statistic: Any = check.unbound()
-        if check.references is not None:
-            try:
-                other = self.others.enter_context(self.settings.open_other(check.references.table))
-                other.connector.columns()
-            except SourceError as error:
-                raise OptionError(f"the table that it refers to cannot be read: {error}") from None
-            keys = {"other_columns": check.references.columns, "routed": self.settings.routed}
-            statistic = replace(statistic, other=other, **keys)
+        statistic = statistic_of(check, self.settings, self.others)
         grouped = check.by is not None
         return ByGroup(each=statistic, by=check.groups, together=True) if grouped else statistic
 
@@ -237,7 +250,7 @@ class _Run:
         if isinstance(error, DataError) and not self.settings.show_values:
             scoped = (name for names in check.scope.values() for name in names.split(", "))
             own = (str(column.label) for column in self.scopes.table.connector.columns())
-            rules = (f"matches({rule})" for rule in check.columns)
+            rules = (f"{verb}({rule})" for rule in check.columns for verb in ("matches", "passes"))
             text = hide_values(text, [*check.columns, *rules, *scoped, *self.faulty, *own])
         cause = self._cause(error)
         status = _broken(cause) if cause else "error"

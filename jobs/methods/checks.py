@@ -31,6 +31,7 @@ class CheckMethods(Source):
         date_format: str | None = None,
         false_alarms: float = 0.01,
         rebaseline: bool = False,
+        show_values: bool = False,
     ) -> CheckReport:
         """Verdicts on checks written as in a job file, each from as few rows as it needs.
 
@@ -42,6 +43,7 @@ class CheckMethods(Source):
             date_format: How text or numbers spell times, such as %d/%m/%Y, where it fits.
             false_alarms: The share of calls on usual data that all `anomaly` checks may fail.
             rebaseline: Accept the table as it is.
+            show_values: Messages may quote cells, as examples of what failed.
 
         >>> import pandas as pd
         >>> users = pd.DataFrame({"email": ["a", None]})
@@ -67,6 +69,7 @@ class CheckMethods(Source):
                 date_format=date_format,
                 false_alarms=false_alarms,
                 rebaseline=rebaseline,
+                show_values=show_values,
             )
 
     @public

@@ -103,7 +103,7 @@ class Loop:
 
     def rounds(self, each: Measurement) -> Steps[None]:
         connector = each.rows.connector
-        unfiltered = each.rows.where is None and connector.shortcuts
+        unfiltered = each.rows.where is None and connector.shortcuts and each.given is None
         if unfiltered and (summary := each.statistic.known(connector)) is not None:
             each.round = Round(EVERY_ROW)
             self._observe(each, summary, self.seed)

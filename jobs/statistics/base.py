@@ -13,6 +13,7 @@ from ..arguments import Cols, resolve_column, resolve_columns
 
 if TYPE_CHECKING:
     from ...connectors.base import Column, Connector
+    from ...connectors.blame import Rule
 
 KEEP_MISSING: dict[str, Any] = {
     "flag": "--keep-missing",
@@ -81,6 +82,10 @@ class Statistic:
     """If only guaranteed bounds may decide its checks, the option that gives them."""
     argument: ClassVar[str] = "columns"
     """What it is a statistic of: "columns", a "predicate", "nothing" or two tables' "keys"."""
+    blamed: ClassVar[str | None] = None
+    """The limit, "min" or "max", that certain rows are to blame for breaking; "" for a Property."""
+    additive: ClassVar[bool] = False
+    """It is a total over rows, so a check may hold it against another table's as a ratio."""
 
     columns: tuple[Label, ...] = ()
 
@@ -109,6 +114,10 @@ class Statistic:
     def advance(self, summary: Any, confidence: float, seed: int) -> Any:
         """The result, or for a staged method its next Stage."""
         return self.estimate(summary, confidence)
+
+    def blame(self) -> Rule:
+        """Which rows fail, if it is `blamed`. Its columns have been looked up."""
+        raise NotImplementedError
 
     def first_round(self, rows: int | None, in_memory: bool, confidence: float) -> Round:
         """Where no `fraction` is given and there may be more rounds."""
@@ -163,7 +172,7 @@ class Statistic:
 
 
 class Property(Statistic):
-    """A check with no limits. A sample can refute it, and only a full pass can prove it."""
+    """A check with no min or max, which gives its own verdict. A sample can refute it."""
 
     def verdict(self, summaries: Sequence[Any], estimate: Estimate) -> Verdict:
         """From the summaries of all rounds so far, and the last one's estimate."""

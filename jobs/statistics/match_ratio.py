@@ -5,6 +5,7 @@ from typing import Any, Self
 
 from ... import estimators
 from ...connectors import aggregates
+from ...connectors.blame import Missing, Rule
 from ...connectors.plan import Aggregate, Rate
 from ...estimators.result import Estimate
 from ..arguments import Cols
@@ -18,6 +19,7 @@ class MatchRatio(Statistic):
     name = "match_ratio"
     argument = "predicate"
     share = True
+    blamed = "min"
     composite = False
 
     def on(self, connector: Any, cols: Cols) -> Self:
@@ -26,6 +28,9 @@ class MatchRatio(Statistic):
 
     def request(self, rate: Rate) -> Aggregate:
         return aggregates.Nulls(self.columns, rate)
+
+    def blame(self) -> Rule:
+        return Missing(self.columns)
 
     def estimate(self, summary: Any, confidence: float) -> Estimate:
         counts = summary.sampled_rows - summary.missing, summary.sampled_rows, summary.rows

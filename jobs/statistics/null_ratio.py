@@ -6,6 +6,7 @@ from typing import Any
 
 from ... import estimators
 from ...connectors import aggregates
+from ...connectors.blame import Missing, Rule
 from ...connectors.plan import Aggregate, Rate
 from ...estimators.result import Estimate
 from .base import Statistic, two_digits
@@ -16,9 +17,13 @@ class NullRatio(Statistic):
 
     name = "null_ratio"
     share = True
+    blamed = "max"
 
     def request(self, rate: Rate) -> Aggregate:
         return aggregates.Nulls(self.columns, rate)
+
+    def blame(self) -> Rule:
+        return Missing(self.columns)
 
     def estimate(self, summary: Any, confidence: float) -> Estimate:
         counts = summary.missing, summary.sampled_rows, summary.rows

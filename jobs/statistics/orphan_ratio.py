@@ -12,6 +12,7 @@ class OrphanRatio(TwoTables):
 
     name = "orphan_ratio"
     share = True
+    blamed = "max"
     counts = False
 
     def estimate(self, summary: Any, confidence: float) -> Estimate:

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Self
 
 from ...connectors import aggregates
+from ...connectors.blame import Orphaned, Rule
 from ...connectors.expressions.tree import (
     FLOATS,
     LOOSE,
@@ -55,6 +56,10 @@ class TwoTables(Statistic):
     def request(self, rate: Rate) -> Aggregate:
         theirs: Any = self.other_columns
         return aggregates.Join(self.columns, rate, self.other, theirs, self.counts, self.routed)
+
+    def blame(self) -> Rule:
+        theirs: Any = self.other_columns
+        return Orphaned(self.columns, self.other, theirs)
 
     def first_round(self, rows: int | None, in_memory: bool, confidence: float) -> Round:
         return Round(self.default_rate())

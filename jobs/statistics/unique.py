@@ -7,6 +7,7 @@ from typing import Any
 
 from ... import estimators
 from ...connectors import aggregates
+from ...connectors.blame import Repeated, Rule
 from ...connectors.plan import EVERY_ROW, Aggregate, Rate
 from ...estimators.result import Estimate
 from ..text import quote_value
@@ -20,6 +21,7 @@ class Unique(Property):
     name = "unique"
     quantity = "duplicates"
     repeats = True
+    blamed = ""
 
     dropna: bool = option(
         True, in_checks=True, **KEEP_MISSING | {"help": "if false, a missing value is a value too"}
@@ -31,6 +33,9 @@ class Unique(Property):
 
     def request_every_row(self) -> Aggregate:
         return aggregates.Count(self.columns, EVERY_ROW, self.dropna, limit=None, frequencies=False)
+
+    def blame(self) -> Rule:
+        return Repeated(self.columns, self.dropna)
 
     def estimate(self, summary: Any, confidence: float) -> Estimate:
         return estimators.duplicates.estimate_duplicates(summary, confidence=confidence)
