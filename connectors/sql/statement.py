@@ -10,7 +10,7 @@ from ...estimators.errors import DataError
 from ..base import count_pass
 from ..expressions.tree import FLOATS, TIMES, Family, any_of
 from ..plan import MOST_GROUPS
-from ..pushdown.forms import ALWAYS, KeyedForm, Partner, Total, both, when
+from ..pushdown.forms import ALWAYS, KeyedForm, Partner, Total, both, rank_columns, when
 from ..pushdown.tasks import Group, Task, by_class
 from .dialects.session import Hints, Row
 from .rows import Columns, TableRows, restored
@@ -180,7 +180,9 @@ class Statement:
         columns += [f"{sql} AS s{i}" for i, sql in enumerate(sums)]
         families = [task.rows.families.get(key) for key in form.keys]
         named, place = [], "1"
-        if form.named:
+        if form.picked:
+            place = f"CASE WHEN {form.picked} THEN 1 ELSE 2 END"
+        elif form.named:
             within = f"PARTITION BY {', '.join(by)}" if by else ""
             place = f"row_number() OVER ({within} ORDER BY times DESC, {', '.join(keys)})"
         if form.named != 0:
@@ -193,6 +195,8 @@ class Statement:
         outputs += map(session.portable, by, self.families)
         outputs += map(partial(session.portable, texts=True), named, families)
         merged = self._by_key(task, form, test, self._sorts(task, form, expected))
+        if form.picked:
+            merged = f"SELECT m.*, {', '.join(rank_columns(by, keys, keys))} FROM ({merged}) m"
         grouping = ", ".join([*by, *ids, *named])
         source = f"(SELECT {', '.join(columns)} FROM ({merged}) g) c GROUP BY {grouping}"
 
