@@ -87,8 +87,9 @@ def _run(args: argparse.Namespace) -> int:
     from ..runs.run import run_job
 
     if args.validate:
-        load_job(args.job)
-        print(f"{args.job} is valid")
+        tables = load_job(args.job).job.tables
+        framed = printable(", ".join(name for name in tables if not tables[name].source))
+        print(f"{args.job} is valid" + f", if run_job is given frames for {framed}" * bool(framed))
         return 0
     with progress_bar():
         report = run_job(

@@ -3,6 +3,7 @@
 import glob
 import os
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Generic, TypeVar
@@ -33,6 +34,8 @@ class JobFile(Generic[H]):
     path: Path
     job: H
     environment: Environment
+    where: Callable[[Place], str]
+    """Starts a message about a place with the file and the line."""
 
     @property
     def name(self) -> str:
@@ -81,7 +84,7 @@ def _load(path: Path, model: type[H]) -> JobFile[H]:
             raise OptionError(f"{where(place)}{format_place(place)}: {error}") from None
 
     try:
-        return JobFile(path.absolute(), model.model_validate(plain(root, ())), environment)
+        return JobFile(path.absolute(), model.model_validate(plain(root, ())), environment, where)
     except ValidationError as error:
         raise OptionError(explain(error, _section_at, where)) from None
 

@@ -77,9 +77,9 @@ class Defaults(Section):
 class Table(Defaults):
     """A source and its checks."""
 
-    source: OneOrMore
+    source: OneOrMore = Field(default_factory=list)
     """A path, folder or glob relative to this file, a list of them, a database URL, or
-    iceberg://CATALOG."""
+    iceberg://CATALOG. A table that run_job is given as a frame needs none."""
     checks: Checks = Field(default_factory=list)
     """Only a table that another refers to may have none."""
     table: Text | None = None
@@ -115,6 +115,8 @@ class Table(Defaults):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
+        if not self.source and (unused := self.options()):
+            raise ValueError(f"{next(iter(unused))} needs a source")
         if len(self.source) > 1 and any(map(is_database, self.source)):
             raise ValueError("a database URL cannot be one of a list of sources")
         foreign = _FILE_OPTIONS if self.in_database else _DATABASE_OPTIONS
@@ -129,11 +131,11 @@ class Table(Defaults):
 
     @property
     def in_database(self) -> bool:
-        return is_database(self.source[0])
+        return any(map(is_database, self.source[:1]))
 
     @property
     def in_catalog(self) -> bool:
-        return self.source[0].startswith(CATALOG)
+        return any(source.startswith(CATALOG) for source in self.source[:1])
 
     def options(self, names: frozenset[str] = _FILE_OPTIONS | _DATABASE_OPTIONS) -> dict[str, Any]:
         """The reader options that the job gives."""

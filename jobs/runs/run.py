@@ -2,7 +2,7 @@
 
 import os
 import time
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from datetime import date
 from fnmatch import fnmatchcase
@@ -11,6 +11,7 @@ from typing import Any
 
 from ...estimators.errors import DfEstimateError, OptionError
 from ...estimators.options import check_choice, check_flag, resolve_seed
+from ..accessor import Estimator
 from ..checks.job_report import JobReport
 from ..checks.times import resolve_as_of
 from ..history.store import History
@@ -19,6 +20,7 @@ from ..jobfile.schema import Job, check_report_path
 from ..public import public
 from ..reports import write_report
 from ..reports.webhook import post_failures
+from .frames import given_frames, paths_of
 from .tables import Tables
 
 PathLike = str | os.PathLike[str]
@@ -28,6 +30,7 @@ PathLike = str | os.PathLike[str]
 def run_job(
     path: PathLike,
     *,
+    frames: Mapping[str, Any] | None = None,
     tables: Collection[str] = (),
     reports: Sequence[PathLike] = (),
     seed: int | None = None,
@@ -41,6 +44,7 @@ def run_job(
     that nothing raises: a table's error is in the report, and the other tables go on.
 
     Args:
+        frames: By a table's name, the frame or Estimator to check in place of its ``source``.
         tables: Run only these. The default is all.
         reports: Files to write besides the job's own, relative to the working folder.
         seed: Replays the run that reported it.
@@ -53,7 +57,9 @@ def run_job(
     job = file.job
     seed = resolve_seed(job.seed if seed is None else seed)
     names = _chosen(job, [tables] if isinstance(tables, str) else tables)
-    outputs = _outputs(file, [reports] if isinstance(reports, str | os.PathLike) else reports)
+    given = given_frames(file, {} if frames is None else frames, names)
+    extra = [reports] if isinstance(reports, str | os.PathLike) else reports
+    outputs = _outputs(file, extra, given)
     rebaseline = rebaseline is not None and check_flag("rebaseline", rebaseline)
     record = record is not None and check_flag("record", record)
     if rebaseline and not record:
@@ -67,7 +73,7 @@ def run_job(
             until = None if as_of is None else started
             for name in names if history.version() else ():
                 memories[name] = history.memories(file.name, name, job.tables[name].checks, until)
-    runner = Tables(file, seed, started, rebaseline)
+    runner = Tables(file, given, seed, started, rebaseline)
     done = {name: runner.run(name, memories.get(name)) for name in names}
     runner.forget_others()
     seconds = time.perf_counter() - clock
@@ -102,9 +108,12 @@ def _chosen(job: Job, wanted: Collection[str]) -> list[str]:
     return [name for name in checked if not wanted or name in wanted]
 
 
-def _outputs(file: JobFile[Job], extra: Sequence[PathLike]) -> list[Path]:
+def _outputs(
+    file: JobFile[Job], extra: Sequence[PathLike], frames: Mapping[str, Estimator]
+) -> list[Path]:
     job = file.job
     sources = [source for table in job.tables.values() for source in table.source]
+    sources += [path for frame in frames.values() for path in paths_of(frame)]
     inputs = [
         Path(os.path.realpath(file.locate(i))) for i in (file.path.name, job.history, *sources) if i
     ]

@@ -3,7 +3,7 @@
 import os
 import re
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from datetime import datetime
@@ -14,6 +14,7 @@ from ...connectors.sources import open_connector
 from ...connectors.state.connector import remembering
 from ...connectors.state.store import Store, clear, digest
 from ...estimators.errors import DfEstimateError
+from ..accessor import Estimator
 from ..checks.job_report import TableReport
 from ..checks.memory import Memory
 from ..checks.results import CheckReport, CheckResult
@@ -26,6 +27,7 @@ from ..jobfile.schema import Job
 @dataclass(frozen=True)
 class Tables:
     file: JobFile[Job]
+    frames: Mapping[str, Estimator]
     seed: int
     as_of: datetime
     rebaseline: bool
@@ -82,6 +84,10 @@ class Tables:
 
     @contextmanager
     def _open(self, name: str, store: Store | None) -> Iterator[Selection]:
+        if name in self.frames:
+            with self.frames[name]._open() as rows:
+                yield rows
+            return
         file = self.file
         table = file.job.settle(file.job.tables[name])
         sources, options = [file.locate(source) for source in table.source], table.options()
