@@ -11,7 +11,7 @@ from types import SimpleNamespace
 from typing import Any
 
 from ..plan import MOST_GROUPS
-from ..pushdown.forms import ALWAYS, NEVER, Total, both, when
+from ..pushdown.forms import ALWAYS, NEVER, Total, both, rank_columns, when
 from ..pushdown.tasks import SIZE, Group, by_class
 from .engine import Frame, aggregate
 from .entries import BITS, ROWS, Entry, FrameTask, entries_of
@@ -201,9 +201,14 @@ class Stack:
             frame = frame.selectExpr("*", bits).where(f"NOT {masked} OR ({is_set}) = 1")
         if any(entry.form and entry.form.named for entry in self.entries):
             # The client picks from the best of each partition, so that no task sorts all keys.
-            within, order = ", ".join(["r, part", *by]), ", ".join(["times DESC", *keys])
-            place = f"row_number() OVER (PARTITION BY {within} ORDER BY {order}) AS place"
-            frame = frame.selectExpr("*", "spark_partition_id() AS part").selectExpr("*", place)
+            # Ranks need all of a group's keys together, and share that sort.
+            ranked = [f"r = {r}" for r, e in enumerate(self.entries) if e.form and e.form.picked]
+            unranked = f"IF({' OR '.join(ranked) or NEVER}, 0, {{}})".format
+            within, order = ["r", "part", *by], [f"{unranked('times')} DESC", *keys]
+            window = f"PARTITION BY {', '.join(within)} ORDER BY {', '.join(order)}"
+            ranks = rank_columns(within, order, keys) if ranked else []
+            frame = frame.selectExpr("*", f"{unranked('spark_partition_id()')} AS part")
+            frame = frame.selectExpr("*", f"row_number() OVER ({window}) AS place", *ranks)
         frame = frame.selectExpr("r", "times", *by, *_listed(cases))
         sums = {name: f"sum({name})" for name in cases if name[0] == "s"}
         grouping = ["r", *by, *(name for name in cases if name not in sums)]
@@ -217,6 +222,7 @@ class Stack:
         totals = dict(zip(form.totals, names["t"], strict=True))
         each = SimpleNamespace(keys=names["k"], times="times", matches="matches", **totals)
         named = ALWAYS if form.named is None else f"place <= {form.named}" if form.named else NEVER
+        named = form.picked or named
         missing = " OR ".join(f"{key} IS NULL" for key in each.keys)
         classes = [missing, named, *form.classes(each).values()]
         line = {f"x{i}": f"bigint({sql})" for i, sql in enumerate(classes)}
