@@ -89,7 +89,7 @@ def trend(result: CheckResult, points: Sequence[Point]) -> Trend | None:
 def _allowed(result: CheckResult) -> tuple[float, float]:
     check, baseline = result.check, result.baseline
     if check.is_test:
-        return 0, 0
+        return 0, check.allowed(result.estimate.rows) if result.estimate else 0
     least = -math.inf if check.min is None else check.min
     most = math.inf if check.max is None else check.max
     if check.max_change is not None and baseline is not None:
