@@ -1,6 +1,8 @@
 """Which rows fail a check, in terms that every engine can test row by row."""
 
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from typing import Any, Protocol, runtime_checkable
 
 from .base import Selection
 from .expressions.tree import Node
@@ -45,3 +47,31 @@ class Blame:
     name: str
     where: Node | None
     rule: Rule
+
+    @property
+    def labels(self) -> tuple[Label, ...]:
+        """The columns of its key, after those of its groups."""
+        return (*getattr(self.rule, "by", ()), *self.rule.columns)
+
+
+@runtime_checkable
+class FindsRows(Protocol):
+    """A connector that finds failing rows on its own side. Each Blame's filter has `where`."""
+
+    def failing_rows(self, where: Node | None, blames: Sequence[Blame], limit: int) -> Any:
+        """At most `limit` of them, as an Arrow table."""
+
+
+@runtime_checkable
+class SplitsRows(Protocol):
+    def split(self, where: Node | None, blames: Sequence[Blame]) -> tuple[Any, Any]:
+        """Of the rows that `where` keeps, frames of those that pass and of those that fail."""
+
+
+def free_name(wanted: str, labels: Iterable[Label]) -> str:
+    """With a number, if it is taken. Some engines ignore case."""
+    firsts = (label[0] if isinstance(label, tuple) and label else label for label in labels)
+    taken, name, number = {str(label).lower() for label in firsts}, wanted, 1
+    while name.lower() in taken:
+        name = f"{wanted}_{(number := number + 1)}"
+    return name

@@ -1,7 +1,6 @@
 """The matches that a table's keys have in another table."""
 
 from collections import Counter
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -25,6 +24,8 @@ from .rows import Nulls
 
 _SMALL_TABLE = 2**18
 """All keys of a table of so few rows travel, which makes the answer exact."""
+FAMILY_RATE = Rate(rows=1000)
+"""Of the keys that tell a column's type, where only its values can."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -162,19 +163,26 @@ class Join(Aggregate):
 
     def _check_families(self, measure: Measure, seed: int) -> "Steps[Join | None]":
         """Where only values tell their types, no match at all may mean that none is possible."""
-        ours = answered((yield [measure.asking(Keys(self.columns, Rate(rows=1000)))])[0])
-        theirs = self._ask(Keys(self.other_columns, Rate(rows=1000)), seed)
+        ours = answered((yield [measure.asking(Keys(self.columns, FAMILY_RATE))])[0])
+        theirs = self._ask(Keys(self.other_columns, FAMILY_RATE), seed)
         for place, (a, b) in enumerate(zip(self.columns, self.other_columns, strict=True)):
-            here, there = (_families(keys.pieces, place) for keys in (ours, theirs))
-            if here and there and not any(can_match(x, y) for x in here for y in there):
-                if pair := as_times(a, min(here), b, min(there)):
-                    columns, others = list(self.columns), list(self.other_columns)
-                    columns[place], others[place] = pair
-                    return replace(self, columns=tuple(columns), other_columns=tuple(others))
-                raise DataError(
-                    f"{a!r} ({min(here)}) can never match {b!r} ({min(there)}); cast one"
-                )
+            here, there = (families_in(keys, place) for keys in (ours, theirs))
+            if pair := retyped(a, here, b, there):
+                columns, others = list(self.columns), list(self.other_columns)
+                columns[place], others[place] = pair
+                return replace(self, columns=tuple(columns), other_columns=tuple(others))
         return None
+
+
+def retyped(
+    a: Label, here: set[Family], b: Label, there: set[Family]
+) -> tuple[Label, Label] | None:
+    """Two columns as times, if their values can match only so."""
+    if not (here and there) or any(can_match(x, y) for x in here for y in there):
+        return None
+    if pair := as_times(a, min(here), b, min(there)):
+        return pair
+    raise DataError(f"{a!r} ({min(here)}) can never match {b!r} ({min(there)}); cast one")
 
 
 def _looked_up(found: Found) -> JoinSample:
@@ -196,7 +204,7 @@ def _most_matches(theirs: KeySample | None) -> float:
     return 0.0 if theirs.sampled_rows == theirs.rows else 6 * theirs.rows / theirs.sampled_rows
 
 
-def _families(pieces: Sequence[Sequence[Any]], place: int) -> set[Family]:
-    columns = [piece[place] for piece in pieces[:64]]
+def families_in(keys: KeySample, place: int) -> set[Family]:
+    columns = [piece[place] for piece in keys.pieces[:64]]
     values = (value_at(column, i) for column in columns for i in range(min(len(column), 64)))
     return set(map(family_of_value, values))

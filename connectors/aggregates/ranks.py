@@ -118,7 +118,9 @@ class Ranks(Aggregate, Reduction[RankState]):
         """The engine ranks the values, and names those at even steps and around the quantiles."""
         family = rows.family(self.column)
         if family not in (*NUMBERS, *TIMES, Family.BOOLEAN, Family.NULL):
-            raise DataError(f"column {self.column!r}: quantiles need numbers or times, not {family}")
+            raise DataError(
+                f"column {self.column!r}: quantiles need numbers or times, not {family}"
+            )
         tests, full = ["upto = times"], rows.certain == ALWAYS
         if not (self.shares and full):
             lines = min(self.bins, _LINES)

@@ -13,7 +13,8 @@ from dask.optimization import cull
 from ..aggregates import Join
 from ..aggregates.key_sets import KeyHashes, Meeting
 from ..base import Capabilities, Column, Connector, Selection, choose_blocks, count_pass
-from ..expressions.tree import Ref
+from ..blame import Blame
+from ..expressions.tree import Node, Ref
 from ..files.listing.files import Files
 from ..files.parquet.connector import Opener, ParquetConnector, file_parts
 from ..files.parquet.file import ParquetFile
@@ -28,6 +29,7 @@ from ..local.pipeline import Pipeline, States
 from ..local.reduction import BlockChoice
 from ..local.stream import Fold, NoRows
 from ..plan import STATE_LIMIT, Aggregate, Label, Measure, answered
+from . import blaming
 from .graph import Bundles, Graph, Input
 from .plain_scan import PlainScan
 from .runner import compute, failing_clearly
@@ -85,7 +87,7 @@ class DaskConnector(_OnDask):
 
     def fields_of(self, struct: Ref, wanted: str) -> set[Label] | None:
         """The first partition nearly always has it. If not, all are searched."""
-        frame, found = self._select([struct.label]), self._fields.setdefault(struct, [])
+        frame, found = self.select([struct.label]), self._fields.setdefault(struct, [])
         for parts in frame.partitions[:1], frame:
             if not any(wanted in each for each in found):
                 with failing_clearly():
@@ -134,7 +136,7 @@ class DaskConnector(_OnDask):
         return self.frame._meta if self.frame.ndim == 1 else self.frame._meta[label]
 
     def inputs(self, graph: Graph) -> Bundles:
-        expr = self._select(graph.pipeline.labels).optimize().expr
+        expr = self.select(graph.pipeline.labels).optimize().expr
         return _partitions(graph, expr, expr.__dask_keys__())
 
     def execute(self, pipeline: Pipeline) -> list[Any]:
@@ -149,14 +151,22 @@ class DaskConnector(_OnDask):
     def scan_blocks(self, request: Aggregate, read: int, seed: int) -> Any:
         with failing_clearly():
             # Not optimize(), which fuses small partitions and so would read unchosen ones.
-            expr = self._select(list(request.labels)).expr.simplify().lower_completely()
+            expr = self.select(list(request.labels)).expr.simplify().lower_completely()
             keys = expr.__dask_keys__()
             chosen = [keys[i] for i in choose_blocks(len(keys), min(read, len(keys)), seed)]
             choice = BlockChoice(len(keys), len(chosen), None)
             graph = Graph(Pipeline.of_blocks(request, seed, choice), {})
             return answered(self._run(graph, _partitions(graph, expr, chosen))[0])
 
-    def _select(self, labels: list[Label]) -> Any:
+    def split(self, where: Node | None, blames: Sequence[Blame]) -> tuple[Any, Any]:
+        return blaming.split(self.frame, where, blames)
+
+    def failing_rows(self, where: Node | None, blames: Sequence[Blame], limit: int) -> Any:
+        count_pass()
+        with failing_clearly():
+            return blaming.failing_rows(self.frame, blames, limit)
+
+    def select(self, labels: list[Label]) -> Any:
         return self.frame if self.frame.ndim == 1 else self.frame[labels]
 
 

@@ -7,13 +7,16 @@ from functools import cached_property
 from typing import Any
 
 from ...estimators.errors import DataError, OptionError, SourceError
+from ..aggregates.failures import failing_rows
 from ..base import Capabilities, Column, Connector, Selection, count_pass, derive_seed, progress
+from ..blame import Blame
 from ..expressions.tree import Node, natives
 from ..files.parquet.plain_scan import PlainFiles
 from ..local.reduction import BlockChoice
 from ..plan import EVERY_ROW, MOST_GROUPS, Aggregate, Label, Measure, Rate, Request, answered
 from ..pushdown.forms import KeyedForm
 from ..pushdown.tasks import SIZE, Task, halving, named
+from . import blaming
 from .engine import Frame, by_position, reporting
 from .entries import FrameTask
 from .file_scan import BLOCK, FileScan, fewest_rows
@@ -153,6 +156,17 @@ class SparkConnector(Connector):
         progress.get()(1, 1)
         return list(map(named, found, measures))
 
+    def split(self, where: Node | None, blames: Sequence[Blame]) -> tuple[Frame, Frame]:
+        with reporting("apply the checks"):
+            return blaming.split(self, self.frame, where, blames)
+
+    def failing_rows(self, where: Node | None, blames: Sequence[Blame], limit: int) -> Any:
+        if not self._is_native and (files := self._files_of([])) is not None:
+            return failing_rows(Selection(files, where), blames, limit)
+        count_pass()
+        with reporting():
+            return blaming.failing_rows(self, self.frame, where, blames, limit)
+
     def _answer(self, measures: Sequence[Measure], seed: int) -> list[Any]:
         projection, answers = Projection(self.frame, measures), dict[int, Any]()
         tasks: dict[int, FrameTask] = {}
@@ -252,6 +266,11 @@ class SparkConnector(Connector):
     @property
     def _columnar(self) -> bool:
         return self._files is not None and self._files.columnar
+
+    @cached_property
+    def _is_native(self) -> bool:
+        """Whether the frame holds the table's values as they are, and not in forms of our own."""
+        return True
 
     @cached_property
     def _fewest_rows(self) -> int:

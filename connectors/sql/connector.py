@@ -6,11 +6,13 @@ from typing import Any, TypeVar
 
 from ...estimators.errors import DataError, OptionError
 from ..base import Capabilities, Column, Connector, Selection, choose_blocks, progress
+from ..blame import Blame
 from ..expressions.tree import Family, Node
 from ..local.reduction import BlockChoice
 from ..plan import EVERY_ROW, Aggregate, Label, Measure, Request, answered
 from ..pushdown.forms import KeyedForm, Partner
 from ..pushdown.tasks import SIZE, Task, halving, named
+from .blaming import RowFinder
 from .blocks import BLOCK, blocks_in, pages_of
 from .database import TIMEOUT, Database, Source
 from .dialects.relations import Field
@@ -164,6 +166,10 @@ class SqlConnector(Connector):
             found |= self._run([*drawn.values()], seed)
             answers |= {i: found[task] for i, task in (exact | drawn).items()}
         return [answers[place] for place in range(len(measures))]
+
+    def failing_rows(self, where: Node | None, blames: Sequence[Blame], limit: int) -> Any:
+        with self._open() as table:
+            return RowFinder(self, table, self._other).find(blames, limit)
 
     def _run(
         self, tasks: Sequence[SqlTask], seed: int, source: str | None = None

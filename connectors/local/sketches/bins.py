@@ -173,7 +173,9 @@ def _alike(several: Sequence[Bins]) -> Sequence[Bins]:
         raise DataError("its values are of several types; cast it to one")
     common = np.float64 if ("", "f") in kinds else object
     ends = ([np.array(own, common) for own in bins.ends()] for bins in several)
-    return [Bins(a, b, old.counts, "", old.shift) for (a, b), old in zip(ends, several, strict=True)]
+    return [
+        Bins(a, b, old.counts, "", old.shift) for (a, b), old in zip(ends, several, strict=True)
+    ]
 
 
 def _array(numbers: Numbers | list[Any]) -> Numbers:
