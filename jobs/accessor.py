@@ -12,6 +12,8 @@ from .arguments import Cols
 from .expressions import parse_predicate
 from .groups import GroupEstimates
 from .methods.checks import CheckMethods
+from .methods.comparing import CompareMethods
+from .methods.keys import KeyMethods
 from .methods.rows import RowMethods
 from .methods.watching import WatchMethods
 from .profile import profile
@@ -72,7 +74,7 @@ def estimate(source: Any, table: str | None = None, **options: Any) -> Estimator
     return Estimator(source, table, **options)
 
 
-class Estimator(CheckMethods, RowMethods, WatchMethods):
+class Estimator(CheckMethods, RowMethods, WatchMethods, KeyMethods, CompareMethods):
     """Estimates from a sample of one table, each with bounds.
 
     `cols` is one label, or a list of them for a composite key; a Series needs none. Every

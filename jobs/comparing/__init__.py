@@ -1,0 +1,1 @@
+"""Holds two tables against each other."""

@@ -1,0 +1,1 @@
+"""Finds the keys and foreign keys that tables have."""

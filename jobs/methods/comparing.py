@@ -1,0 +1,7 @@
+"""Two tables side by side."""
+
+from .source import Source
+
+
+class CompareMethods(Source):
+    pass

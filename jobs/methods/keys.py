@@ -1,0 +1,7 @@
+"""A table's keys."""
+
+from .source import Source
+
+
+class KeyMethods(Source):
+    pass

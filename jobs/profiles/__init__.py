@@ -1,0 +1,1 @@
+"""What a profile finds in each column, and how it is shown."""
