@@ -5,6 +5,7 @@ from collections.abc import Callable, Collection
 from functools import wraps
 from typing import Any, TypeVar, cast
 
+from ..connectors.expressions.clock import clock
 from ..estimators.errors import FAULTS, DataError, DfEstimateError, OptionError, unexpected
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -26,7 +27,9 @@ def public(method: F, name: str = "", options: Collection[str] | None = None) ->
         except TypeError as error:
             raise OptionError(f"{name}: {error}") from None
         try:
-            return method(*args, **given)
+            # Every now() of one call agrees.
+            with clock():
+                return method(*args, **given)
         except FAULTS as error:
             if isinstance(error, DfEstimateError):
                 raise
