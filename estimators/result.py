@@ -8,7 +8,7 @@ from dataclasses import dataclass, fields
 from decimal import Decimal
 from html import escape
 from numbers import Real
-from typing import Any
+from typing import Any, Self
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -108,6 +108,27 @@ class Estimate:
         ]
 
 
+class Seconds(float):
+    """A time as the seconds since 1970, for where a number is needed. It prints as the time."""
+
+    micros: int
+    text: str
+
+    def __new__(cls, micros: int, text: str) -> Self:
+        self = super().__new__(cls, micros / 10**6)
+        self.micros, self.text = micros, text
+        return self
+
+    def __getnewargs__(self) -> tuple[int, str]:  # type: ignore[override]
+        return self.micros, self.text
+
+    def __str__(self) -> str:
+        return self.text
+
+    def __format__(self, spec: str) -> str:
+        return self.text if spec in ("", ",") else super().__format__(spec)
+
+
 def exact_estimate(value: float, *, rows: int, confidence: float, **extra: Any) -> Estimate:
     """The Estimate of a quantity that was counted on every row."""
     return Estimate(
@@ -127,7 +148,7 @@ def exact_estimate(value: float, *, rows: int, confidence: float, **extra: Any) 
 
 def format_number(number: float) -> str:
     """Whole numbers in full, others to four or more digits. A time or text is as it is."""
-    if not isinstance(number, Real | Decimal):
+    if isinstance(number, Seconds) or not isinstance(number, Real | Decimal):
         return str(number)
     if isinstance(number, int | Decimal):
         return f"{number:,}"
@@ -147,4 +168,4 @@ def _plain(value: object) -> object:
         return value.isoformat()
     if isinstance(value, bytes | dt.timedelta):
         return str(value)
-    return float(value) if isinstance(value, Decimal) else value
+    return float(value) if isinstance(value, Decimal | Seconds) else value

@@ -115,6 +115,15 @@ class Ends(NullSample):
 
 
 @dataclass(frozen=True, kw_only=True)
+class SpreadSample(NullSample):
+    """How the finite values of all rows spread."""
+
+    finite: int = 0
+    m2: float = 0.0
+    """The sum of squared deviations from their mean."""
+
+
+@dataclass(frozen=True, kw_only=True)
 class RankSample(NullSample):
     """The values of a Bernoulli sample of rows, in rising bins. The ends are Python objects.
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from copy import copy
 from typing import TYPE_CHECKING, Any, TypedDict, Unpack, cast
 
@@ -56,6 +56,11 @@ class Options(TypedDict, total=False):
 
 def _with_options(method: F) -> F:
     return public(method, options=Options.__annotations__)
+
+
+def _with_share(q: float | None, options: Mapping[str, Any]) -> Mapping[str, Any]:
+    # A program's own statistic of that name may have no `q`.
+    return options if q is None else {"q": q, **options}
 
 
 @public
@@ -127,7 +132,7 @@ class Estimator(CheckMethods, RowMethods, WatchMethods, KeyMethods, CompareMetho
 
     @public
     def by(self, cols: Cols) -> GroupedEstimator:
-        """The counts, ratios, collision norm and sum for each value of `cols`."""
+        """The statistics of one table for each value of `cols`, from every row."""
         return GroupedEstimator(self, cols)
 
     @public
@@ -194,7 +199,7 @@ class Estimator(CheckMethods, RowMethods, WatchMethods, KeyMethods, CompareMetho
         """The rows that have a value, less the distinct values."""
         return cast("Estimate", self._measure(Duplicates(), cols, **options))
 
-    @_with_options
+    @public
     def minimum(self, cols: Cols = None, **options: Unpack[Options]) -> Estimate:
         """The least value of a column, in its own type. It is exact, and NaN if there is none.
 
@@ -204,10 +209,67 @@ class Estimator(CheckMethods, RowMethods, WatchMethods, KeyMethods, CompareMetho
         """
         return cast("Estimate", self.__getattr__("minimum")(cols, **options))
 
-    @_with_options
+    @public
     def maximum(self, cols: Cols = None, **options: Unpack[Options]) -> Estimate:
         """The greatest value of a column, as for `minimum`."""
         return cast("Estimate", self.__getattr__("maximum")(cols, **options))
+
+    @public
+    def mean(self, cols: Cols = None, **options: Unpack[Options]) -> Estimate:
+        """The mean of a column's values, from every row, since no sample bounds it.
+
+        Decimals give a Decimal, and times a time of their own type. It is NaN if there is no
+        value and infinite if one is. Infinities of both signs are a DataError.
+
+        >>> import pandas as pd
+        >>> pd.DataFrame({"amount": [5, None, 2]}).estimate.mean("amount").value
+        3.5
+        """
+        return cast("Estimate", self.__getattr__("mean")(cols, **options))
+
+    @public
+    def stddev(self, cols: Cols = None, **options: Unpack[Options]) -> Estimate:
+        """The standard deviation of a column's n values, with n - 1 as in SQL, from every row.
+
+        It is a float, or for times a timedelta, and NaN below two values. An infinite value is
+        a DataError.
+
+        >>> import pandas as pd
+        >>> pd.DataFrame({"amount": [1, 3, 5]}).estimate.stddev("amount").value
+        2.0
+        """
+        return cast("Estimate", self.__getattr__("stddev")(cols, **options))
+
+    @public
+    def quantile(
+        self, cols: Cols = None, q: float | None = None, **options: Unpack[Options]
+    ) -> Estimate:
+        """The least value that a share `q` of a column's values is at or below.
+
+        The value and its bounds are values of the column, which holds numbers or times. It is
+        NaN if there are none.
+
+        Args:
+            q: From 0 to 1. By default 0.5, which gives the median, or the lower of two.
+            options: As for `distinct`. By default about 100,000 rows are drawn; `rtol=0` is exact.
+
+        >>> import pandas as pd
+        >>> pd.DataFrame({"ms": range(1, 201)}).estimate.quantile("ms", 0.99).value
+        198
+        """
+        return cast("Estimate", self.__getattr__("quantile")(cols, **_with_share(q, options)))
+
+    @public
+    def entropy(self, cols: Cols = None, **options: Any) -> Estimate:
+        """Shannon's entropy of the values' shares, in bits. It is 0 if there is no value.
+
+        `options` are `dropna`, `fraction`, `rtol`, `confidence` and `seed`, as for `distinct`.
+
+        >>> import pandas as pd
+        >>> pd.Series(["a", "a", "b", "c"]).estimate.entropy().value
+        1.5
+        """
+        return cast("Estimate", self.__getattr__("entropy")(cols, **options))
 
     @_with_options
     def orphan_ratio(
@@ -337,6 +399,10 @@ class GroupedEstimator:
     @public
     def where(self, predicate: Any) -> GroupedEstimator:
         return GroupedEstimator(self._table.where(predicate), self._by)
+
+    @public
+    def quantile(self, cols: Cols = None, q: float | None = None, **options: Any) -> GroupEstimates:
+        return self.__getattr__("quantile")(cols, **_with_share(q, options))
 
     def __getattr__(self, name: str) -> Callable[..., GroupEstimates]:
         if name not in STATISTICS or not can_group(kind := STATISTICS[name]):

@@ -11,11 +11,12 @@ if TYPE_CHECKING:
     from .moments import Sum
     from .ranks import Ranks
     from .rows import Nulls
+    from .spread import Spread
     from .value_counts import Count
 
-__all__ = ["Count", "Draws", "Extremes", "Join", "Keys", "Nulls", "Ranks", "Sum"]
+__all__ = ["Count", "Draws", "Extremes", "Join", "Keys", "Nulls", "Ranks", "Spread", "Sum"]
 
-_HOMES = ("value_counts", "draws", "ends", "matches", "keys", "rows", "ranks", "moments")
+_HOMES = ("value_counts", "draws", "ends", "matches", "keys", "rows", "ranks", "spread", "moments")
 
 if not TYPE_CHECKING:
 

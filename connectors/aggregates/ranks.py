@@ -62,7 +62,7 @@ class Ranks(Aggregate, Reduction[RankState]):
             return None
         shares = tuple(sorted({*self.shares, *other.shares}))
         both = replace(self, shares=shares)
-        return both if both == replace(other, shares=shares, exact=self.exact) else None
+        return both if both == replace(other, shares=shares) else None
 
     def with_room(self, values: int) -> "Ranks":
         return replace(self, listed=max(self.listed, min(values, _LISTED))) if self.shares else self
@@ -117,7 +117,7 @@ class Ranks(Aggregate, Reduction[RankState]):
     def form(self, rows: Rows) -> Form:
         """The engine ranks the values, and names those at even steps and around the quantiles."""
         family = rows.family(self.column)
-        if family not in (*NUMBERS, *TIMES, Family.BOOLEAN, Family.NULL):
+        if family not in (*NUMBERS, *TIMES, Family.BOOLEAN, Family.NULL, Family.UNTYPED):
             raise DataError(
                 f"column {self.column!r}: quantiles need numbers or times, not {family}"
             )
@@ -143,9 +143,11 @@ class Ranks(Aggregate, Reduction[RankState]):
         )
 
     def steps(self, measure: Measure, source: Connector, seed: int) -> Steps[Any]:
-        [found] = yield [measure]
-        if not (self.exact and answered(found)):
-            return answered(found)
+        # The first pass is the usual one, which others may share and a state may hold.
+        [found] = yield [measure.asking(replace(self, exact=False))]
+        found = answered(found)
+        if not self.exact:
+            return found
         groups = dict(found.groups) if measure.by else {(): found}
         bins, listed = max(self.bins, STATE_LIMIT // max(len(groups), 1)), 0
         while wide := self._wide(groups)[: bins // _LEAST_SPLIT]:

@@ -10,11 +10,14 @@ from .distinct import Distinct
 from .distinct_ratio import DistinctRatio
 from .duplicates import Duplicates
 from .ends import Maximum, Minimum
+from .entropy import Entropy
 from .join_size import JoinSize
 from .match_ratio import MatchRatio
+from .moments import Mean, StandardDeviation
 from .null_ratio import NullRatio
 from .orphan_ratio import OrphanRatio
 from .row_checks import AcceptedValues, Expect, ForeignKey, NotNull
+from .quantile import Quantile
 from .row_count import RowCount
 from .singleton_ratio import SingletonRatio
 from .sum import Total
@@ -48,7 +51,7 @@ def register(statistic: S) -> S:
 _COUNTS = (Unique, Distinct, DistinctRatio, NullRatio, CollisionNorm, UniformityTest)
 _OTHERS = (RowCount, MatchRatio, SingletonRatio, Duplicates, OrphanRatio, JoinSize)
 _ROW_CHECKS = (NotNull, AcceptedValues, Expect, ForeignKey)
-_NEWER = (Minimum, Maximum, *_ROW_CHECKS)
+_NEWER = (Minimum, Maximum, Mean, StandardDeviation, Quantile, Entropy, *_ROW_CHECKS)
 """A program of an earlier release may have its own statistic of such a name, which then wins."""
 for _statistic in (*_COUNTS, Total, BiasedSum, *_OTHERS, *_NEWER):
     register(_statistic)

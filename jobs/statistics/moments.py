@@ -1,0 +1,96 @@
+"""The mean and the standard deviation. One row that was not drawn could change either at will."""
+
+import datetime as dt
+import math
+from dataclasses import dataclass, replace
+from decimal import Context, Decimal
+from fractions import Fraction
+from typing import Any, Self
+
+from ...connectors import aggregates
+from ...connectors.expressions.tree import TIMES, Call, Computed, Family, Ref
+from ...connectors.plan import EVERY_ROW, Aggregate, Rate
+from ...estimators.errors import DataError
+from ...estimators.result import Estimate, exact_estimate
+from ..arguments import Cols, family_of, resolve_column
+from .ordered import Ordered, meant
+
+_EPOCH = dt.datetime(1970, 1, 1)
+_MICROSECOND = dt.timedelta(microseconds=1)
+_DIGITS = Context(prec=38)
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Moment(Ordered):
+    """Times are measured as microseconds since 1970."""
+
+    times: Family | None = None
+
+    def on(self, connector: Any, cols: Cols) -> Self:
+        label = resolve_column(connector, cols)
+        if (family := meant(connector, label)) not in TIMES:
+            return replace(self, columns=(label,))
+        stored = family_of(connector, label)
+        node = label.node if isinstance(label, Computed) else Ref(label, (), stored)
+        micros = Call("micros", (Call("timestamp", (node,), Family.TIMESTAMP),), Family.INTEGER)
+        return replace(self, columns=(Computed(f"{label} in microseconds", micros),), times=family)
+
+    def estimate(self, summary: Any, confidence: float) -> Estimate:
+        value = self.value(summary, summary.rows - summary.missing)
+        facts = {"rows": summary.rows, "null_share": summary.null_share}
+        return exact_estimate(value, confidence=confidence, **facts)
+
+    def value(self, summary: Any, present: int) -> Any:
+        raise NotImplementedError
+
+    def _refusal(self, cause: str) -> DataError:
+        return DataError(f"column {self.columns[0]!r}: {cause}")
+
+
+class Mean(_Moment):
+    """The mean of one column of numbers or times. NaN if it has no value."""
+
+    name = "mean"
+
+    def request(self, rate: Rate) -> Aggregate:
+        return aggregates.Sum(self.columns[0], EVERY_ROW)
+
+    def value(self, summary: Any, present: int) -> Any:
+        above, under, total = (
+            summary.positive_infinities,
+            summary.negative_infinities,
+            summary.certain,
+        )
+        if above and under:
+            raise self._refusal("it holds both +inf and -inf, so it has no mean; filter them out")
+        if above or under or not present:
+            return math.inf if above else -math.inf if under else math.nan
+        if self.times is Family.DATE:
+            days = round(Fraction(total) / present / (dt.timedelta(1) // _MICROSECOND))
+            return _EPOCH.date() + dt.timedelta(days)
+        if self.times:
+            time = _EPOCH + round(Fraction(total) / present) * _MICROSECOND
+            return time.replace(tzinfo=dt.UTC) if self.times is Family.INSTANT else time
+        if isinstance(total, float) and not math.isfinite(total):
+            raise self._refusal("the total is outside the range of a float")
+        return _DIGITS.divide(total, present) if isinstance(total, Decimal) else total / present
+
+
+class StandardDeviation(_Moment):
+    """The standard deviation of one column, with n - 1 as in SQL. NaN below two values."""
+
+    name = "stddev"
+    quantity = "standard deviation"
+
+    def request(self, rate: Rate) -> Aggregate:
+        return aggregates.Spread(self.columns[0])
+
+    def value(self, summary: Any, present: int) -> Any:
+        if summary.finite < present:
+            raise self._refusal("it holds an infinity, so it has no spread; filter that out")
+        if present < 2:
+            return math.nan
+        if not math.isfinite(summary.m2):
+            raise self._refusal("its squares are outside the range of a float; scale it down")
+        deviation = math.sqrt(summary.m2 / (present - 1))
+        return deviation * _MICROSECOND if self.times else deviation
