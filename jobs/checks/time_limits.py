@@ -6,10 +6,13 @@ from dataclasses import replace
 from numbers import Real
 from typing import Any
 
+from ...connectors.base import Connector
 from ...connectors.expressions.literals import parse_text
-from ...connectors.expressions.tree import Family
+from ...connectors.expressions.tree import TEXTS, Family
 from ...estimators.errors import DataError, OptionError
 from ...estimators.result import Estimate, Seconds
+from ..arguments import Cols, family_of, resolve_column
+from ..statistics.ordered import as_time, of_ends
 
 NOW, TODAY = "now", "today"
 TIME_LIMIT = rf"^({NOW}|{TODAY}|\d{{4}}-\d\d-\d\d.*)$"
@@ -23,6 +26,7 @@ class TimeLimit(Seconds):
 
     written: dt.date | str = NOW
     zone: dt.tzinfo = dt.UTC
+    """Of the column's times, if they name none."""
 
 
 def time_limit(value: object) -> TimeLimit | None:
@@ -51,21 +55,30 @@ def has_time_limits(check: Any) -> bool:
     return True
 
 
-def at_run(check: Any, now: dt.datetime, zone: dt.tzinfo) -> Any:
-    """The check with its limits placed in time. A `max` that is a day allows all of that day."""
+def at_run(check: Any, table: Connector, now: dt.datetime, zone: dt.tzinfo) -> tuple[Any, Cols]:
+    """The check with its limits placed in time, and the column to measure.
+
+    A `max` that is a day allows all of that day.
+    """
     if not has_time_limits(check):
-        return check
-    limits = {}
+        return check, check.key
+    label, limits = resolve_column(table, check.key), {}
+    family = family_of(table, label)
+    # Text with an offset comes back in UTC, and does not say so.
+    zoned = family in TEXTS and zone.utcoffset(None) != dt.timedelta(0)
+    zoned = zoned and of_ends(table, label) is Family.INSTANT
     for key, limit in check.limits.items():
         local = now.astimezone(zone)
         time = {NOW: local, TODAY: local.date()}.get(limit.written, limit.written)
         last = key == "max" and not isinstance(time, dt.datetime)
         end = dt.datetime.combine(time, dt.time.max) if last else time
         own = limits[key] = TimeLimit(_micros(end, zone), str(time))
-        own.written, own.zone = limit.written, zone
+        own.written, own.zone = limit.written, dt.UTC if zoned else zone
     if limits.keys() == {"min", "max"} and limits["min"] > limits["max"]:
         raise OptionError("min ({min}) is after max ({max}), so nothing can pass".format(**limits))
-    return check.model_copy(update=limits)
+    return check.model_copy(update=limits), as_time(
+        table, label
+    ) if family is Family.TEXT else label
 
 
 def in_seconds(check: Any, estimate: Estimate) -> Estimate:

@@ -8,12 +8,12 @@ from fractions import Fraction
 from typing import Any, Self
 
 from ...connectors import aggregates
-from ...connectors.expressions.tree import TIMES, Call, Computed, Family, Ref
+from ...connectors.expressions.tree import TIMES, Call, Computed, Family
 from ...connectors.plan import EVERY_ROW, Aggregate, Rate
 from ...estimators.errors import DataError
 from ...estimators.result import Estimate, exact_estimate
-from ..arguments import Cols, family_of, resolve_column
-from .ordered import Ordered, meant
+from ..arguments import Cols, resolve_column
+from .ordered import Ordered, as_time, meant
 
 _EPOCH = dt.datetime(1970, 1, 1)
 _MICROSECOND = dt.timedelta(microseconds=1)
@@ -30,9 +30,7 @@ class _Moment(Ordered):
         label = resolve_column(connector, cols)
         if (family := meant(connector, label)) not in TIMES:
             return replace(self, columns=(label,))
-        stored = family_of(connector, label)
-        node = label.node if isinstance(label, Computed) else Ref(label, (), stored)
-        micros = Call("micros", (Call("timestamp", (node,), Family.TIMESTAMP),), Family.INTEGER)
+        micros = Call("micros", (as_time(connector, label).node,), Family.INTEGER)
         return replace(self, columns=(Computed(f"{label} in microseconds", micros),), times=family)
 
     def estimate(self, summary: Any, confidence: float) -> Estimate:

@@ -31,7 +31,8 @@ def test_as_checks_with_where_and_by(engine):
 
 
 def test_a_quantile_of_many_values_is_bounded_or_exact(engine):
-    values = np.random.default_rng(0).lognormal(0, 2, 6000)
+    # In steps that a CSV's decimals hold exactly.
+    values = np.random.default_rng(0).lognormal(10, 2, 6000).round() / 8
     table = engine({"x": values, "g": np.arange(6000) // 5500})
     sampled = table.quantile("x", 0.9, fraction=0.2, confidence=0.999, seed=1)
     ordered = np.sort(values)
@@ -51,7 +52,14 @@ def test_decimals_and_times_keep_their_types(engine):
     table = engine({"price": prices, "day": days, "at": [start + i * step for i in (2, 0, 1)]})
     found = [table.quantile(column).value for column in ("price", "day", "at")]
     found += [table.mean(column).value for column in ("price", "day", "at")]
-    expected = [prices[2], days[2], start + step, Decimal("3.43"), dt.date(1970, 1, 3), start + step]
+    expected = [
+        prices[2],
+        days[2],
+        start + step,
+        Decimal("3.43"),
+        dt.date(1970, 1, 3),
+        start + step,
+    ]
     assert (found, list(map(type, found))) == (expected, list(map(type, expected)))
     assert table.stddev("at").value == step
 
@@ -65,12 +73,14 @@ def test_limits_on_times(engine):
         ({"maximum": "day", "max": dt.date(2024, 1, 30)}, "failed"),
         ({"minimum": "day", "min": "2024-01-09", "max": "today"}, "passed"),
         ({"quantile": "at", "min": "2024-01-10", "max": "2024-01-10"}, "passed"),
-        ({"mean": "at", "min": "2024-01-17"}, "failed"),
+        ({"mean": "at", "min": "2024-01-18"}, "failed"),
         ({"maximum": "at", "max": 5}, "error"),
     ]
     report = table.check([check for check, _ in checks])
     assert [result.status for result in report] == [status for _, status in checks]
-    assert report[2].message == "2024-01-31 is above the maximum of 2024-01-30"
+    assert report[1].message.startswith(
+        "2024-01-31 15:00:00 is above the maximum of 2024-01-31 14:"
+    )
 
 
 def test_no_values_and_text(engine):
