@@ -65,7 +65,7 @@ def at_run(check: Any, table: Connector, now: dt.datetime, zone: dt.tzinfo) -> t
     label, limits = resolve_column(table, check.key), {}
     family = family_of(table, label)
     # Text with an offset comes back in UTC, and does not say so.
-    zoned = family in TEXTS and zone.utcoffset(None) != dt.timedelta(0)
+    zoned = family in (None, *TEXTS) and zone.utcoffset(None) != dt.timedelta(0)
     zoned = zoned and of_ends(table, label) is Family.INSTANT
     for key, limit in check.limits.items():
         local = now.astimezone(zone)
@@ -76,9 +76,10 @@ def at_run(check: Any, table: Connector, now: dt.datetime, zone: dt.tzinfo) -> t
         own.written, own.zone = limit.written, dt.UTC if zoned else zone
     if limits.keys() == {"min", "max"} and limits["min"] > limits["max"]:
         raise OptionError("min ({min}) is after max ({max}), so nothing can pass".format(**limits))
-    return check.model_copy(update=limits), as_time(
-        table, label
-    ) if family is Family.TEXT else label
+    return check.model_copy(update=limits), as_time(table, label) if family in (
+        None,
+        Family.TEXT,
+    ) else label
 
 
 def in_seconds(check: Any, estimate: Estimate) -> Estimate:

@@ -16,8 +16,8 @@ from .match_ratio import MatchRatio
 from .moments import Mean, StandardDeviation
 from .null_ratio import NullRatio
 from .orphan_ratio import OrphanRatio
-from .row_checks import AcceptedValues, Expect, ForeignKey, NotNull
 from .quantile import Quantile
+from .row_checks import AcceptedValues, Expect, ForeignKey, NotNull
 from .row_count import RowCount
 from .singleton_ratio import SingletonRatio
 from .sum import Total
