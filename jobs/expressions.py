@@ -5,6 +5,7 @@ from typing import Any
 
 from ..connectors.base import Connector, Selection
 from ..connectors.expressions.binding import bind_condition
+from ..connectors.expressions.clock import clock
 from ..connectors.expressions.tree import (
     Call,
     Computed,
@@ -37,10 +38,12 @@ def filtered(connector: Connector, predicates: Sequence[Node]) -> Selection:
     """Files are pruned first, so that none of those is opened for its columns."""
     if (where := all_of(list(predicates))) is None:
         return Selection(connector)
-    connector = connector.prune(where)
-    if connector.matches_nothing:
-        return Selection(connector)
-    connector.accept(condition := bound(connector, where))
+    # The files that are left and the filter must rest on one reading of the clock.
+    with clock():
+        connector = connector.prune(where)
+        if connector.matches_nothing:
+            return Selection(connector)
+        connector.accept(condition := bound(connector, where))
     return Selection(*connector.narrow(condition))
 
 
@@ -59,7 +62,8 @@ def bound(connector: Connector, condition: Node) -> Node:
             found[ref] = find_column(connector, ref)
         return found[ref]
 
-    return bind_condition(condition, look_up)
+    with clock():
+        return bind_condition(condition, look_up)
 
 
 def matching(connector: Connector, predicate: Any) -> Computed:

@@ -1,7 +1,6 @@
 """Checks an expression's types, and spells out each conversion, so that no engine makes its own."""
 
 import ctypes
-import datetime as dt
 import re
 from collections.abc import Callable
 from contextlib import suppress
@@ -9,11 +8,25 @@ from dataclasses import replace
 from decimal import Decimal
 
 from ...estimators.errors import OptionError
+from . import times
+from .casts import as_double, cast, rounded, written
+from .conversions import (
+    UNKNOWN,
+    as_condition,
+    as_digits,
+    as_instant,
+    as_number,
+    as_text,
+    as_timestamp,
+    mismatch,
+    read,
+)
 from .literals import literal_of, parse_text
 from .tree import (
     COMPARISONS,
     FLOATS,
     LOOSE,
+    MARKS,
     NULL,
     NUMBERS,
     TEXTS,
@@ -30,14 +43,23 @@ _ON_TEXT = {
     **dict.fromkeys(("lower", "upper", "trim", "substr"), Family.TEXT),
     **{"length": Family.INTEGER, "like": Family.BOOLEAN, "regex": Family.BOOLEAN},
 }
-_UNKNOWN = Literal(None, Family.BOOLEAN)
-_CONVERSIONS = ("number", "text", "boolean", "timestamp")
+_SETTLED = (
+    *("number", "text", "boolean", "timestamp", "double", "single", "cast", "size"),
+    *("microseconds", "days", "shift", "add months", *MARKS),
+)
+"""Calls that only binding makes."""
+_MARKED: dict[Family | None, Family] = {
+    Family.INTERVAL: Family.INTEGER,
+    Family.INSTANT: Family.TIMESTAMP,
+    Family.SINGLE: Family.FLOAT,
+}
+"""What is chosen in place of a value of these families."""
 _UUID = re.compile(r"\{?[0-9a-f]{8}(-?[0-9a-f]{4}){4}[0-9a-f]{8}\}?", re.IGNORECASE)
 _LARGEST_SINGLE = 3.4028234e38
 
 
 def bind_condition(node: Node, look_up: Callable[[Ref], Ref]) -> Node:
-    return _condition(bind(node, look_up))
+    return as_condition(bind(node, look_up))
 
 
 def bind(node: Node, look_up: Callable[[Ref], Ref]) -> Node:
@@ -48,68 +70,88 @@ def bind(node: Node, look_up: Callable[[Ref], Ref]) -> Node:
         return node
     op, args = node.op, [bind(arg, look_up) for arg in node.args]
     if op in ("and", "or", "not", "when"):
-        return Call(op, tuple(map(_condition, args)), Family.BOOLEAN)
+        return Call(op, tuple(map(as_condition, args)), Family.BOOLEAN)
+    if op == "now":
+        return times.present()
+    if op == "isnull" and isinstance(args[0], Literal):
+        return literal_of(args[0].value is None)
     if op == "isnull":
         return Call(op, tuple(args), Family.BOOLEAN)
+    if op in ("case", "coalesce"):
+        return _chosen(op, args)
     if op == "in":
         return _membership(args[0], args[1:])
     if any(arg.family is Family.NULL for arg in args):
         return NULL
     if any(arg.family is None for arg in args):
         return Call(op, tuple(args))
-    if op in _CONVERSIONS:
+    if op in _SETTLED:
         return replace(node, args=tuple(args))
     if op in COMPARISONS:
-        if isinstance(args[0], Literal):
+        if isinstance(args[0], Literal) and not isinstance(args[1], times.Reading):
             op, args = COMPARISONS[op], args[::-1]
         return Call(op, comparable(*args), Family.BOOLEAN)
+    if op == "to" and isinstance(target := args[1], Literal):
+        return cast(args[0], target.value)
+    if op == "round" and isinstance(places := args[1], Literal):
+        return rounded(as_number(times.in_days(args[0])), places)
+    if op == "||":
+        return Call(op, tuple(written(arg, op) for arg in args), Family.TEXT)
+    if op == "items" or (op == "length" and args[0].family is Family.NESTED):
+        if args[0].family is not Family.NESTED:
+            raise OptionError(f"{args[0]} is {args[0].family}, not a list")
+        return Call("size", tuple(args), Family.INTEGER)
     if op in _ON_TEXT:
-        return Call(op, (_text(args[0], op), *args[1:]), _ON_TEXT[op])
+        return Call(op, (as_text(args[0], op), *args[1:]), _ON_TEXT[op])
     if op == "digits":
-        return _digits(args[0])
+        return as_digits(args[0])
     if op in ("clocked", "respell"):
         # Of times as text. Any other value has no time of day, and stays as it is.
         if args[0].family not in (*TEXTS, Family.OTHER):
             return literal_of(False) if op == "clocked" else args[0]
         family = Family.BOOLEAN if op == "clocked" else Family.TEXT
-        return Call(op, (_text(args[0], op), *args[1:]), family)
+        return Call(op, (as_text(args[0], op), *args[1:]), family)
     if op == "epoch":
-        return Call(op, (_number(args[0]),), Family.TIMESTAMP)
+        return Call(op, (as_number(args[0]),), Family.TIMESTAMP)
     if op == "instant":
-        return _timestamp(args[0])
+        return as_timestamp(args[0])
     if op == "local":
-        return Call(op, (_timestamp(args[0]), args[1]), Family.TIMESTAMP)
-    if op in ("date", "year", "month", "day"):
-        time = args[0] if args[0].family is Family.DATE else _timestamp(args[0])
-        if op == "date":
-            return time if time.family is Family.DATE else Call(op, (time,), Family.DATE)
-        return Call(op, (time,), Family.INTEGER)
-    return _arithmetic(op, [_number(arg) for arg in args])
+        return Call(op, (as_timestamp(args[0]), args[1]), Family.TIMESTAMP)
+    if op in ("date", *times.PARTS):
+        return times.part(op, args[0])
+    timed = times.arithmetic(op, args)
+    return timed or _arithmetic(op, [as_number(times.in_days(arg)) for arg in args])
 
 
 def comparable(a: Node, b: Node) -> tuple[Node, Node]:
     """Both sides in one family, or as numbers. Only `b` is expected to be a literal."""
+    if {a.family, b.family} & set(NUMBERS):
+        a, b = times.in_days(a), times.in_days(b)
+    if isinstance(b, times.Reading) and b.family not in TIMES:
+        a, b = times.beside_reading(a, b)
     if isinstance(b, Literal) and b.family is Family.TEXT and a.family not in TEXTS:
         if a.family in (Family.UUID, Family.BINARY) and _UUID.fullmatch(b.value):
-            return _digits(a), literal_of(re.sub("[-{}]", "", b.value.lower()))
+            return as_digits(a), literal_of(re.sub("[-{}]", "", b.value.lower()))
         if a.family in (Family.UUID, Family.OTHER):
             # An engine reads the literal as a value of its own type.
-            return (a if a.family is Family.OTHER else _text(a, "=")), b
-        b = _parsed(b, a)
+            return (a if a.family is Family.OTHER else as_text(a, "=")), b
+        b = _beside(b, a)
     elif isinstance(b, Literal) and (a.family, b.family) == (Family.STAMP, Family.TEXT):
         with suppress(ValueError):
             b = parse_text(b.value, Family.TIMESTAMP)
     families = {a.family, b.family}
+    if Family.INTERVAL in families:
+        return times.length_of(a), times.length_of(b)
     if Family.UUID in families and families <= {Family.UUID, Family.BINARY, *TEXTS}:
-        return _digits(a), _digits(b)
+        return as_digits(a), as_digits(b)
     if families == {Family.STAMP}:
-        return _timestamp(a), _timestamp(b)
+        return as_timestamp(a), as_timestamp(b)
     if families <= set(TEXTS):
-        return (_number(a), _number(b)) if families == {Family.NUMERAL} else (a, b)
+        return (as_number(a), as_number(b)) if families == {Family.NUMERAL} else (a, b)
     if families & set(TIMES) and families <= {*TIMES, *TEXTS}:
-        return _times(a, b)
+        return times.comparable_times(a, b)
     if families <= {Family.BOOLEAN, *LOOSE}:
-        return _condition(a), _condition(b)
+        return as_condition(a), as_condition(b)
     if isinstance(b, Literal) and {a.family, b.family} == {Family.BOOLEAN, Family.INTEGER}:
         # MySQL and SQLite keep flags as numbers.
         if b.value in (0, 1):
@@ -122,8 +164,8 @@ def comparable(a: Node, b: Node) -> tuple[Node, Node]:
         elif isinstance(b, Literal) and b.family is Family.FLOAT:
             # Beside an exact number, 1e-1 is 0.1.
             b = parse_text(format(Decimal(repr(b.value)).normalize(), "f"), Family.DECIMAL)
-        return _number(a), _number(b)
-    raise _mismatch(a, b)
+        return as_number(a), as_number(b)
+    raise mismatch(a, b)
 
 
 def _membership(value: Node, items: list[Node]) -> Node:
@@ -136,25 +178,8 @@ def _membership(value: Node, items: list[Node]) -> Node:
     for side, item in (comparable(value, item) for item in present):
         by_side.setdefault(side, []).append(item)
     tests: list[Node] = [Call("in", (side, *own), Family.BOOLEAN) for side, own in by_side.items()]
-    tests += [_UNKNOWN] * (len(present) < len(items))
+    tests += [UNKNOWN] * (len(present) < len(items))
     return Call("or", tuple(tests), Family.BOOLEAN) if tests[1:] else tests[0]
-
-
-def _times(a: Node, b: Node) -> tuple[Node, Node]:
-    if a.family is b.family:
-        return a, b
-    if isinstance(b, Literal):
-        moment = b.value if b.family is not Family.DATE else dt.datetime.combine(b.value, dt.time())
-        if a.family is Family.INSTANT:
-            return a, literal_of(moment.replace(tzinfo=dt.UTC))
-        if b.family is Family.INSTANT and a.family not in TEXTS:
-            raise _mismatch(a, b)
-        if a.family is Family.DATE and moment.time() == dt.time():
-            return a, literal_of(moment.date())
-        return _timestamp(a), literal_of(moment.replace(tzinfo=None))
-    if {a.family, b.family} == {Family.INSTANT, Family.TIMESTAMP}:
-        raise _mismatch(a, b)
-    return _timestamp(a), _timestamp(b)
 
 
 def _arithmetic(op: str, args: list[Node]) -> Node:
@@ -169,56 +194,62 @@ def _arithmetic(op: str, args: list[Node]) -> Node:
     return Call(op, tuple(args), family)
 
 
-def _condition(node: Node) -> Node:
-    if node.family in (None, Family.BOOLEAN):
-        return node
-    if node.family is Family.NULL:
-        return _UNKNOWN
-    if node.family is Family.INTEGER and isinstance(node, Ref):
-        return Call("<>", (node, literal_of(0)), Family.BOOLEAN)
-    if node.family not in LOOSE:
-        raise OptionError(f"{node} is {node.family}, not a condition; compare it with something")
-    return Call("boolean", (node,), Family.BOOLEAN)
+def _chosen(op: str, args: list[Node]) -> Node:
+    """`coalesce`, or `case`, whose arguments are conditions and results by turns, then the ELSE."""
+    places = range(len(args)) if op == "coalesce" else [*range(1, len(args), 2), len(args) - 1]
+    args = [arg if place in places else as_condition(arg) for place, arg in enumerate(args)]
+    if not (places := [place for place in places if args[place].family is not Family.NULL]):
+        return NULL
+    if any(args[place].family is None for place in places):
+        return Call(op, tuple(args))
+    family, values = _unified([args[place] for place in places])
+    for place, value in zip(places, values, strict=True):
+        args[place] = value
+    if op == "coalesce":
+        args = values
+    chosen = Call(op, tuple(args), _MARKED.get(family, family)) if args[1:] else args[0]
+    if family is Family.INTERVAL:
+        return times.span(chosen)
+    if family is Family.SINGLE:
+        return Call("single", (chosen,), family)
+    return as_instant(chosen) if family is Family.INSTANT else chosen
 
 
-def _number(node: Node) -> Node:
-    if node.family in NUMBERS:
-        return node
-    if node.family not in LOOSE:
-        raise OptionError(f"{node} is {node.family}, not a number")
-    return Call("number", (node,), Family.DECIMAL)
+def _unified(values: list[Node]) -> tuple[Family | None, list[Node]]:
+    """The family that holds them all, and each as the engine is to compute it."""
+    families = {value.family for value in values}
+    stored = {value.family for value in values if not isinstance(value, Literal)} or families
+    if families <= set(TEXTS):
+        # Cells stay free to be read as numbers or times.
+        loose = Family.UNTYPED if stored <= set(LOOSE) else Family.TEXT
+        return (stored.pop() if len(stored) == 1 else loose), values
+    first = next(value for value in values if value.family not in TEXTS)
+    if first.family is Family.UUID and families <= {Family.UUID, *TEXTS} and len(families) > 1:
+        return Family.TEXT, [as_text(value, "coalesce") for value in values]
+    if first.family in (*NUMBERS, *TIMES, Family.BOOLEAN):
+        values = [_beside(value, first) for value in values]
+        families = {value.family for value in values}
+    if Family.INTERVAL in families:
+        return Family.INTERVAL, list(map(times.length_of, values))
+    if families <= {*TIMES, *TEXTS}:
+        return times.unified(values)
+    if Family.BOOLEAN in families and families <= {Family.BOOLEAN, Family.INTEGER, *LOOSE}:
+        return Family.BOOLEAN, list(map(as_condition, values))
+    if families <= {*NUMBERS, *LOOSE}:
+        values = list(map(as_number, values))
+        if families & set(FLOATS):
+            family = Family.SINGLE if stored == {Family.SINGLE} else Family.FLOAT
+            return family, list(map(as_double, values))
+        return (Family.INTEGER if families == {Family.INTEGER} else Family.DECIMAL), values
+    if len(families) > 1:
+        raise mismatch(first, next(v for v in values if v.family is not first.family), "mix")
+    if first.family in (Family.NESTED, Family.OTHER) and values[1:]:
+        raise OptionError(f"CASE and coalesce cannot choose among values like {first}")
+    return first.family, values
 
 
-def _text(node: Node, op: str) -> Node:
-    if node.family in TEXTS:
-        return node
-    if node.family not in (Family.UUID, Family.OTHER):
-        raise OptionError(f"{op} takes text, and {node} is {node.family}")
-    return Call("text", (node,), Family.TEXT)
-
-
-def _digits(node: Node) -> Node:
-    """Those of a UUID, in lower case, however it is stored."""
-    if node.family not in (Family.UUID, Family.BINARY, *TEXTS):
-        raise OptionError(f"{node} is {node.family}, and can never match a UUID")
-    return Call("digits", (node,), Family.TEXT)
-
-
-def _timestamp(node: Node) -> Node:
-    """An instant, or text with an offset, becomes its time in UTC."""
-    if node.family is Family.TIMESTAMP:
-        return node
-    if node.family not in (*TIMES, *TEXTS):
-        raise OptionError(f"{node} is {node.family}, not a date or time")
-    return Call("timestamp", (node,), Family.TIMESTAMP)
-
-
-def _parsed(literal: Literal, beside: Node) -> Literal:
-    try:
-        return parse_text(literal.value, beside.family or Family.TEXT)
-    except ValueError as error:
-        raise OptionError(f"cannot compare {beside} ({beside.family}): {error}") from None
-
-
-def _mismatch(a: Node, b: Node) -> OptionError:
-    return OptionError(f"cannot compare {a} ({a.family}) with {b} ({b.family})")
+def _beside(value: Node, other: Node) -> Node:
+    """A literal in quotes is read as a value of the other's type."""
+    if isinstance(value, Literal) and value.family is Family.TEXT:
+        return read(value, other.family or Family.TEXT, other)
+    return value

@@ -8,6 +8,7 @@ from numbers import Integral, Real
 from typing import Any
 from uuid import UUID
 
+from .intervals import parse_interval
 from .tree import NUMBERS, TIMES, Family, Literal
 
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.ASCII | re.IGNORECASE)
@@ -60,6 +61,8 @@ def parse_text(text: str, family: Family) -> Literal:
             )
         except (ValueError, OverflowError):
             raise ValueError(f"{text[:40]!r} is not a time such as '2024-03-01 12:30:00'") from None
+    if family is Family.INTERVAL:
+        return Literal(parse_interval(text), family)
     if family is Family.BOOLEAN and text.lower() in ("true", "false"):
         return literal_of(text.lower() == "true")
     raise ValueError(f"{text[:40]!r} is no {family} value")

@@ -3,23 +3,26 @@
 import datetime as dt
 import logging
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from decimal import Decimal
 from functools import lru_cache
 from typing import Any
 
 import pyarrow as pa
 import pyarrow.compute as pc
-from sqlglot import exp
+from sqlglot import TokenType, exp
 from sqlglot.dialects.dialect import Dialect
 from sqlglot.errors import ParseError, SqlglotError
 from sqlglot.tokens import Tokenizer as BaseTokenizer
 
 from ...estimators.errors import OptionError
+from .casts import MOST_PLACES, Target
 from .literals import literal_of, parse_text
 from .patterns import respell_regex, standard_like
-from .tree import NULL, Call, Family, Literal, Node, Ref
+from .times import PARTS
+from .tree import NULL, TIMES, Call, Family, Literal, Node, Ref
 
 DEEPEST = 40
 LONGEST = 1_000_000
@@ -33,15 +36,36 @@ _UNARY: dict[type, str] = {
     **{exp.Not: "not", exp.Abs: "abs", exp.Date: "date"},
     **{exp.Lower: "lower", exp.Upper: "upper", exp.Length: "length", exp.Trim: "trim"},
     **{exp.Year: "year", exp.Month: "month", exp.Day: "day"},
+    exp.ArraySize: "items",
 }
-_TYPES = {"DATE": Family.DATE, "TIMESTAMP": Family.TIMESTAMP, "TIMESTAMPTZ": Family.INSTANT}
-_FUNCTIONS = "abs, lower, upper, length, trim, substr, date, year, month, day and regexp_matches"
+_NAMED = {
+    **{"hour": "hour", "minute": "minute", "to_date": "date"},
+    **dict.fromkeys(("size", "cardinality"), "items"),
+}
+"""Functions of one argument, which only some versions of sqlglot have a class for."""
+_TYPES = {
+    **{"TINYINT": Target(Family.INTEGER, 2**7), "SMALLINT": Target(Family.INTEGER, 2**15)},
+    **{"INT": Target(Family.INTEGER, 2**31), "BIGINT": Target(Family.INTEGER)},
+    "DECIMAL": Target(Family.DECIMAL, 10 ** (38 - MOST_PLACES), None),
+    **dict.fromkeys(("FLOAT", "DOUBLE"), Target(Family.FLOAT)),
+    **dict.fromkeys(("TEXT", "VARCHAR"), Target(Family.TEXT)),
+    **dict.fromkeys(("TIMESTAMP", "TIMESTAMPNTZ", "DATETIME"), Target(Family.TIMESTAMP)),
+    **dict.fromkeys(("TIMESTAMPTZ", "TIMESTAMPLTZ"), Target(Family.INSTANT)),
+    **{"DATE": Target(Family.DATE), "BOOLEAN": Target(Family.BOOLEAN)},
+    "INTERVAL": Target(Family.INTERVAL),
+}
+_FUNCTIONS = (
+    "abs, round, coalesce, nullif, lower, upper, length, trim, substr, regexp_matches, size, "
+    "date, year, month, day, hour, minute, date_add, date_sub, datediff and now"
+)
+_NOW = Call("now", ())
 _QUOTED = re.compile(r"'[^']*'|\"[^\"]*\"|`[^`]*`")
 
 
 class _Sql(Dialect):
     class Tokenizer(BaseTokenizer):
         IDENTIFIERS = ['"', "`"]  # noqa: RUF012
+        KEYWORDS = {**BaseTokenizer.KEYWORDS, "INT8": TokenType.BIGINT}  # noqa: RUF012
 
 
 class _UnsupportedError(Exception):
@@ -135,6 +159,8 @@ def _convert(node: Any, depth: int) -> Node:
         return Call(node.key, tuple(map(inner, node.flatten())))
     if kind in _BINARY:
         return Call(_BINARY[kind], tuple(map(inner, _only(node, "this", "expression"))))
+    if kind is exp.ArraySize and node.expression == exp.Literal.number(1):
+        return Call("items", (inner(node.this),))
     if kind in _UNARY:
         return Call(_UNARY[kind], tuple(map(inner, _only(node, "this"))))
     if kind in (exp.Column, exp.Dot):
@@ -145,6 +171,8 @@ def _convert(node: Any, depth: int) -> Node:
             return literal_of(
                 value.value.copy_negate() if value.family is Family.DECIMAL else -value.value
             )
+        if isinstance(value, Literal) and value.family is Family.INTERVAL:
+            return Literal(value.value * -1, value.family)
         return Call("-", (literal_of(0), value))
     if kind is exp.Between:
         value, low, high = map(inner, _only(node, "this", "low", "high"))
@@ -157,9 +185,113 @@ def _convert(node: Any, depth: int) -> Node:
     if kind is exp.In:
         value, items = _only(node, "this", "expressions")
         return Call("in", (inner(value), *(_constant(item, depth) for item in items)))
-    if kind is exp.Extract and node.name.lower() in ("year", "month", "day"):
+    if kind is exp.DPipe:
+        return Call("||", (inner(node.this), inner(node.expression)))
+    if kind is exp.Round:
+        return Call("round", (inner(node.this), _places(node, depth)))
+    if kind in (exp.Cast, exp.TryCast):
+        return _cast(node, depth)
+    anonymous = kind is exp.Anonymous
+    name = node.name.lower() if anonymous else node.key
+    given = node.expressions if anonymous else list(node.iter_expressions())
+    if name in _NAMED and len(given) == 1:
+        return Call(_NAMED[name], (inner(given[0]),))
+    found = _choice(node, inner) or _time_call(node, inner) or _text_call(node, depth)
+    return found or _literal(node)
+
+
+def _choice(node: Any, inner: Callable[[Any], Node]) -> Node | None:
+    kind = type(node)
+    if kind is exp.Coalesce:
+        return Call("coalesce", tuple(map(inner, [node.this, *node.expressions])))
+    if kind is exp.If and node.args.get("false"):
+        return Call("case", tuple(map(inner, _only(node, "this", "true", "false"))))
+    if kind is exp.Case:
+        args: list[Node] = []
+        subject = node.this and inner(node.this)
+        for branch in node.args["ifs"]:
+            test, result = map(inner, _only(branch, "this", "true"))
+            args += [Call("=", (subject, test)) if subject else test, result]
+        return Call("case", (*args, inner(node.args.get("default") or exp.Null())))
+    if kind not in (exp.Nullif, exp.NullSafeEQ, exp.NullSafeNEQ):
+        return None
+    equal = Call("=", tuple(map(inner, _only(node, "this", "expression"))))
+    if kind is exp.Nullif:
+        return Call("case", (equal, NULL, equal.args[0]))
+    nulls = tuple(Call("isnull", (side,)) for side in equal.args)
+    present = Call("and", (equal, Call("not", (Call("or", nulls),))))
+    same = Call("or", (present, Call("and", nulls)))
+    return same if kind is exp.NullSafeEQ else Call("not", (same,))
+
+
+def _time_call(node: Any, inner: Callable[[Any], Node]) -> Node | None:
+    kind, name = type(node), node.name.lower() if type(node) is exp.Anonymous else ""
+    if kind is exp.CurrentTimestamp or name == "now":
+        return None if any(node.iter_expressions()) else _NOW
+    if kind is exp.CurrentDate or name == "today":
+        return None if any(node.iter_expressions()) else Call("date", (_NOW,))
+    if kind is exp.Extract and node.name.lower() in PARTS:
         return Call(node.name.lower(), (inner(node.expression),))
-    return _text_call(node, depth) or _literal(node, depth)
+    if name == "date_part" and len(node.expressions) == 2:
+        unit, time = node.expressions
+        known = unit.is_string and unit.name.lower() in PARTS
+        return Call(unit.name.lower(), (inner(time),)) if known else None
+    if kind in (exp.DateAdd, exp.DateSub):
+        op = "date_add" if kind is exp.DateAdd else "date_sub"
+        return Call(op, tuple(map(inner, _only(node, "this", "expression"))))
+    if kind is exp.DateDiff:
+        if node.args.get("unit"):
+            why = "engines count datediff with a unit differently; compare a - b with an INTERVAL"
+            raise _UnsupportedError(node, why)
+        return Call("-", tuple(Call("date", (inner(x),)) for x in (node.this, node.expression)))
+    if kind is not exp.Interval:
+        return None
+    unit = node.args.get("unit")
+    if node.this is None or (unit and type(unit) is not exp.Var):
+        raise _UnsupportedError(node, "write an interval as INTERVAL 7 DAY or INTERVAL '7 days'")
+    fixed = type(node.this) is exp.Literal
+    text = f"{node.name if fixed else 1} {unit.name if unit else ''}"
+    interval = _read(node, text, Family.INTERVAL)
+    return interval if fixed else Call("*", (inner(node.this), interval))
+
+
+def _cast(node: Any, depth: int) -> Node:
+    node.set("safe", None)
+    given, kind = _only(node, "this", "to")
+    if (target := _TYPES.get(kind.this.name)) is None or (
+        kind.expressions and target.family is not Family.DECIMAL
+    ):
+        types = "BIGINT, INT, DECIMAL(p, s), DOUBLE, TEXT, BOOLEAN, DATE and TIMESTAMP"
+        raise _UnsupportedError(node, f"{kind.sql()[:40]} is not supported; the types are {types}")
+    if kind.expressions:
+        sizes = [
+            int(e.name) if re.fullmatch("[0-9]{1,2}", e.name) else 99 for e in kind.expressions
+        ]
+        digits, places, *more = [*sizes, 0]
+        if more[1:] or not 0 < digits <= 38 or places > min(digits, MOST_PLACES):
+            raise _UnsupportedError(
+                node, f"a DECIMAL has at most 38 digits and {MOST_PLACES} places"
+            )
+        target = Target(Family.DECIMAL, 10 ** (digits - places), places)
+    value, family, strict = _convert(given, depth + 1), target.family, type(node) is exp.Cast
+    typed = strict and family in (*TIMES, Family.INTERVAL)
+    if typed and isinstance(value, Literal) and value.family is Family.TEXT:
+        found = _read(node, value.value, family)
+        if family is Family.DATE and isinstance(found.value, dt.datetime):
+            raise _UnsupportedError(node, "a date has no time of day")
+        return found
+    if family is Family.DATE and strict:
+        return Call("date", (value,))
+    cast = Call("to", (value, Literal(replace(target, strict=strict), Family.OTHER)))
+    return Call("date", (cast,)) if family is Family.DATE else cast
+
+
+def _places(node: Any, depth: int) -> Literal:
+    node.set("decimals", node.args.get("decimals") or exp.Literal.number(0))
+    places = _constant(_only(node, "this", "decimals")[1], depth)
+    if places.family is not Family.INTEGER or abs(places.value) > MOST_PLACES:
+        raise _UnsupportedError(node, f"round takes from -{MOST_PLACES} to {MOST_PLACES} places")
+    return places
 
 
 def _text_call(node: Any, depth: int) -> Node | None:
@@ -197,29 +329,24 @@ def _text_call(node: Any, depth: int) -> Node | None:
     return Call("substr", (_convert(node.this, depth + 1), start, length))
 
 
-def _literal(node: Any, depth: int) -> Node:
+def _literal(node: Any) -> Node:
     kind = type(node)
     if kind is exp.Null:
         return NULL
+    if kind is exp.Boolean or (kind is exp.Literal and node.is_string):
+        return literal_of(node.this)
+    if kind is exp.Literal:
+        return _read(node, node.this, Family.DECIMAL)
+    hint = f"; the functions are {_FUNCTIONS}" if isinstance(node, exp.Func) else ""
+    hint = "; engines differ on its nulls, so write a || b" if kind is exp.Concat else hint
+    raise _UnsupportedError(node, f"{node.sql()[:40]} is not supported{hint}")
+
+
+def _read(node: Any, text: str, family: Family) -> Literal:
     try:
-        if kind is exp.Boolean or (kind is exp.Literal and node.is_string):
-            return literal_of(node.this)
-        if kind is exp.Literal:
-            return parse_text(node.this, Family.DECIMAL)
-        if kind is exp.Cast and (family := _TYPES.get(node.to.this.name)):
-            value = _convert(_only(node, "this", "to")[0], depth + 1)
-            if isinstance(value, Literal) and value.family is Family.TEXT:
-                found = parse_text(value.value, family)
-                if family is Family.DATE and isinstance(found.value, dt.datetime):
-                    raise ValueError("a date has no time of day")
-                return found
-            if family is Family.DATE:
-                return Call("date", (value,))
+        return parse_text(text, family)
     except ValueError as error:
         raise _UnsupportedError(node, str(error)) from None
-    function = isinstance(node, exp.Func) and kind is not exp.Cast
-    hint = f"; the functions are {_FUNCTIONS}" if function else ""
-    raise _UnsupportedError(node, f"{node.sql()[:40]} is not supported{hint}")
 
 
 def _only(node: Any, *names: str) -> list[Any]:

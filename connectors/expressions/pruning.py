@@ -39,6 +39,9 @@ def outcomes(node: Node, footers: Footers) -> Outcomes:
         if node.op == "and":
             return Outcomes(all(trues), any(falses), any(nulls))
         return Outcomes(any(trues), all(falses), any(nulls))
+    if node.op == "isnull" and isinstance(inner := node.args[0], Call) and inner.op == "when":
+        true, false, null = outcomes(inner.args[0], footers)
+        return Outcomes(false or null, true, False)
     value, *others = node.args
     if isinstance(value, Call) and value.op == "length" and (node.op, *others) in _NOT_EMPTY:
         return outcomes(Call("<>", (value.args[0], Literal("", Family.TEXT))), footers)
@@ -65,20 +68,27 @@ def _footer(node: Node, footers: Footers) -> Footer | None:
     """Also through the conversions that keep the order of times."""
     if isinstance(node, Ref):
         return None if node.path or node.family in (None, Family.NESTED) else footers(node)
-    if not (isinstance(node, Call) and node.op in ("timestamp", "date")):
+    if not (isinstance(node, Call) and node.op in ("timestamp", "date", "shift")):
+        return None
+    if not all(isinstance(step, Literal) for step in node.args[1:]):
         return None
     footer = _footer(node.args[0], footers)
     if footer is None or not all(isinstance(e, dt.date) for e in (footer.minimum, footer.maximum)):
         return None
-    low, high = (_converted(end, node.op) for end in (footer.minimum, footer.maximum))
+    try:
+        low, high = (_converted(end, node) for end in (footer.minimum, footer.maximum))
+    except (OverflowError, ValueError):
+        return None
     return replace(footer, minimum=low, maximum=high)
 
 
-def _converted(time: dt.date, op: str) -> dt.date:
+def _converted(time: dt.date, call: Call) -> dt.date:
+    if isinstance(step := call.args[-1], Literal):
+        return time + dt.timedelta(microseconds=step.value)
     if not isinstance(time, dt.datetime):
         return dt.datetime.combine(time, dt.time())
     local = time.astimezone(dt.UTC).replace(tzinfo=None) if time.tzinfo else time
-    return local.date() if op == "date" else local
+    return local.date() if call.op == "date" else local
 
 
 def _compare(op: str, footer: Footer, value: Any) -> tuple[bool, bool]:

@@ -6,13 +6,20 @@ from dataclasses import dataclass, field
 from decimal import Decimal
 
 from ...estimators.errors import OptionError
-from .patterns import ESCAPE, respell_like, respell_regex
-from .tree import COMPARISONS, FLOATS, TEXTS, Call, Family, Literal, Node, Ref
+from .casts import EXACT, EXACT_FLOATS, NUMBER, TIME, TRUTHS, Target
+from .intervals import DAY
+from .literals import literal_of
+from .patterns import ESCAPE, HAS_OFFSET, respell_like, respell_regex
+from .times import PARTS
+from .tree import COMPARISONS, FLOATS, MARKS, TEXTS, TIMES, Call, Family, Literal, Node, Ref
+
+REFUSED = "dfestimate_bad_cast"
+"""In the error that an engine raises for a strict cast."""
 
 _STANDARD = {
     **{op: f"({{0}} {op} {{1}})" for op in (*COMPARISONS, "+", "-", "*")},
     **{op: f"{op}({{0}})" for op in ("abs", "lower", "upper", "length", "trim")},
-    **{op: f"CAST(EXTRACT({op} FROM {{0}}) AS INTEGER)" for op in ("year", "month", "day")},
+    **{op: f"CAST(EXTRACT({op} FROM {{0}}) AS INTEGER)" for op in PARTS},
     "/": "({0} / NULLIF({1}, 0))",
     "%": "({0} % NULLIF({1}, 0))",
     "not": "(NOT {0})",
@@ -28,7 +35,18 @@ _STANDARD = {
     "epoch": "(TIMESTAMP '1970-01-01 00:00:00' + floor({0}) * INTERVAL '1' SECOND)",
     "clocked": "(position(':' IN {0}) > 0)",
     "respell": "CASE WHEN position(':' IN {0}) > 0 THEN regexp_replace({0}, {1}, {2}) ELSE {0} END",
+    "||": "({0} || {1})",
+    "round": "round({0}, {1})",
+    "single": "CAST({0} AS REAL)",
+    "size": "array_length({0})",
+    "days": f"CAST({{0}} / {DAY} AS BIGINT)",
+    "add months": "({0} + {1} * INTERVAL '1' MONTH)",
+    **dict.fromkeys(MARKS, "{0}"),
     # Steps that no node names.
+    "integer": "CAST({0} AS BIGINT)",
+    "trunc": "trunc({0})",
+    "date text": "CAST({0} AS TEXT)",
+    "mixed text": "{0}",
     "zoned": "CAST({0} AS TIMESTAMPTZ)",
     "utc": "({0} AT TIME ZONE 'UTC')",
     "double": "CAST({0} AS DOUBLE)",
@@ -43,7 +61,7 @@ _STANDARD = {
     "instant literal": "TIMESTAMPTZ '{0}+00:00'",
 }
 _ARITHMETIC = ("+", "-", "*", "/", "%", "abs")
-_HAS_OFFSET = ":.*[Z+-]"
+_LONGEST = 2**25
 
 
 def quoted(text: str) -> str:
@@ -68,8 +86,20 @@ class Spelling:
             return self.literal(node)
         if not isinstance(node, Call):
             raise OptionError(f"a {node.engine} expression needs a frame of that engine")
-        op, args = node.op, [self.write(arg, column) for arg in node.args]
-        first = node.args[0].family
+        op, first = node.op, node.args[0].family
+        args = [self.write(arg, column) for arg in node.args[: 1 if op == "cast" else None]]
+        if sum(map(len, args)) > _LONGEST:
+            raise OptionError("CAST and round repeat their operand in SQL, and nest too deep here")
+        if op == "cast" and isinstance(target := node.args[1], Literal):
+            return self._cast(args[0], first, target.value)
+        if op == "round" and isinstance(places := node.args[1], Literal):
+            return self._round(args[0], first, places.value)
+        if op in ("case", "coalesce", "||"):
+            return self._joined(node, args)
+        if op == "double":
+            return self._doubles(node, args)[0]
+        if op == "text" and first is Family.DATE:
+            return self.step("date text", *args)
         if op in ("and", "or"):
             return balanced(op.upper(), args)
         if op == "in" or op in COMPARISONS:
@@ -83,7 +113,7 @@ class Spelling:
             return self._match(op, args[0], pattern.value)
         if op == "timestamp" and first in TEXTS and self.templates.get("zoned") != "":
             zoned = self.step("utc", self.step("zoned", args[0]))
-            test = self._match("regex", args[0], _HAS_OFFSET)
+            test = self._match("regex", args[0], HAS_OFFSET)
             return f"CASE WHEN {test} THEN {zoned} ELSE {self.step(op, *args)} END"
         if op == "digits":
             plain = f"lower(replace({self.step('text', *args)}, '-', ''))"
@@ -138,9 +168,86 @@ class Spelling:
         result = self.step(node.op, *args)
         return result if node.op == "%" else self.step(f"exact {node.family}", result)
 
+    def _joined(self, node: Call, args: list[str]) -> str:
+        for place, arg in enumerate(node.args):
+            args[place] = (
+                self.step("mixed text", args[place]) if arg.family in TEXTS else args[place]
+            )
+        if node.op == "case":
+            return _case(*args)
+        return f"coalesce({', '.join(args)})" if node.op == "coalesce" else self.step("||", *args)
+
+    def _round(self, number: str, family: Family | None, places: int) -> str:
+        if "round any" in self.templates:
+            return self.step("round any", number, str(places))
+        if family not in FLOATS:
+            wide = self.step("wide", number) if family is Family.INTEGER else number
+            return self.step("round", wide, str(places))
+        # Engines round floats in three ways. These steps give the same bits on all of them.
+        unit = self.literal(literal_of(10.0 ** abs(places)))
+        up, down = ("*", "/") if places >= 0 else ("/", "*")
+        below = self.step("double", f"floor(abs({number}) {up} {unit})")
+        half = f"({below} + 0.5e0) {down} {unit}"
+        size = f"({below} + {_case(f'abs({number}) >= {half}', '1', '0')}) {down} {unit}"
+        small = f"abs({number}) < {EXACT_FLOATS / 10.0**places:.17e}"
+        return _case(small, f"sign({number}) * ({size}) + 0e0", number)
+
+    def _cast(self, value: str, family: Family | None, target: Target) -> str:
+        if "cast any" in self.templates:
+            facts = (target.family.name, str(target.limit), str(target.scale), str(target.strict))
+            return self.step("cast any", value, *map(self.text, facts))
+        if family in TEXTS:
+            result = self._parsed(self.step("trim", value), target)
+        else:
+            result = self._fitted(value, family, target)
+        if not target.strict:
+            return result
+        refusal = _case(f"{value} IS NULL", "NULL", self.step("refuse", value), result, "NULL")
+        return f"coalesce({result}, {refusal})"
+
+    def _parsed(self, text: str, target: Target) -> str:
+        """NULL for text that spells no such value."""
+        if target.family is Family.BOOLEAN:
+            word = self.step("equal text", f"lower({text})")
+            true, false = (", ".join(map(self.text, TRUTHS[truth])) for truth in (True, False))
+            return _case(f"{word} IN ({true})", "TRUE", f"{word} IN ({false})", "FALSE", "NULL")
+        if target.family in TIMES:
+            return _case(self._match("regex", text, TIME), text, "NULL")
+        number, double = self._match("regex", text, NUMBER), self.step("double", text)
+        if target.family is Family.FLOAT:
+            return _case(number, double, "NULL")
+        exact = self._fitted(f"CAST({text} AS DECIMAL(38, 18))", Family.DECIMAL, target)
+        inexact = self._fitted(double, Family.FLOAT, target)
+        return _case(self._match("regex", text, EXACT), exact, number, inexact, "NULL")
+
+    def _fitted(self, number: str, family: Family | None, target: Target) -> str:
+        """NULL for a number that is out of the target's range."""
+        floating = family in FLOATS
+        limit = self.literal(literal_of(float(target.limit) if floating else target.limit))
+        number = self.step("double", number) if floating else number
+        if target.family is Family.INTEGER:
+            cut = number if family is Family.INTEGER else self.step("trunc", number)
+            return _case(
+                f"{cut} >= -{limit} AND {cut} < {limit}", self.step("integer", cut), "NULL"
+            )
+        kind = f"DECIMAL({len(str(target.limit)) - 1 + target.scale}, {target.scale})"
+        if floating:
+            # By way of text, since not every engine starts from a float's shortest digits.
+            digits = self.step("text", self._round(number, family, target.scale))
+            exact = self.literal(literal_of(target.float_limit))
+            return _case(f"abs({number}) < {exact}", f"CAST({digits} AS {kind})", "NULL")
+        near = number if family is Family.INTEGER else self.step("round", number, f"{target.scale}")
+        return _case(f"{near} > -{limit} AND {near} < {limit}", f"CAST({near} AS {kind})", "NULL")
+
     def _doubles(self, node: Call, args: list[str]) -> list[str]:
         steps = ("nearest double" if a.family is Family.DECIMAL else "double" for a in node.args)
         return list(map(self.step, steps, args))
+
+
+def _case(*parts: str) -> str:
+    """Conditions and results by turns, then the ELSE."""
+    branches = map("WHEN {} THEN {}".format, parts[:-1:2], parts[1::2])
+    return f"(CASE {' '.join(branches)} ELSE {parts[-1]} END)"
 
 
 def balanced(word: str, terms: list[str]) -> str:

@@ -24,6 +24,8 @@ class Family(StrEnum):
     DATE = "date"
     TIMESTAMP = "timestamp"
     INSTANT = "timestamp with time zone"
+    INTERVAL = "interval"
+    """Of expressions alone. A stored one is OTHER."""
     UUID = "UUID"
     """It equals its text in lower case with hyphens."""
     BINARY = "binary"
@@ -40,6 +42,9 @@ TIMES = (Family.DATE, Family.TIMESTAMP, Family.INSTANT)
 
 COMPARISONS = {"=": "=", "<>": "<>", "<": ">", "<=": ">=", ">": "<", ">=": "<="}
 """Each with the one that holds when its sides are swapped."""
+MARKS = ("span", "in UTC")
+"""Calls that change nothing but a value's family."""
+_BETWEEN = (*COMPARISONS, "+", "-", "*", "/", "%", "||")
 
 
 @dataclass(frozen=True)
@@ -71,6 +76,10 @@ class Call:
     family: Family | None = None
 
     def __str__(self) -> str:
+        if self.op in MARKS:
+            return str(self.args[0])
+        if self.op in _BETWEEN:
+            return f"({self.args[0]} {self.op} {self.args[1]})"
         return f"{self.op}({', '.join(map(str, self.args[:3]))})"
 
 
@@ -139,7 +148,7 @@ def conjuncts(node: Node | None) -> list[Node]:
     return [] if node is None else [node]
 
 
-def all_of(nodes: list[Node | None] | list[Node]) -> Node | None:
+def all_of(nodes: Sequence[Node | None]) -> Node | None:
     flat = [each for node in nodes for each in conjuncts(node)]
     return Call("and", tuple(flat), Family.BOOLEAN) if flat[1:] else next(iter(flat), None)
 

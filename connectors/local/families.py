@@ -79,6 +79,9 @@ def to_arrow(values: Values) -> pa.Array:
         try:
             values = pa.array(values, from_pandas=True)
         except (pa.ArrowException, OverflowError, TypeError, ValueError):
+            if set(map(type, values)) - {type(None)} == {int, float}:
+                cause = "it holds fractions beside whole numbers that no float holds exactly"
+                raise DataError(f"{cause}; cast it to one type") from None
             raise DataError("its values are of several types; cast it to one") from None
     if isinstance(values, pa.ChunkedArray):
         if values.type in (pa.string(), pa.string_view()):
@@ -118,7 +121,7 @@ def _convertible(objects: Values) -> Values:
         # Arrow's decimals cannot be infinite.
         inexact = float in classes or infinite_decimals(objects).any()
         return objects.astype(np.float64) if inexact else objects
-    if classes == {int} and max(map(abs, filter(None, objects)), default=0) >= 2**63:
+    if classes == {int} and any(not -(2**63) <= each < 2**63 for each in filter(None, objects)):
         return as_objects(each if each is None else Decimal(each) for each in objects)
     return objects
 

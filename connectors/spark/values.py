@@ -9,6 +9,8 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from ..base import Column
+from ..expressions.casts import BAD_CAST
+from ..expressions.intervals import DAY
 from ..expressions.sql import Spelling
 from ..expressions.tree import Family
 from ..plan import Label
@@ -153,6 +155,8 @@ def text(value: str) -> str:
 
 
 _SINCE_1970 = "make_dt_interval(0, 0, 0, unix_micros({0}) * 0.000001BD)"
+_FIRST = "TIMESTAMP_NTZ '1970-01-01 00:00:00'"
+_BAD_CAST = f"{OURS}[CAST_INVALID_INPUT] {BAD_CAST}"
 SPELLING = Spelling(
     {
         "regex": "regexp_like({0}, {1})",
@@ -161,9 +165,17 @@ SPELLING = Spelling(
         "boolean": "boolean({0})",
         "timestamp": "CAST({0} AS TIMESTAMP_NTZ)",
         "zoned": "CAST({0} AS TIMESTAMP)",
-        "utc": f"(TIMESTAMP_NTZ '1970-01-01 00:00:00' + {_SINCE_1970})",
+        "utc": f"({_FIRST} + {_SINCE_1970})",
         "local": "convert_timezone('UTC', {1}, {0})",
-        "epoch": "(TIMESTAMP_NTZ '1970-01-01 00:00:00' + floor({0}) * INTERVAL '1' SECOND)",
+        "epoch": f"({_FIRST} + floor({{0}}) * INTERVAL '1' SECOND)",
+        "microseconds": f"bigint(CAST({{0}} - {_FIRST} AS DECIMAL(20, 6)) * 1000000)",
+        "shift": "({0} + make_dt_interval(0, 0, 0, bigint({1}) * 0.000001BD))",
+        "add months": "({0} + make_ym_interval(0, {1}))",
+        "days": f"({{0}} DIV {DAY})",
+        "size": "array_size({0})",
+        "date text": "string({0})",
+        "trunc": "({0} - {0} % 1)",
+        "refuse": f"(raise_error({text(_BAD_CAST)}) IS NULL)",
         "no NaN": "nanvl({0}, NULL)",
         # Beside a bare literal outside its range, Spark takes even a null integer for true.
         "decimal literal": "coalesce({0}BD)",

@@ -28,7 +28,7 @@ _EPOCH = dt.datetime(1970, 1, 1)
 
 def compare(op: str, a: pa.Array, b: pa.Array) -> pa.Array:
     if types.is_temporal(a.type) and a.type != b.type:
-        a, b = (_decimal(ticks.cast(pa.int64()), unit) for ticks, unit in map(_ticks, (a, b)))
+        a, b = (as_decimal(ticks.cast(pa.int64()), unit) for ticks, unit in map(_ticks, (a, b)))
     elif a.type != b.type and is_number_type(a.type):
         a, b = _common(a, b)
     return _COMPARE[op](a, b)
@@ -68,7 +68,7 @@ def calculate(op: str, *args: pa.Array) -> pa.Array:
     if op in _ARITHMETIC:
         with suppress(pa.ArrowInvalid):
             return _ARITHMETIC[op](a, b)
-        return _ARITHMETIC[op](_decimal(a), _decimal(b))
+        return _ARITHMETIC[op](as_decimal(a), as_decimal(b))
     b = pc.if_else(pc.equal(b, 0), None, b)
     if op == "/":
         return pc.divide(a, b)
@@ -76,6 +76,30 @@ def calculate(op: str, *args: pa.Array) -> pa.Array:
     # The least number divided by -1 overflows.
     b = pc.if_else(pc.equal(b, -1), 1, b)
     return pc.subtract(a, pc.multiply(pc.divide(a, b), b))
+
+
+def of_one_type(arrays: Sequence[pa.Array]) -> list[pa.Array]:
+    """Values of one family, in a type that holds them all."""
+    kinds = {each.type for each in arrays} - {pa.null()}
+    kind = next(iter(kinds), pa.null())
+    if len(kinds) < 2:
+        return [each.cast(kind) for each in arrays]
+    if any(map(types.is_floating, kinds)):
+        return list(map(nearest_floats, arrays))
+    if types.is_timestamp(kind):
+        with suppress(pa.ArrowInvalid):
+            return [each.cast(pa.timestamp("ns")) for each in arrays]
+        # Nanoseconds reach no further than the year 2262.
+        return [each.cast(pa.timestamp("us"), safe=False) for each in arrays]
+    if all(map(types.is_integer, kinds)) and pa.uint64() not in kinds:
+        kind = pa.int64()
+    elif is_number_type(kind):
+        kind = pa.decimal256(76, max(getattr(each, "scale", 0) for each in kinds))
+    elif types.is_date(kind):
+        kind = pa.date32()
+    else:
+        kind = pa.large_binary() if "binary" in str(kind) else pa.large_string()
+    return [each.cast(kind) for each in arrays]
 
 
 def read_as(kind: pa.DataType, text: str) -> Any:
@@ -93,10 +117,10 @@ def _common(a: pa.Array, b: pa.Array) -> tuple[pa.Array, pa.Array]:
         return nearest_floats(a), nearest_floats(b)
     if all(types.is_integer(each.type) and each.type != pa.uint64() for each in (a, b)):
         return a.cast(pa.int64()), b.cast(pa.int64())
-    return _decimal(a), _decimal(b)
+    return as_decimal(a), as_decimal(b)
 
 
-def _decimal(values: pa.Array, factor: int = 1) -> pa.Array:
+def as_decimal(values: pa.Array, factor: int = 1) -> pa.Array:
     """With no more digits than it needs, so that the product of two fits."""
     wide = values.cast(pa.decimal256(76, scale := getattr(values.type, "scale", 0)))
     most = pc.max(pc.abs(wide)).as_py() or Decimal(0)

@@ -13,19 +13,29 @@ from pyarrow import types
 from ....estimators.errors import DataError, OptionError
 from ....estimators.samples import Ints
 from ...expressions.binding import bind, bind_condition
+from ...expressions.intervals import DAY
 from ...expressions.patterns import respell_like, respell_regex
-from ...expressions.tree import COMPARISONS, LOOSE, Call, Family, Literal, Node, Ref, refs
+from ...expressions.times import cells_of, in_days, length_of, span
+from ...expressions.tree import COMPARISONS, LOOSE, MARKS, Call, Family, Literal, Node, Ref, refs
 from ...plan import Label
 from ..families import decoded, family_of, holds_uuids, infinite_decimals, to_arrow
 from ..hashing.keys import as_objects
 from ..missing import is_missing
 from ..naming import naming
+from ..numbers import nearest_floats
 from ..part import Mask, Part, Values
-from .comparing import calculate, compare, compare_with, is_among, read_as
+from .casting import cast, round_half_away
+from .comparing import calculate, compare, compare_with, is_among, of_one_type, read_as
+from .times import microseconds, months_later, shifted, timestamps
 
 _SIMPLE: dict[str, Callable[[pa.Array], pa.Array]] = {
     **{"lower": pc.utf8_lower, "upper": pc.utf8_upper, "length": pc.utf8_length},
-    **{"year": pc.year, "month": pc.month, "day": pc.day},
+    **{"year": pc.year, "month": pc.month, "day": pc.day, "hour": pc.hour, "minute": pc.minute},
+    **{"timestamp": timestamps, "microseconds": microseconds, "double": nearest_floats},
+    **dict.fromkeys(MARKS, lambda values: values),
+    "single": lambda numbers: numbers.cast(pa.float32(), safe=False),
+    "days": lambda length: pc.divide(length, DAY),
+    "size": lambda lists: _sizes(lists),
     "trim": partial(pc.utf8_trim, characters=" "),
     "date": lambda times: times.cast(pa.date32(), safe=False),
     "epoch": lambda seconds: pc.floor(seconds).cast(pa.int64()).cast(pa.timestamp("s")),
@@ -42,12 +52,12 @@ class Evaluator:
         self.part, self._of_entries = part, of_entries
         self._arrays: dict[tuple[object, ...], pa.Array] = {}
         self._uuids: set[tuple[object, ...]] = set()
+        self._mixed: DataError | None = None
         self._finite: Ints = np.empty(0, np.int64)
         """Rows of decimals that were made floats for the sake of infinite ones."""
 
     def mask(self, condition: Node) -> Mask:
-        found = self._run(condition, bind_condition).cast(pa.bool_())
-        mask = np.asarray(found.fill_null(False).to_numpy(zero_copy_only=False))
+        mask = _flags(self._run(condition, bind_condition))
         if len(self._finite):
             mask[self._finite] = Evaluator(_Rows(self.part, self._finite)).mask(condition)
         return mask
@@ -60,7 +70,8 @@ class Evaluator:
             try:
                 return self._value(binder(node, self._typed))
             except OptionError as error:
-                raise DataError(str(error)) from None
+                mixed = Family.NESTED in str(error) and self._mixed
+                raise DataError(str(mixed or error)) from None
 
     def _typed(self, ref: Ref) -> Ref:
         kind = self._array(ref).type
@@ -75,7 +86,8 @@ class Evaluator:
                 self._uuids.add(key)
             try:
                 self._arrays[key] = to_arrow(values)
-            except DataError:
+            except DataError as error:
+                self._mixed = error
                 # Of values of several types, one can still ask whether they are missing.
                 absent = pa.array(is_missing(values))
                 self._arrays[key] = pa.StructArray.from_arrays([absent], ["mixed"], mask=absent)
@@ -93,8 +105,53 @@ class Evaluator:
         assert isinstance(node, Call)
         [ref, *others] = set(refs(node)) or [None]
         if ref and not others and types.is_dictionary((array := self._array(ref)).type):
-            return self._by_dictionary(node, ref, array)
+            # An entry that fails may be in no row.
+            with suppress(DataError, pa.ArrowInvalid):
+                return self._by_dictionary(node, ref, array)
+        if node.op in ("case", "coalesce"):
+            return self._case(*node.args) if node.op == "case" else self._coalesce(*node.args)
+        if node.op == "-" and cells_of(node):
+            return self._difference_of_cells(node)
         return self._call(node.op, *node.args)
+
+    def _case(self, *args: Node) -> pa.Array:
+        left, taken, results = np.ones(self.part.rows, bool), [], []
+        for test, result in zip(args[:-1:2], args[1::2], strict=True):
+            taken.append(rows := left & _flags(self._within(left, test)))
+            results.append(self._within(rows, result))
+            left = left & ~rows
+        *results, chosen = of_one_type([*results, self._within(left, args[-1])])
+        for rows, values in zip(taken, results, strict=True):
+            chosen = pc.if_else(rows, values, chosen)
+        return chosen
+
+    def _coalesce(self, first: Node, *rest: Node) -> pa.Array:
+        chosen = self._value(first)
+        for node in rest:
+            values = self._within(_flags(chosen.is_null()), node)
+            chosen = pc.coalesce(*of_one_type([chosen, values]))
+        return chosen
+
+    def _within(self, rows: Mask, node: Node) -> pa.Array:
+        """Its values in these rows, and anything in the others, on which it may fail."""
+        if not rows.any():
+            return pa.nulls(len(rows))
+        if not isinstance(node, Call) or rows.all():
+            return self._value(node)
+        kept = np.flatnonzero(rows)
+        few = Evaluator(_Rows(self.part, kept), of_entries=self._of_entries)
+        for ref in set(refs(node)):
+            few._arrays[ref.label, *ref.path] = self._array(ref).take(kept)
+        return few._value(node).take(pa.array(np.cumsum(rows) - 1, mask=~rows))
+
+    def _difference_of_cells(self, node: Call) -> pa.Array:
+        """Only their text tells whether they are numbers or dates."""
+        try:
+            return self._call(node.op, *node.args)
+        except DataError:
+            with suppress(DataError):
+                return self._value(in_days(span(length_of(node))))
+            raise
 
     def _by_dictionary(self, node: Node, ref: Ref, array: pa.Array) -> pa.Array:
         """Once for each entry, and once for null."""
@@ -124,8 +181,12 @@ class Evaluator:
             return pl.Series(values).bin.encode("hex").to_arrow()
         if op == "digits":
             return pc.ascii_lower(pc.replace_substring(values, "-", ""))
-        if op == "timestamp":
-            return _timestamps(values)
+        if op == "cast":
+            return cast(values, *literals)
+        if op == "round":
+            return round_half_away(values, *literals)
+        if op == "add months":
+            return months_later(values, *literals)
         if op == "local":
             return pc.local_timestamp(values.cast(pa.timestamp(values.type.unit, literals[0])))
         if op == "respell":
@@ -147,6 +208,11 @@ class Evaluator:
         other = self._value(rest[0]) if rest else values
         if types.is_null(other.type):
             return other
+        if op == "shift":
+            return shifted(values, other)
+        if op == "||":
+            texts = (each.cast(pa.large_string()) for each in (values, other, pa.scalar("")))
+            return pc.binary_join_element_wise(*texts)
         return to_arrow((compare if op in COMPARISONS else calculate)(op, values, other))
 
     def _numbers(self, node: Node) -> pa.Array:
@@ -168,7 +234,13 @@ class _Rows(Part):
         self.part, self.kept, self.rows = part, kept, len(kept)
 
     def take(self, label: Label, positions: Ints | None) -> Values:
-        return self.part.take(label, self.kept)
+        return self.part.take(label, self._places(positions))
+
+    def numbers(self, label: Label, positions: Ints | None) -> Values:
+        return self.part.numbers(label, self._places(positions))
+
+    def _places(self, positions: Ints | None) -> Ints:
+        return self.kept if positions is None else self.kept[positions]
 
 
 def member(part: Part, ref: Ref) -> Values:
@@ -197,22 +269,22 @@ def fields_in(part: Part, struct: Ref, wanted: str) -> set[Label] | None:
     return None if is_missing(values).all() else set().union(*dicts())
 
 
+def _flags(truths: pa.Array) -> Mask:
+    return np.asarray(truths.cast(pa.bool_()).fill_null(False).to_numpy(zero_copy_only=False))
+
+
+def _sizes(lists: pa.Array) -> pa.Array:
+    if "list" not in str(lists.type).partition("<")[0]:
+        raise DataError("it has no length, as its values are not lists of one type")
+    return pc.list_value_length(lists)
+
+
 def _respelt(texts: pa.Array, pattern: str, replacement: str) -> pa.Array:
     """Polars replaces in half to two thirds of Arrow's time."""
     import polars as pl
 
+    end = pattern.removesuffix("$")
+    if end != pattern and end.isalpha() and not pc.any(pc.ends_with(texts, end)).as_py():
+        return texts
     timed = pc.any(_SIMPLE["clocked"](texts)).as_py()
     return pl.Series(texts).str.replace_all(pattern, replacement).to_arrow() if timed else texts
-
-
-def _timestamps(values: pa.Array) -> pa.Array:
-    """Without a zone: an instant, or text with an offset, is given in UTC."""
-    if types.is_temporal(values.type):
-        return values.cast(pa.timestamp(getattr(values.type, "unit", "ms")))
-    zoned = pc.match_substring_regex(values, ":.*[Z+-]")
-    for unit in ("us", "ns"):
-        with suppress(pa.ArrowInvalid):
-            local = pc.if_else(zoned, None, values).cast(pa.timestamp(unit))
-            instants = pc.if_else(zoned, values, None).cast(pa.timestamp(unit, "UTC"))
-            return pc.coalesce(local, instants.cast(local.type))
-    raise DataError("it is compared with a time, and holds text that is none in ISO 8601")

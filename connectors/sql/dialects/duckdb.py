@@ -8,7 +8,8 @@ from sqlalchemy.engine.default import DefaultDialect
 
 from ....estimators.errors import DataError
 from ...base import derive_seed
-from ...expressions.sql import Spelling
+from ...expressions.intervals import DAY
+from ...expressions.sql import REFUSED, Spelling
 from ...expressions.tree import FLOATS, TIMES, Family
 from .relations import Field, Name, Relation, Types
 from .session import Connect, EmbeddedSession, Hints, Row
@@ -55,6 +56,10 @@ class DuckDBSession(EmbeddedSession):
             "wide": "CAST({0} AS HUGEINT)",
             # Its own cast rounds twice.
             "nearest double": "CAST(CAST({0} AS TEXT) AS DOUBLE)",
+            "microseconds": "if(isinf({0}), error('a time is infinite'), epoch_us({0}))",
+            "shift": "({0} + to_microseconds(CAST({1} AS BIGINT)))",
+            "days": f"({{0}} // {DAY})",
+            "refuse": f"(error('{REFUSED}') IS NULL)",
             "binary literal": "unhex('{0}')",
         }
     )

@@ -7,7 +7,9 @@ from sqlalchemy.dialects.mysql.base import MySQLDialect
 
 from ....estimators.errors import DataError
 from ...base import derive_seed
-from ...expressions.sql import Spelling
+from ...expressions.intervals import DAY
+from ...expressions.sql import REFUSED, Spelling
+from ...expressions.times import PARTS
 from ...expressions.tree import Family
 from .relations import Name, Relation, Types
 from .session import LOCK_SECONDS, Hints, Row, Session
@@ -28,7 +30,11 @@ ORDER BY 1, 2"""
 
 # No privilege on a column; a number out of range; a bad argument, pattern, collation or type.
 _VALUE_ERRORS = (1143, 1264, 1292, 1365, 1690, 3141, 1139, 3699, 1267, 1270, 1271, 4078, 4079)
-_GAVE_UP = {1139: "a regular expression takes it too long", 1292: "some text is not a time"}
+_GAVE_UP = {
+    1139: "a regular expression takes it too long",
+    1292: "some text is not a time",
+    1441: "a time falls outside its calendar",
+}
 _TIMEOUTS = (1969, 3024)
 
 
@@ -57,7 +63,19 @@ class MySQLSession(Session):
             "local": "",
             # The default collations ignore case and trailing spaces.
             **dict.fromkeys(("equal text", "ordered text"), f"CAST({_EXACT} AS BINARY)"),
-            **{name: f"EXTRACT({name} FROM {{0}})" for name in ("year", "month", "day")},
+            **{name: f"EXTRACT({name} FROM {{0}})" for name in PARTS},
+            "||": "concat({0}, {1})",
+            "mixed text": f"({_EXACT})",
+            "date text": "CAST({0} AS CHAR)",
+            "single": "CAST({0} AS FLOAT)",
+            "integer": "CAST({0} AS SIGNED)",
+            "trunc": "truncate({0}, 0)",
+            "microseconds": "TIMESTAMPDIFF(MICROSECOND, TIMESTAMP '1970-01-01 00:00:00', {0})",
+            "days": f"({{0}} DIV {DAY})",
+            "shift": "({0} + INTERVAL {1} MICROSECOND)",
+            "add months": "({0} + INTERVAL {1} MONTH)",
+            # SQL has no way to raise an error. That of an overflow quotes its expression.
+            "refuse": f"exp(length('{REFUSED}') * 1000 * ({{0}} IS NOT NULL))",
         },
         text=lambda text: f"_utf8mb4 X'{text.encode().hex()}'",
         regex_end="\\z",
@@ -134,7 +152,8 @@ class MySQLSession(Session):
     def attempt(self, sql: str, hints: Hints) -> list[Row]:
         """Where a pattern or a time defeats it, the server only warns, and leaves the row out."""
         rows = super().attempt(sql, hints)
-        for _, code, _ in self.fetch("SHOW WARNINGS") if " REGEXP " in sql else ():
+        doubtful = " REGEXP " in sql or " + INTERVAL " in sql
+        for _, code, _ in self.fetch("SHOW WARNINGS") if doubtful else ():
             if code in _GAVE_UP:
                 raise DataError(f"the database gave up on some rows: {_GAVE_UP[code]}")
         return rows

@@ -7,7 +7,7 @@ from sqlalchemy.dialects.postgresql.base import PGDialect
 
 from ....estimators.errors import DataError, SourceError
 from ...base import derive_seed
-from ...expressions.sql import Spelling
+from ...expressions.sql import REFUSED, Spelling
 from ...expressions.tree import FLOATS, TIMES, Family
 from .relations import Field, Name, Relation, Types
 from .session import LOCK_SECONDS, Hints, Row, Session
@@ -99,6 +99,12 @@ class PostgresSession(Session):
             "plain text": "CAST({0} AS TEXT)",
             "ordered text": '({0} COLLATE "C")',
             "ordered boolean": "CAST({0} AS INTEGER)",
+            "date text": "(to_json({0}) #>> '{{}}')",
+            "size": "coalesce(array_length({0}, 1), cardinality({0}))",
+            "microseconds": "CAST(EXTRACT(epoch FROM {0}) * 1000000 AS BIGINT)",
+            "shift": "({0} + {1} * INTERVAL '1 microsecond')",
+            # SQL has no way to raise an error. The planner would raise a constant one at once.
+            "refuse": f"CAST(concat('{REFUSED}', left(concat({{0}}), 0)) AS BOOLEAN)",
             "binary literal": "decode('{0}', 'hex')",
         },
         # This form means the same whatever standard_conforming_strings says.

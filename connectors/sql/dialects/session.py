@@ -10,7 +10,8 @@ from typing import Any, ClassVar, NamedTuple
 import sqlalchemy as sa
 
 from ....estimators.errors import DataError, SourceError
-from ...expressions.sql import Spelling
+from ...expressions.casts import BAD_CAST
+from ...expressions.sql import REFUSED, Spelling
 from ...expressions.tree import FLOATS, Family
 from ...passwords import scrub, show
 from .relations import Field, Name, Relation, Types
@@ -233,6 +234,8 @@ class Session(ABC):
                 ) from None
             reason = explain(cause, url)
             if blame and not self.connection.invalidated and self.blames_values(cause):
+                if REFUSED in reason:
+                    raise DataError(BAD_CAST) from None
                 # Reports hide what a DataError quotes.
                 said = repr(reason) if self.may_quote_values(cause) else reason
                 raise DataError(f"the database says: {said}") from None

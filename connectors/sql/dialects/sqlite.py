@@ -7,7 +7,8 @@ import sqlite3
 import time
 from collections.abc import Callable
 from contextlib import suppress
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
+from decimal import Decimal
 from typing import Any, ClassVar, NoReturn
 from uuid import UUID
 from zoneinfo import ZoneInfo
@@ -17,9 +18,12 @@ from sqlalchemy.dialects.sqlite.base import SQLiteDialect
 
 from ....estimators.errors import DataError
 from ...base import derive_seed
+from ...expressions.casts import BAD_CAST, Target, cast_value, round_value
+from ...expressions.intervals import add_months
 from ...expressions.patterns import regex_matcher
 from ...expressions.sql import Spelling
-from ...expressions.tree import Family
+from ...expressions.times import EPOCH
+from ...expressions.tree import NUMBERS, Family
 from .relations import Field, Name, Relation, Types
 from .session import LOCK_SECONDS, Connect, EmbeddedSession, Hints, Row
 
@@ -49,6 +53,14 @@ class SQLiteSession(EmbeddedSession):
             "year": "CAST(substr({0}, 1, 4) AS INTEGER)",
             "month": "CAST(substr({0}, 6, 2) AS INTEGER)",
             "day": "CAST(substr({0}, 9, 2) AS INTEGER)",
+            "hour": "CAST(substr({0}, 12, 2) AS INTEGER)",
+            "minute": "CAST(substr({0}, 15, 2) AS INTEGER)",
+            "microseconds": "dfestimate_microseconds({0})",
+            "shift": "dfestimate_shift({0}, 0, {1})",
+            "add months": "dfestimate_shift({0}, {1}, 0)",
+            "round any": "dfestimate_round({0}, {1})",
+            "cast any": "dfestimate_cast({0}, {1}, {2}, {3}, {4})",
+            "date text": "substr({0}, 1, 10)",
             "date": "(substr({0}, 1, 10) || ' 00:00:00.000000')",
             "date literal": "'{0} 00:00:00.000000'",
             "timestamp literal": "'{0}'",
@@ -176,6 +188,25 @@ class SQLiteSession(EmbeddedSession):
                 return None if value in (None, "") else _timestamp(str(value))
             refuse("it is compared with a time, and holds values that are none in ISO 8601")
 
+        def shift(time: str | None, months: int, microseconds: int | None) -> str | None:
+            if time is None or microseconds is None:
+                return None
+            with suppress(ValueError, OverflowError):
+                moved = add_months(datetime.fromisoformat(time), months)
+                return (moved + timedelta(0, 0, microseconds)).isoformat(" ", "microseconds")
+            refuse("a time falls outside the years 1 to 9999")
+
+        def cast(value: Any, family: str, limit: str, places: str, strict: str) -> Any:
+            target = Target(Family[family], int(limit), int(places))
+            # A number in an untyped column is read as its text would be.
+            spelt = target.family not in NUMBERS or isinstance(value, bytes)
+            result = None if value is None else cast_value(str(value) if spelt else value, target)
+            if result is None and value is not None and strict == "True":
+                refuse(BAD_CAST)
+            return float(result) if isinstance(result, Decimal) else result
+
+        self.driver.create_function("dfestimate_shift", 3, shift)
+        self.driver.create_function("dfestimate_cast", 5, cast)
         self.driver.create_function("dfestimate_timestamp", 1, timestamp, deterministic=True)
         self.driver.create_function("dfestimate_refuse", 1, refuse)
         self.driver.create_function("dfestimate_integer", 1, integer)
@@ -224,6 +255,14 @@ def _local(text: str, zone: str) -> str:
     return moment.replace(tzinfo=None).isoformat(" ", "microseconds")
 
 
+def _microseconds(text: str) -> int:
+    return (datetime.fromisoformat(text) - EPOCH) // timedelta(microseconds=1)
+
+
+def _round(number: Any, places: int) -> Any:
+    return round_value(number, places) if isinstance(number, int | float) else number
+
+
 def _or_null(function: Callable[..., Any]) -> Callable[..., Any]:
     return lambda value, *rest: None if value is None else function(str(value), *rest)
 
@@ -243,4 +282,6 @@ _FUNCTIONS = {
     "respell": _or_null(lambda text, pattern, new: re.sub(pattern, new, text)),
     "regex": _or_null(lambda text, pattern: regex_matcher(pattern)(text)),
     "uuid": _uuid,
+    "microseconds": _or_null(_microseconds),
+    "round": _round,
 }
