@@ -33,6 +33,21 @@ MUTANTS = {
         ("ends.sort()", "pass"),
         ("sum(state.missing for", "max(state.missing for"),
     ],
+    "aggregates/ranks.py": [
+        ("_thinned(state, rate, rng) for", "state for"),
+        ("sum(state.missing for", "max(state.missing for"),
+        ("int(rng.binomial(state.missing, rate / state.rate))", "state.missing"),
+    ],
+    "local/sketches/bins.py": [
+        ("max(bins.shift for", "min(bins.shift for"),
+        ("np.maximum.accumulate(greatest[order])", "greatest[order]"),
+        ("np.add.reduceat", "np.maximum.reduceat"),
+    ],
+    "aggregates/spread.py": [
+        ("parts.m2 + between", "parts.m2"),
+        ("origin + mean", "origin"),
+        ("sum(missing)", "max(missing)"),
+    ],
     "aggregates/value_counts.py": [
         ("self._at_rate(state, rate, rng) for", "state for"),
         ("sum(state.missing for", "max(state.missing for"),

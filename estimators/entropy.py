@@ -23,11 +23,13 @@ from .samples import Floats, Sample
 class Tuning(NamedTuple):
     """benchmarks/entropy_accuracy.py chooses these, on half of the real data sets."""
 
-    degree: int = 8
+    degree: int = 4
     """Counts up to this get a coefficient of their own."""
-    ridge: float = 1.0
+    ridge: float = 3.0
     """The weight of the coefficients' variance beside their squared bias."""
-    slack: float = 0.1
+    steps: int = 200
+    """Of the fit that tells which sizes matter."""
+    slack: float = 0.2
     """The likely error, as a share of what the estimate adds to the plug-in one."""
 
 
@@ -42,24 +44,24 @@ def plug_in(counts: Mapping[int, int]) -> float:
     return math.fsum(terms)
 
 
-def estimate_entropy(sample: Sample, *, confidence: float, tuning: Tuning = TUNING) -> Estimate:
+def estimate_entropy(sample: Sample, *, confidence: float) -> Estimate:
     """From a sample that was not thinned."""
     if sample.keep != 1:
         raise ValueError("a thinned sample has lost heavy values; count with limit=None")
     seen, drawn = plug_in(sample.counts), sample.counted_rows
     if sample.exact:
-        facts = {"rows": sample.rows, "null_share": sample.null_share}
-        return exact_estimate(seen, confidence=confidence, **facts)
-    (low, high), guaranteed = _bounds(sample, seen, 1 - confidence)
+        return exact_estimate(
+            seen, rows=sample.rows, confidence=confidence, null_share=sample.null_share
+        )
+    low, high = _bounds(sample, seen, 1 - confidence)
     value, error = (low + high) / 2, math.inf
     if drawn:
-        value, variance = _polynomial(sample.counts, sample.sampled_rows / sample.rows, tuning)
-        error = math.hypot(quantile(LIKELY) * math.sqrt(variance), tuning.slack * (value - seen))
+        value, error = polynomial(sample)
     value = min(max(value, low), high)
     return Estimate(
         **bounded(value, (low, high), (value - error, value + error)),
         confidence=confidence,
-        guaranteed=guaranteed,
+        guaranteed=False,
         rows=sample.rows,
         sampled_rows=sample.sampled_rows,
         method="wu-yang",
@@ -67,26 +69,26 @@ def estimate_entropy(sample: Sample, *, confidence: float, tuning: Tuning = TUNI
     )
 
 
-def _bounds(sample: Sample, seen: float, risk: float) -> tuple[Interval, bool]:
+def _bounds(sample: Sample, seen: float, risk: float) -> Interval:
     """Renyi's entropies of order 2 and 0 lie on either side, and the plug-in one is not far off.
 
     That is never too high on average, and too low by log(1 + (D - 1) / n) at most, by Jensen's
     inequality. One row moves it by log(e n) / n at most, so McDiarmid's bounds its noise.
     """
     drawn, level = sample.counted_rows, 1 - risk / 4
-    values = estimate_distinct(sample, confidence=level)
-    most = max(values.high, 1)
+    most = max(estimate_distinct(sample, confidence=level).high, 1)
     if not drawn:
-        return (0.0, math.log2(most)), values.guaranteed
+        return 0.0, math.log2(most)
     noise = math.log2(math.e * drawn) * math.sqrt(math.log(4 / risk) / (2 * drawn))
     high = min(math.log2(most), seen + noise + math.log2(1 + (most - 1) / drawn))
     low, norm = max(seen - noise, 0.0), estimate_collision(sample, confidence=level)
     renyi = -math.log2(min(norm.high, 1.0))
-    return (min(max(low, renyi), high), high), values.guaranteed and norm.guaranteed
+    return min(max(low, renyi), high), high
 
 
-def _polynomial(counts: Mapping[int, int], rate: float, tuning: Tuning) -> tuple[float, float]:
-    """The estimate, and its variance."""
+def polynomial(sample: Sample, tuning: Tuning = TUNING) -> tuple[float, float]:
+    """The estimate from a sample that holds some value, and its likely error."""
+    counts, rate = sample.counts, sample.sampled_rows / sample.rows
     times, values = np.array(list(counts.items()), np.float64).T
     drawn, degree = times @ values, tuning.degree
     head = np.array([counts.get(j, 0) for j in range(1, degree + 1)], np.float64)
@@ -94,17 +96,11 @@ def _polynomial(counts: Mapping[int, int], rate: float, tuning: Tuning) -> tuple
     rare = times <= degree
     logs[rare] += _corrections(head, rate, tuning)[times[rare].astype(np.int64) - 1]
     mean = (times * values) @ logs / drawn
-    # What one more draw of a value would add, beside the mean.
-    steps = times * logs - (times - 1) * np.interp(times - 1, *_rising(times, logs)) - mean
-    steps = np.where(rare, steps, logs + 1 - mean)
-    steps -= (times * values) @ steps / drawn
-    variance = (1 - rate) * (times * values) @ steps**2 / drawn**2
-    return (_log_size(drawn, rate) - mean) / math.log(2), variance / math.log(2) ** 2
-
-
-def _rising(times: Floats, logs: Floats) -> tuple[Floats, Floats]:
-    order = np.argsort(times)
-    return times[order], logs[order]
+    variance = (1 - rate) * (times * values) @ (logs - mean) ** 2 / drawn**2
+    value, noise = (_log_size(drawn, rate) - mean) / math.log(2), math.sqrt(variance) / math.log(2)
+    return float(value), math.hypot(
+        quantile(LIKELY) * noise, tuning.slack * (value - plug_in(counts))
+    )
 
 
 def _log_size(times: Floats, rate: float) -> Floats:
@@ -123,12 +119,14 @@ def _corrections(head: Floats, rate: float, tuning: Tuning) -> Floats:
     logs = gammaln(sizes) - gammaln(rest + 1) - gammaln(left + 1)
     chances = np.exp(logs + rest * math.log(rate) + left * math.log1p(-rate)) * (rest < sizes)
     bias = np.log(sizes[:, 0]) - chances @ _log_size(rest + 1, rate)
-    # Each size weighs as much as the rows that could have it.
+    # Each size weighs as much as the drawn rows that it seems to hold, by some steps of EM.
     times, basis = np.arange(1, degree + 1), chances[:, :degree]
     rows = times * head
-    spacing = np.gradient(np.log(sizes[:, 0])) if len(sizes) > 1 else 1.0
-    weights = spacing * (basis @ (rows + 1))
-    weights *= (rows.sum() + 1) ** 2 / weights.sum()
+    weights = np.gradient(np.log(sizes[:, 0]))
+    shares = basis / basis.sum(axis=1, keepdims=True)
+    for _ in range(tuning.steps):
+        weights = weights * (shares @ ((rows + 0.1) / (weights @ basis + 1e-300)))
+    weights *= weights.sum()
     ridge = np.diag(tuning.ridge * times * (rows + 1))
     found: Floats = np.linalg.solve(basis.T * weights @ basis + ridge, basis.T * weights @ bias)
     return found

@@ -9,7 +9,7 @@ import pytest
 from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
-from dfestimate.connectors.aggregates import Count, Draws, Extremes, Keys, Nulls, Sum
+from dfestimate.connectors.aggregates import Count, Draws, Extremes, Keys, Nulls, Ranks, Spread, Sum
 from dfestimate.connectors.aggregates.key_sets import KeyHashes
 from dfestimate.connectors.expressions.parsing import parse
 from dfestimate.connectors.local.part import ArrowPart
@@ -17,7 +17,7 @@ from dfestimate.connectors.local.pipeline import Pipeline
 from dfestimate.connectors.local.sketches.runs import merged
 from dfestimate.connectors.plan import EVERY_ROW, Measure, Rate
 from dfestimate.connectors.state.codec import decode, encode
-from dfestimate.estimators.samples import KeySample, Stratum
+from dfestimate.estimators.samples import KeySample, SpreadSample, Stratum
 
 SCHEMA = pa.schema({"i": pa.int64(), "f": pa.float64(), "t": pa.string(), "g": pa.int8()})
 ROWS = st.tuples(
@@ -32,6 +32,10 @@ GROUPABLE = [
     Sum("f", EVERY_ROW),
     Extremes("f"),
     Extremes("t"),
+    Ranks("i", EVERY_ROW, bins=4),
+    Ranks("f", EVERY_ROW, (0.5,), bins=3, listed=10),
+    Spread("i"),
+    Spread("f"),
     Count(("t",), EVERY_ROW, limit=5),
     Count(("i", "t"), EVERY_ROW, dropna=False),
     Count(("i",), EVERY_ROW, limit=5, frequencies=False),
@@ -63,6 +67,8 @@ def plain(summary):
         keys = [key for [values] in summary.pieces for key in values.to_pylist()]
         return summary.rows, summary.missing, sorted(zip(keys, summary.counts, strict=True))
     assert dataclasses.is_dataclass(summary), summary
+    if isinstance(summary, SpreadSample):
+        return dataclasses.replace(summary, m2=0), round(summary.m2, 6)
     # A probe is a random sample.
     summary = dataclasses.replace(summary, probe=None) if hasattr(summary, "probe") else summary
     if suspects := getattr(summary, "suspects", None):
@@ -143,7 +149,7 @@ def test_merged_draws_are_those_of_the_union():
     assert found.absolute_squares == pytest.approx(expected.absolute_squares)
 
 
-@pytest.mark.parametrize("aggregate", [Nulls, Count, Keys])
+@pytest.mark.parametrize("aggregate", [Nulls, Count, Keys, lambda key, rate: Ranks(*key, rate)])
 def test_parts_that_drew_at_their_own_rates_merge_to_the_tables(aggregate):
     pipeline = Pipeline.of([Measure(aggregate(("x",), Rate(rows=4000)))], 3, None, None)
     # Alone, the first part would be drawn whole. Only it has missing rows.
