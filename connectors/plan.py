@@ -249,6 +249,21 @@ def _place(measures: list[Measure], new: Measure) -> int:
     return len(measures) - 1
 
 
+def alongside(steps: Steps[T], rider: Measure) -> Steps[tuple[T, Any]]:
+    """What the steps give, and the rider's answer from their first pass. None if they take none."""
+    answers: Any = None
+    found = None
+    while True:
+        try:
+            wanted = steps.send(answers)
+        except StopIteration as done:
+            return done.value, found
+        if wanted and found is None:
+            *answers, found = yield [*wanted, rider]
+        else:
+            answers = yield wanted
+
+
 def answered(summary: T | DataError) -> T:
     """The summary, or its error raised."""
     if isinstance(summary, DataError):

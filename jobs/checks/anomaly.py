@@ -164,8 +164,8 @@ def _learn(
         Past(day, each.value, each.low, each.high, each.failed, each.accepted)
         for day, each in zip(days, past, strict=False)
     ]
-    kind = check.kind
-    found = usual_range(values, days[-1], risk=risk, share=kind.share, whole=kind.whole, rows=rows)
+    share, whole = check.kind.share, check.kind.whole and not check.is_ratio
+    found = usual_range(values, days[-1], risk=risk, share=share, whole=whole, rows=rows)
     if found is None:
         return None, tuple(past)
     ranges = zip(past, found.earlier, strict=True)

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from fractions import Fraction
 
-from ...estimators.result import Estimate
+from ...estimators.result import Estimate, Seconds
 
 
 @dataclass(frozen=True)
@@ -41,6 +41,8 @@ class Baseline:
 
 def as_written(number: float) -> Fraction | float:
     """The number without binary noise, so that 0.1 + 0.2 meets a limit of 0.3."""
+    if isinstance(number, Seconds):
+        return Fraction(number.micros, 10**6)
     if not isinstance(number, float):
         return Fraction(number)
     if not math.isfinite(number):

@@ -9,18 +9,21 @@ from ...estimators.errors import OptionError, SourceError
 from ..expressions import parse_predicate, within
 from ..statistics.base import Statistic
 from .keys import References
+from .ratio import Ratio
 from .settings import Settings
 from .spec import Check
 
 
 def statistic_of(check: Check, settings: Settings, others: ExitStack) -> Statistic:
     """Before its own columns are looked up. The other table stays open as long as `others`."""
-    statistic: Any = check.unbound()
-    if (references := check.references) is not None:
-        other = _opened(references, settings, others)
-        keys = {"other_columns": references.columns, "routed": settings.routed}
-        statistic = replace(statistic, other=other, **keys)
-    return statistic
+    statistic = check.unbound()
+    if (references := check.references) is None:
+        return statistic
+    other = _opened(references, settings, others)
+    keys: dict[str, Any] = {"other": other, "other_columns": references.columns}
+    if check.is_ratio:
+        return Ratio(each=statistic, **keys)
+    return replace(statistic, **keys | {"routed": settings.routed})
 
 
 def _opened(references: References, settings: Settings, others: ExitStack) -> Selection:

@@ -24,7 +24,7 @@ from .times import resolve_as_of, zone_of
 
 
 def check(
-    rows: Selection,
+    open_table: Callable[[], AbstractContextManager[Selection]],
     checks: Sequence[Mapping[str, Any]] | Mapping[str, Any],
     open_other: Callable[[Any], AbstractContextManager[Selection]],
     *,
@@ -33,7 +33,9 @@ def check(
 ) -> CheckReport:
     parsed = parse_checks(checks)
     settings = settings_of(parsed, open_other, **options)
-    return run_checks(rows, parsed, recall(previous, parsed), settings)
+    memories = recall(previous, parsed)
+    with settings.clock(), open_table() as rows:
+        return run_checks(rows, parsed, memories, settings)
 
 
 def settings_of(

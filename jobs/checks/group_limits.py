@@ -9,6 +9,7 @@ from ..statistics.base import Progress, Property, Round, Verdict
 from ..text import quote_value
 from .anomaly import Expectation
 from .limits import Limits
+from .time_limits import in_seconds
 from .verdicts import judge
 
 _NAMED = 3
@@ -30,7 +31,7 @@ class GroupLimits(Limits):
     def met(self, last: Progress) -> bool:
         self.summaries.append(last.summary)
         groups: Any = last.estimate
-        found: dict[Any, Estimate] = dict(groups)
+        found = {key: in_seconds(self.check, own) for key, own in groups.items()}
         if self.check.kind.argument == "nothing":
             # A group that usually has rows, and has none now, is the news.
             gone = (key for key, own in self.expectations.items() if own.usual and key not in found)

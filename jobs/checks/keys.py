@@ -1,6 +1,6 @@
 """The keys that a check may have, and their types."""
 
-from collections.abc import Hashable, Iterable, Mapping, Set
+from collections.abc import Callable, Hashable, Iterable, Mapping, Set
 from functools import cache
 from types import GenericAlias
 from typing import Annotated, Any, Literal
@@ -10,6 +10,7 @@ from pydantic import (
     BeforeValidator,
     Field,
     WithJsonSchema,
+    WrapValidator,
     create_model,
     field_validator,
 )
@@ -20,6 +21,7 @@ from ..statistics.base import Property, Statistic
 from .instants import time_of
 from .kinds import FACTS, parse_schema
 from .spellings import check_format
+from .time_limits import TIME_LIMIT, time_limit
 from .times import DURATION, WEEKDAYS, zone_of
 from .validation import Number, Section
 
@@ -58,6 +60,10 @@ def _member(value: object) -> object:
     return value
 
 
+def _limit(value: object, number: Callable[[object], object]) -> object:
+    return number(value) if (time := time_limit(value)) is None else time
+
+
 def _zone(name: str) -> str:
     zone_of(name)
     return name
@@ -84,7 +90,11 @@ _NAME, _TEXT = {"type": ["string", "number", "boolean"]}, {"type": "string"}
 _TYPES = {"anyOf": [{"type": "object", "additionalProperties": _TEXT}, {"type": "array"}]}
 Key = Annotated[Any, AfterValidator(_key), _one_or_more(_NAME)]
 Limit = Annotated[
-    Number, WithJsonSchema({"anyOf": [{"type": "number"}, {**_TEXT, "pattern": DURATION}]})
+    Number,
+    WrapValidator(_limit),
+    WithJsonSchema(
+        {"anyOf": [{"type": "number"}, *({**_TEXT, "pattern": p} for p in (DURATION, TIME_LIMIT))]}
+    ),
 ]
 Zone = Annotated[str, AfterValidator(_zone)]
 DateFormat = Annotated[str, AfterValidator(check_format)]
@@ -103,12 +113,12 @@ _ARGUMENTS: dict[str, Any] = {
 
 
 class References(Section):
-    """The other table of a statistic of two."""
+    """The other table: of a foreign key, or the one that a total is held against."""
 
     table: Annotated[Any, WithJsonSchema(_TEXT), Field(repr=False)]
     """Another table of the job."""
     columns: Key = None
-    """Its key. The default is the same names."""
+    """Its key, or the column to add up. The default is the same names."""
     where: Predicate = None
     """Only its rows for which this predicate is true."""
 
@@ -137,7 +147,7 @@ class CommonKeys(Section):
     each: bool = False
     """Make one check for each listed column, where a list would be one key."""
     references: References | None = None
-    """The other table of a statistic of two."""
+    """The other table. With row_count and sum, the limits are on the ratio to its value."""
     time_zone: Zone | None = None
     """The zone of dates, of times that name none, and in which days begin."""
     date_format: DateFormat | None = None

@@ -11,6 +11,7 @@ from ..statistics.base import Progress, Property, Round, Statistic, Verdict
 from .anomaly import ALL, Expectation
 from .baseline import Baseline
 from .spec import Check
+from .time_limits import in_seconds
 from .verdicts import fraction_to_settle, judge, tight_enough
 
 # In memory a round costs its sample. Duplicates start to show at about sqrt(N) rows.
@@ -27,12 +28,13 @@ class Limits(StoppingRule):
     ) -> None:
         self.check, self.baseline, self.budget = check, baseline, budget
         self.statistic = check.unbound()
-        self.recomputes = recomputes
-        self.proves = _at_the_edge(check) or self._unbounded() or (recomputes and _is_kept(check))
+        self.recomputes, self.samples_expressions = recomputes, check.is_row_check
+        once = recomputes and (_is_kept(check) or check.is_row_check)
+        self.proves = _at_the_edge(check) or self._unbounded() or once
         exact = _at_the_edge(check) or (self.statistic.repeats and not self.statistic.share)
         self.rtol = 0.0 if exact else None
         self.summaries: list[Any] = []
-        self.verdict = Verdict(None, "")
+        self.verdict = Verdict(None, "no sample within max_fraction bounds it")
         self.estimate: Estimate | None = None
         self.expectations: Mapping[Any, Expectation] = {}
         """For `anomaly`, by group."""
@@ -52,6 +54,7 @@ class Limits(StoppingRule):
 
     def met(self, last: Progress) -> bool:
         self.summaries.append(last.summary)
+        last = last._replace(estimate=in_seconds(self.check, last.estimate))
         self.estimate, self.expected = last.estimate, self.expectations.get(ALL)
         if isinstance(self.statistic, Property):
             self.verdict = self.statistic.verdict(self.summaries, last.estimate)

@@ -33,7 +33,7 @@ def recall(previous: object, checks: Sequence[Check]) -> list[Memory]:
 
 
 def _identity(result: Mapping[str, Any]) -> tuple[str, ...]:
-    scope = {key: result[key] for key in ("by", "where", "latest") if key in result}
+    scope = {key: result[key] for key in ("q", "by", "where", "latest") if key in result}
     return identity_of(result["name"], result["statistic"], result["columns"], scope)
 
 

@@ -4,8 +4,9 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import asdict, dataclass, field
 from html import escape
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
+from ...connectors.extras import require
 from ...estimators.errors import DfEstimateError
 from ...estimators.result import Estimate
 from ..text import printable
@@ -14,10 +15,19 @@ from .memory import WINDOW, Observation, Range
 from .skew import Skew
 from .spec import Check
 
+if TYPE_CHECKING:
+    import pandas as pd
+
 Status = Literal["error", "failed", "undecided", "warned", "passed"]
 
 EXIT_CODES: dict[Status, int] = {"error": 3, "failed": 1, "undecided": 2, "warned": 2, "passed": 0}
 """Worst first."""
+_COLOURS = dict(
+    zip(EXIT_CODES, ("#6f42c1", "#c62828", "#616161", "#9a6700", "#2e7d32"), strict=True)
+)
+_LEFT = "text-align: left"
+_MEASURED = {"value": "float64", "low": "float64", "high": "float64"}
+_MEASURED |= {"exact": "boolean", "rows": "Int64"}
 
 
 def worst(statuses: Iterable[Status]) -> Status:
@@ -148,6 +158,32 @@ class CheckReport:
             "skews": [asdict(skew) for skew in self.skews],
         }
 
+    def to_frame(self) -> "pd.DataFrame":
+        """A pandas frame with a row for each check.
+
+        Its columns are `name`, `statistic`, `status`, then the estimate's `value`, `low`, `high`,
+        `exact` and `rows`, which are missing if it has none, and `message`.
+
+        >>> import pandas as pd
+        >>> report = pd.DataFrame({"id": [1, None]}).estimate.check({"not_null": "id"})
+        >>> report.to_frame()[["name", "status", "value", "rows"]]
+                   name  status  value  rows
+        0  not_null(id)  failed    1.0     2
+        """
+        rows = [
+            {
+                "name": result.name,
+                "statistic": result.check.statistic,
+                "status": result.status,
+                **{field: getattr(result.estimate, field, None) for field in _MEASURED},
+                "message": result.message,
+            }
+            for result in self
+        ]
+        columns = ["name", "statistic", "status", *_MEASURED, "message"]
+        frame: pd.DataFrame = require("pandas", "pandas").DataFrame(rows, columns=columns)
+        return frame.astype(_MEASURED)
+
     def __iter__(self) -> Iterator[CheckResult]:
         return iter(self.results)
 
@@ -164,9 +200,17 @@ class CheckReport:
         return "\n".join([summarise(result.status for result in self), *map(str, self)])
 
     def _repr_html_(self) -> str:
-        rows = ((result.status, result.name, result.message) for result in self)
-        cells = ("".join(f"<td>{escape(cell)}</td>" for cell in row) for row in rows)
-        return f"<table>{''.join(f'<tr>{row}</tr>' for row in cells)}</table>"
+        """The worst come first. The colours suit light and dark notebooks alike."""
+        results = sorted(self, key=lambda result: list(EXIT_CODES).index(result.status))
+        head = "".join(f'<th style="{_LEFT}">{n}</th>' for n in ("Status", "Check", "Finding"))
+        summary = summarise(result.status for result in self)
+        # Without these classes, a notebook takes text between two $ for a formula.
+        return (
+            '<table class="tex2jax_ignore mathjax_ignore">'
+            f'<caption style="caption-side: top; {_LEFT}">{summary}</caption>'
+            f"<thead><tr>{head}</tr></thead><tbody>{''.join(map(_html_row, results))}</tbody>"
+            "</table>"
+        )
 
 
 class CheckFailedError(DfEstimateError):
@@ -179,6 +223,13 @@ class CheckFailedError(DfEstimateError):
     def __str__(self) -> str:
         blocking = [str(result) for result in self.report if _blocks(result)]
         return "\n".join([f"{len(blocking)} of {len(self.report)} checks did not pass", *blocking])
+
+
+def _html_row(result: CheckResult) -> str:
+    badge = f"background: {_COLOURS[result.status]}; color: white; font-weight: bold"
+    cells = ((badge, result.status), (_LEFT, result.name), (_LEFT, result.message))
+    row = "".join(f'<td style="{style}">{escape(printable(text))}</td>' for style, text in cells)
+    return f"<tr>{row}</tr>"
 
 
 def _blocks(result: CheckResult) -> bool:

@@ -12,6 +12,7 @@ from ..statistics.by_group import can_group
 from ..statistics.row_checks import RowCheck
 from .keys import LIMITS, CommonKeys, References, check_model, checkable
 from .kinds import FACTS, Fact
+from .time_limits import has_time_limits
 from .times import parse_duration
 from .validation import Place, Section, explain
 
@@ -44,6 +45,7 @@ class Check(CommonKeys):
         if len(named) != 1:
             found = f", not {' and '.join(named)}" if named else ""
             raise ValueError(f"a check takes exactly one of {', '.join(checkable())}{found}")
+        self._check_row_limits()
         self._check_keys()
         self._check_limits()
         if not (self.kind.composite or self.expands) and len(self.columns) != 1:
@@ -54,11 +56,11 @@ class Check(CommonKeys):
     def _check_keys(self) -> None:
         kind, statistic = self.kind, self.statistic
         own = set(kind.keys) if issubclass(kind, Fact) else _OF_STATISTICS | set(kind.options())
-        own |= {"references"} if kind.argument == "keys" else set()
+        own |= {"references"} if _refers(kind) else set()
         for key in sorted(self.given - own - _OF_ANY - {statistic}):
             others = checkable().items()
             owners = [n for n, k in others if key in (*k.options(), *getattr(k, "keys", ()))]
-            owners += [n for n, k in others if key == "references" and k.argument == "keys"]
+            owners += [n for n, k in others if key == "references" and _refers(k)]
             if key in _OF_STATISTICS:
                 raise ValueError(f"{statistic} takes no {key}")
             raise ValueError(f"{key} applies only to {_listing(owners)}")
@@ -70,20 +72,30 @@ class Check(CommonKeys):
             raise ValueError("date_format applies only to latest, freshness, gaps and schema")
         if self.each and kind.argument == "types":
             raise ValueError(f"{statistic} takes no each")
-        if self.by is not None and kind.argument == "keys":
-            raise ValueError(f"{statistic} takes no by; write one check for each group, with where")
+        if self.by is not None and self.references is not None and not self.is_row_check:
+            subject = f"{statistic} with references" if self.is_ratio else statistic
+            raise ValueError(f"{subject} takes no by; write one check for each group, with where")
+        if self.references and self.references.columns is not None and kind.argument == "nothing":
+            raise ValueError(f"{statistic} counts rows, so its references takes no columns")
         if self.by is not None and (self.max_change is not None or self.learns_from_runs):
             raise ValueError("runs keep no value for each group; with by, use latest and anomaly")
 
+    def _check_row_limits(self) -> None:
+        for key in (*LIMITS, "anomaly") if self.is_row_check else ():
+            if key in self.given:
+                hint = "; null_ratio, match_ratio and orphan_ratio watch a share over time"
+                hint *= key not in ("min", "max")
+                raise ValueError(f"{self.statistic} takes max_rows or max_share, not {key}{hint}")
+
     def _check_limits(self) -> None:
         statistic, limits = self.statistic, self.limits
-        if self.is_row_check and (limits.keys() - _TOLERANCES or self.anomaly):
-            raise ValueError(f"{statistic} takes max_rows or max_share, and no other limit")
         if self.is_test and not self.is_row_check and (limits or self.anomaly):
             raise ValueError(f"{statistic} takes no limits: it holds or it does not")
         if not (self.is_test or limits or self.anomaly):
             able = "min or max" if self.is_fact else "min, max or max_change, or anomaly"
             raise ValueError(f"{statistic} needs {able}")
+        if has_time_limits(self):
+            return
         if self.min is not None and self.max is not None and self.min > self.max:
             raise ValueError(f"min ({self.min}) is above max ({self.max}), so nothing can pass")
         if limits.get("max_change", 0) < 0:
@@ -125,6 +137,11 @@ class Check(CommonKeys):
         return issubclass(self.kind, RowCheck)
 
     @property
+    def is_ratio(self) -> bool:
+        """Whether its value is a ratio to that of another table."""
+        return self.references is not None and self.kind.additive
+
+    @property
     def expands(self) -> bool:
         """Whether it stands for one check for each column that it lists."""
         listed = isinstance(self.key, list | tuple)
@@ -145,7 +162,8 @@ class Check(CommonKeys):
 
     @property
     def learns_from_runs(self) -> bool:
-        return bool(self.anomaly) and (self.latest is None or not can_group(self.kind))
+        in_partitions = self.latest is not None and can_group(self.kind) and not self.is_ratio
+        return bool(self.anomaly) and not in_partitions
 
     @property
     def options(self) -> dict[str, Any]:
@@ -171,20 +189,27 @@ class Check(CommonKeys):
 
     @property
     def scope(self) -> dict[str, str]:
-        """Which rows it is about, as text. Empty for the whole table."""
-        keys = {"by": self.by, "where": self.where, "latest": self.latest}
+        """Which rows it is about, and at which rank, as text. Empty for the whole table."""
+        q = self.options.get("q")
+        keys = {"q": q, "by": self.by, "where": self.where, "latest": self.latest}
         return {k: ", ".join(map(str, _labels(v))) for k, v in keys.items() if v is not None}
 
     @property
     def title(self) -> str:
         columns = "" if self.kind.argument == "types" else f"({', '.join(self.columns)})"
         scope = "".join(f" {key} {text}" for key, text in self.scope.items())
+        if self.references is not None and self.is_ratio:
+            # In Python the table may be a frame, or a URL with a password.
+            other = self.references.table
+            named = isinstance(other, str) and other.isidentifier()
+            scope += f" against {other if named else 'another table'}"
         return self.name or f"{self.statistic}{columns}{scope}"
 
     @property
     def subject(self) -> str:
         """What it measures, in words."""
         quantity = self.kind.quantity or self.statistic.replace("_", " ")
+        quantity += " ratio" * self.is_ratio
         nothing = self.kind.argument in ("nothing", "types")
         return f"the {quantity}" + f" of {', '.join(self.columns)}" * (not nothing)
 
@@ -219,6 +244,10 @@ def identity_of(
 def section_at(place: Place) -> type[Section]:
     """The model of a check, or of the mapping in it that a place ends in."""
     return References if place[-1:] == ("references",) else check_model()
+
+
+def _refers(kind: type[Statistic]) -> bool:
+    return kind.argument == "keys" or kind.additive
 
 
 def _listing(names: Sequence[str]) -> str:

@@ -6,8 +6,9 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from ...connectors.base import Selection, counting_passes
+from ...connectors.blame import Blame
 from ...connectors.expressions.tree import any_of
-from ...connectors.plan import EVERY_ROW, Label, Measure, Steps, answered
+from ...connectors.plan import EVERY_ROW, Label, Measure, Steps, alongside, answered
 from ...estimators.errors import (
     FAULTS,
     ColumnError,
@@ -23,6 +24,7 @@ from ..sampling.loop import Loop, Measurement
 from ..sampling.passes import drive, together
 from ..statistics.base import Statistic, Verdict
 from ..statistics.by_group import ByGroup
+from . import examples
 from .anomaly import (
     ALL,
     from_partitions,
@@ -37,11 +39,13 @@ from .facts import FINDERS
 from .group_limits import GroupLimits
 from .limits import Limits
 from .memory import Memory
+from .ratio import Ratio
 from .results import CheckReport, CheckResult, Status
 from .scopes import Scope, Scopes
 from .settings import Settings
 from .skew import TOP, Skew, hide_values, measure_skew
 from .spec import Check
+from .time_limits import at_run
 from .verdicts import against_limits, joined
 
 _SKEW_ROWS = 2**20
@@ -54,6 +58,7 @@ class _Task:
     check: Check
     memory: Memory
     given: Any = None
+    examples: str = ""
     result: CheckResult | None = None
     error: DfEstimateError | None = None
     scope: Scope = field(init=False)
@@ -109,6 +114,8 @@ class _Run:
         )
         self.faulty: dict[str, Check] = {}
         """The columns that a check of the schema has reported."""
+        self.orphaned: dict[_Task, Blame] = {}
+        """Failed foreign keys whose examples the engine finds in one last query."""
 
     def report(self, tasks: Sequence[_Task]) -> CheckReport:
         scopes, settings = self.scopes, self.settings
@@ -116,6 +123,8 @@ class _Run:
         patient = any(task.check.kind.argument == "types" for task in tasks)
         steps = together([self._steps(task, patient) for task in tasks])
         drive(steps, scopes.table.connector, settings.seed)
+        if self.orphaned:
+            self._show_orphans()
         for task in tasks:
             if task.error is not None:
                 self._fail(task, task.error)
@@ -178,17 +187,46 @@ class _Run:
             past = yield from measure_partitions(scope, check, reader, settings.confidence, also)
             task.rule.expectations = from_partitions(check, scope, past, task.memory, settings)
             each.given = reader.found.get(also[0]) if also else each.given
-        yield from self.loop.rounds(each)
+        shows = settings.show_values and check.is_row_check
+        yield from (self._with_examples(task) if shows else self.loop.rounds(each))
         if each.error:
             raise each.error
         task.result = self._conclude(task)
 
+    def _with_examples(self, task: _Task) -> Steps[None]:
+        """The rounds of a row check, with a look at the rows that break it."""
+        each = task.measurement
+        rows, rule = each.rows, getattr(each.statistic, "each", each.statistic).blame()
+        rounds, found = self.loop.rounds(each), None
+        rides = task.given is None and examples.rides(rows, rule, each.measure(EVERY_ROW))
+        if rides and (rider := examples.measure_of(rows, rule)):
+            _, found = yield from alongside(rounds, rider)
+        else:
+            yield from rounds
+        if each.error or task.rule.verdict.holds is not False:
+            return
+        # A verdict stands without its examples.
+        with suppress(DataError, OptionError):
+            if found is None and (wanted := examples.measure_of(rows, rule)):
+                [found] = yield [wanted]
+            elif found is None and examples.shown_for(rule):
+                self.orphaned[task] = Blame(task.check.title, rows.where, rule)
+        task.examples = examples.spell(rule, found)
+
+    def _show_orphans(self) -> None:
+        found = examples.orphans(self.scopes.table, list(self.orphaned.values()))
+        for task, blame in self.orphaned.items():
+            task.examples = examples.spell(blame.rule, found.get(blame.name))
+            task.result = self._conclude(task)
+
     def start(self, task: _Task) -> Measurement:
         check, settings, rows = task.check, self.settings, self.scopes.rows_of(task.check)
+        check, key = at_run(check, rows.connector, settings.as_of, settings.calendar(check).zone)
+        task.check = check
         kind, table = Limits if check.by is None else GroupLimits, rows.connector
         recomputes = table.capabilities.recomputes
         task.rule = kind(check, task.memory.baseline, settings.max_fraction, recomputes)
-        statistic = self._statistic(check).on(table, check.key)
+        statistic = self._statistic(check).on(table, key)
         # A change has two ends, so each run takes half of the error.
         level = settings.confidence if check.max_change is None else (1 + settings.confidence) / 2
         each = task.measurement = Measurement(
@@ -212,10 +250,12 @@ class _Run:
         if (estimate := rule.estimate) is not None:
             estimate = replace(estimate, notes=(*task.measurement.notes, *estimate.notes))
             reason += f"; {rule.way_to_settle(estimate)}" if holds is None else ""
+        if isinstance(ratio := task.measurement.statistic, Ratio) and rule.summaries:
+            reason = ratio.terms(rule.summaries[-1], self.settings.confidence) + reason
         if scope.masked:
             reason += f"; {_MASKED}"
         result = replace(
-            self._result(task, Verdict(holds, scope.heading + reason), estimate),
+            self._result(task, Verdict(holds, scope.heading + reason + task.examples), estimate),
             rows_drawn=task.measurement.rows_drawn,
             partition=scope.partition,
         )
@@ -250,7 +290,8 @@ class _Run:
         if isinstance(error, DataError) and not self.settings.show_values:
             scoped = (name for names in check.scope.values() for name in names.split(", "))
             own = (str(column.label) for column in self.scopes.table.connector.columns())
-            rules = (f"{verb}({rule})" for rule in check.columns for verb in ("matches", "passes"))
+            bound = task.measurement.measure().labels if hasattr(task, "measurement") else ()
+            rules = map(str, bound)
             text = hide_values(text, [*check.columns, *rules, *scoped, *self.faulty, *own])
         cause = self._cause(error)
         status = _broken(cause) if cause else "error"

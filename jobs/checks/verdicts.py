@@ -1,11 +1,12 @@
 """Compares bounds with limits."""
 
+import datetime as dt
 from collections.abc import Sequence
 from decimal import Decimal
 from numbers import Real
 
 from ...estimators.errors import DataError
-from ...estimators.result import Estimate, format_number
+from ...estimators.result import Estimate, Seconds, format_number
 from ..sampling.rules import within
 from ..statistics.base import Verdict
 from .anomaly import Expectation
@@ -23,9 +24,12 @@ def judge(
 ) -> Verdict:
     """One broken limit breaks the check; it holds only if all of them do."""
     if not isinstance(estimate.value, Real | Decimal):
-        raise DataError(f"limits are numbers, and column {check.columns[0]!r} holds none")
+        hint = "; for times, give min or max as a time" * isinstance(estimate.value, dt.date)
+        raise DataError(f"limits are numbers, and column {check.columns[0]!r} holds none{hint}")
     if estimate.value != estimate.value and estimate.null_share in (None, 1):
         return Verdict(False, f"no row has a value in {', '.join(check.columns)}")
+    if estimate.value != estimate.value and estimate.exact:
+        return Verdict(False, f"too few rows have a value for {check.subject}")
     if not check.kind.decides(estimate):
         return Verdict(
             None, f"{show(estimate.value, check)} in a sample, which bounds no other row"
@@ -94,6 +98,8 @@ def show(number: float, check: Check) -> str:
     if check.is_duration:
         return format_duration(number)
     text = format_number(number)
+    if isinstance(number, Seconds):
+        return text
     for limit in (check.min, check.max):
         if limit is not None and as_written(limit) != as_written(number):
             for digits in range(5, 16):

@@ -54,23 +54,22 @@ class CheckMethods(Source):
         # Late, since its validation library is slow to import.
         from ..checks.call import check
 
-        with self._open() as rows:
-            return check(
-                rows,
-                checks,
-                lambda other: self._other(other)._open(),
-                confidence=confidence,
-                max_fraction=max_fraction,
-                previous=previous,
-                sampling=sampling,
-                seed=seed,
-                as_of=as_of,
-                time_zone=time_zone,
-                date_format=date_format,
-                false_alarms=false_alarms,
-                rebaseline=rebaseline,
-                show_values=show_values,
-            )
+        return check(
+            self._open,
+            checks,
+            lambda other: self._other(other)._open(),
+            confidence=confidence,
+            max_fraction=max_fraction,
+            previous=previous,
+            sampling=sampling,
+            seed=seed,
+            as_of=as_of,
+            time_zone=time_zone,
+            date_format=date_format,
+            false_alarms=false_alarms,
+            rebaseline=rebaseline,
+            show_values=show_values,
+        )
 
     @public
     def require(

@@ -6,6 +6,7 @@ from typing import Any
 
 from ...connectors.aggregates import Count
 from ...connectors.base import Connector, Selection, derive_seed
+from ...connectors.expressions.tree import natives
 from ...connectors.plan import DEFAULT_RATE, EVERY_ROW, Measure, Rate, Steps
 from ...estimators.errors import DataError
 from ..statistics.base import Progress, Round, Stage, Statistic
@@ -63,8 +64,13 @@ class Measurement:
 
     @property
     def in_memory(self) -> bool:
-        """An expression reads every row in each round, whatever is drawn."""
-        return self.rows.connector.capabilities.in_memory and self.measure(EVERY_ROW).plain
+        """A filter, or an engine's own expression, reads every row in each round."""
+        if not self.rows.connector.capabilities.in_memory:
+            return False
+        measure = self.measure(EVERY_ROW)
+        ours = not any(natives(label.node) for label in measure.computed)
+        every = measure.where is None and not measure.by
+        return measure.plain or (self.rule.samples_expressions and every and ours)
 
     def measure(self, rate: Rate | None = None) -> Measure:
         """Of the next round, or of one at this rate."""

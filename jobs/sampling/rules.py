@@ -17,6 +17,8 @@ class StoppingRule:
     proves = False
     """Only a full pass can give the answer that is hoped for."""
     rtol: float | None = None
+    samples_expressions = False
+    """In memory it starts small even for a computed column, which only the drawn rows pay for."""
 
     def first(
         self, statistic: Statistic, rows: int | None, in_memory: bool, confidence: float
@@ -54,6 +56,9 @@ def within(estimate: Estimate, rtol: float) -> bool:
     """Whether the value is within `rtol` of every number that the bounds allow."""
     if estimate.exact:
         return True
+    if not hasattr(estimate.value, "__float__"):
+        # A time has no relative error.
+        return False
     value, low, high = float(estimate.value), float(estimate.low), float(estimate.high)
     finite = math.isfinite(low) and math.isfinite(high)
     return rtol > 0 and finite and all(abs(value - end) <= rtol * abs(end) for end in (low, high))

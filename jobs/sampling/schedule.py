@@ -4,9 +4,9 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
-from ...connectors.aggregates import Count
+from ...connectors.aggregates import Count, Ranks
 from ...connectors.base import Connector
-from ...connectors.plan import STATE_LIMIT, Aggregate, Measure, Rate
+from ...connectors.plan import EVERY_ROW, STATE_LIMIT, Aggregate, Measure, Rate
 from ...estimators.intervals import quantile
 
 MIN_BLOCKS_READ = 10
@@ -69,6 +69,8 @@ def with_state_for(
     own: Aggregate, rtol: float | None, confidence: float, by_blocks: bool
 ) -> Aggregate:
     """A count keeps enough values that the noise of thinning takes at most half of `rtol`."""
+    if isinstance(own, Ranks) and own.rate == EVERY_ROW:
+        return replace(own, exact=rtol == 0)
     if not (isinstance(own, Count) and own.limit):
         return own
     least = _BLOCK_STATE_LIMIT if by_blocks and own.limit == STATE_LIMIT else own.limit

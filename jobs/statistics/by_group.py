@@ -50,6 +50,11 @@ class ByGroup(Statistic):
         each = Measure.of(self.each.request_every_row()).aggregate
         if isinstance(each, aggregates.Count) and each.limit:
             each = replace(each, limit=LEAST_PER_GROUP, most=STATE_LIMIT)
+        if isinstance(each, aggregates.Join):
+            # Late, since the command line loads this module and must not wait for NumPy.
+            from ...connectors.aggregates.group_matches import GroupJoin
+
+            each = GroupJoin(each)
         return Measure(each, by=self.labels)
 
     def estimate(self, summary: Any, confidence: float) -> GroupEstimates:

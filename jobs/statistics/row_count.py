@@ -17,7 +17,7 @@ class RowCount(Statistic):
     """The number of rows, which is always exact."""
 
     name = "row_count"
-    whole = counts_rows = True
+    whole = counts_rows = additive = True
     argument = "nothing"
 
     def on(self, connector: Any, cols: Cols) -> Self:

@@ -18,7 +18,7 @@ class Total(Statistic):
 
     name = "sum"
     composite = False
-    by_blocks = True
+    by_blocks = additive = True
     # One row that was not drawn can outweigh all that were.
     guarantee = "value_range"
 
