@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from .jobs.checks import CheckFailedError, CheckReport, CheckResult
     from .jobs.checks.job_report import JobReport, TableReport
     from .jobs.groups import GroupEstimates
+    from .jobs.methods.watching import Watch
     from .jobs.profile_result import ColumnProfile, Profile
     from .jobs.runs.run import run_job
 
@@ -51,6 +52,7 @@ __all__ = [
     "SourceError",
     "TableReport",
     "Uniformity",
+    "Watch",
     "estimate",
     "estimators",
     "extensions",
@@ -62,6 +64,7 @@ _HOMES = (
     "estimators.errors",
     "estimators",
     "jobs.accessor",
+    "jobs.methods.watching",
     "jobs.profile_result",
     "jobs.checks",
     "jobs.checks.job_report",

@@ -144,6 +144,13 @@ def is_database(source: object) -> bool:
     return _is_instance(source, "sqlalchemy", ("Engine", "URL"))
 
 
+def cluster_of(source: object) -> str | None:
+    """The engine of a Dask or Spark frame, as in ENGINES."""
+    own = (ours for module, classes, ours, _ in _FRAMES if _is_instance(source, module, classes))
+    engine = next(own, "").partition(".")[0]
+    return engine if engine in ("dask", "spark") else None
+
+
 def _is_path(source: object) -> bool:
     return isinstance(source, str | os.PathLike)
 

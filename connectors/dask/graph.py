@@ -38,6 +38,8 @@ class Graph:
         # One shared copy: a profile's pipeline is too large to repeat in every task.
         self.shared = self.share("pipeline", 0, pipeline)
         self.states: list[TaskName] = []
+        self.alongside: list[TaskName] = []
+        """The caller's own tasks, which must all run."""
 
     def share(self, name: str, number: int, value: object) -> TaskName:
         """The name of a task that only holds `value`."""
@@ -47,7 +49,7 @@ class Graph:
         position = 0
         for bundle in bundles:
             openers, inputs = zip(*bundle, strict=True)
-            work = partial(_chunk, openers, position, stops)
+            work = partial(_chunk, openers, position, stops and not self.alongside)
             self.states.append(self.add("sample", (position,), work, self.shared, list(inputs)))
             position += len(bundle)
 
@@ -60,10 +62,10 @@ class Graph:
             work = partial(_meet, step)
             shards = [self.add("meet", (step, i), work, *pair) for i, pair in pairs]
         try:
-            found = compute(self.tasks, shards, scheduler)
+            found = compute(self.tasks, [*shards, *self.alongside], scheduler)
         except _DefeatedError as error:
             return list(map(DataError, error.args))
-        return self.pipeline.join(found)
+        return self.pipeline.join(found[: len(shards)])
 
     def _shards(self, shards: int) -> list[TaskName]:
         """The results for each range of the keys."""

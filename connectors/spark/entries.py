@@ -1,11 +1,12 @@
 """What each task adds to a stack, for every row that it draws."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 from ..expressions.sql import balanced
 from ..pushdown.forms import ALWAYS, KeyedForm, Total, both, when
-from ..pushdown.tasks import Task
+from ..pushdown.tasks import Group, Task
 from .rows import FrameRows
 
 FrameTask = Task[FrameRows]
@@ -32,6 +33,11 @@ class Entry:
     def is_mask(self) -> bool:
         return self.form is None and bool(self.keys)
 
+    def group(self, task: FrameTask, key: Sequence[Any], found: Any) -> Group:
+        """The task's own totals, among those that were found by their places."""
+        own = {part: found[place] for part, place in self.places[task].items()}
+        return Group(key, own[ROWS], own)
+
 
 def entries_of(tasks: Sequence[FrameTask]) -> list[Entry]:
     """Totals are a row of the state of every key, so beside keys, counters become bits."""
@@ -47,11 +53,11 @@ def entries_of(tasks: Sequence[FrameTask]) -> list[Entry]:
         few = not keyed and len(alike) == 1 and sum(len(t.form.parts) for t in own) <= _FEW_TOTALS
         counts = {t: all(part.function == "count" for part in t.form.parts) for t in own}
         if few or not any(task.form.parts for task in own):
-            entries.append(_totals(Entry(*scope), own))
+            entries.append(with_totals(Entry(*scope), own))
             continue
         entries += _masks(scope, [task for task in own if counts[task]])
         for task in (task for task in own if not counts[task]):
-            entries.append(_totals(Entry(scope[0], task.rows.filter, scope[2]), [task]))
+            entries.append(with_totals(Entry(scope[0], task.rows.filter, scope[2]), [task]))
     return keyed + entries
 
 
@@ -73,7 +79,7 @@ def _guarded(task: FrameTask, condition: str) -> dict[Total, Total]:
     return {part: part._replace(sql=when(kept, part.sql)) for part in (ROWS, *task.form.parts)}
 
 
-def _totals(entry: Entry, tasks: Sequence[FrameTask]) -> Entry:
+def with_totals(entry: Entry, tasks: Sequence[FrameTask]) -> Entry:
     totals: dict[Total, int] = {}
     entry.places = {task: _placed(_guarded(task, entry.condition), totals) for task in tasks}
     entry.totals = list(totals)
@@ -87,8 +93,13 @@ def _masks(scope: tuple[str, str, tuple[str, ...]], tasks: list[FrameTask]) -> I
         while tasks and (not bits or len(bits) + len(tasks[-1].form.parts) < BITS):
             task = tasks.pop()
             places[task] = _placed(_guarded(task, scope[1]), bits)
-        terms = [f"IF(({total.sql}) IS NULL, 0L, {1 << bit}L)" for total, bit in bits.items()]
-        yield Entry(*scope, keys=[balanced("|", terms)], places=places)
+        yield Entry(*scope, keys=[mask_of(bits)], places=places)
+
+
+def mask_of(counters: Iterable[Total]) -> str:
+    """A number with a bit for each counter, which is set if it counts the row."""
+    terms = [f"IF(({total.sql}) IS NULL, 0L, {1 << bit}L)" for bit, total in enumerate(counters)]
+    return balanced("|", terms)
 
 
 def _placed(own: Mapping[Total, Total], places: dict[Total, int]) -> dict[Total, int]:

@@ -11,7 +11,7 @@ from types import SimpleNamespace
 from typing import Any
 
 from ..plan import MOST_GROUPS
-from ..pushdown.forms import ALWAYS, NEVER, Total, both, rank_columns, when
+from ..pushdown.forms import ALWAYS, NEVER, both, rank_columns, when
 from ..pushdown.tasks import SIZE, Group, by_class
 from .engine import Frame, aggregate
 from .entries import BITS, ROWS, Entry, FrameTask, entries_of
@@ -232,16 +232,15 @@ class Stack:
     def _groups(self, r: int, task: FrameTask, rows: list[dict[str, Any]]) -> list[Group]:
         entry, names = self.entries[r], self.names[r]
         keys = [[row[name] for name in names["b"]] for row in rows]
-        places = entry.places[task]
         if not entry.keys:
             own = [[row.get(name, row.get(f"o{name}")) for name in names["t"]] for row in rows]
-            return [_group(key, places, found) for key, found in zip(keys, own, strict=True)]
+            return [entry.group(task, key, found) for key, found in zip(keys, own, strict=True)]
         ranks = [row.get("rank", 0) for row in rows]
         if (form := entry.form) is None:
             bits = (SimpleNamespace(bit=row["x0"], rows=row["size"]) for row in rows)
             groups = by_class(zip(ranks, keys, bits, strict=True))
             counts = (Counter({line.bit: line.rows for line in group.found}) for group in groups)
-            return [_group(g.key, places, own) for g, own in zip(groups, counts, strict=True)]
+            return [entry.group(task, g.key, own) for g, own in zip(groups, counts, strict=True)]
         each = SimpleNamespace(keys=names["k"], times="", matches="", **dict.fromkeys(form.totals))
         classes, sums = ["missing", "named", *form.classes(each)], range(len(form.sums(each)))
         lines = (
@@ -258,10 +257,6 @@ class Stack:
 
     def _slots(self, *roles: str) -> list[str]:
         return [name for name in self.slots if name[0] in roles]
-
-
-def _group(key: Sequence[Any], places: Mapping[Total, int], found: Any) -> Group:
-    return Group(key, found[places[ROWS]], {part: found[place] for part, place in places.items()})
 
 
 def _cases(entries: Iterable[Mapping[str, str]]) -> dict[str, str]:
