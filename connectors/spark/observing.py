@@ -28,8 +28,6 @@ class Observer:
     """`frame` has the same rows, and counts those of the measures that it can."""
 
     def __init__(self, frame: Frame, measures: Sequence[Measure]) -> None:
-        if frame.isStreaming:
-            raise OptionError("a stream has no last row; observe each batch in foreachBatch")
         self._source = self.frame = frame
         self._actions = None
         with reporting("observe the frame"):

@@ -55,6 +55,8 @@ class WatchMethods(Source):
                 "observe counts while a Spark or Dask frame is written; "
                 f"for a {type(self._source).__name__}, use check"
             )
+        if engine == "spark" and self._source.isStreaming:
+            raise OptionError("a stream has no last row; observe each batch in foreachBatch")
         return kinds[engine](
             self,
             checks,

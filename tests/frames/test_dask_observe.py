@@ -53,7 +53,7 @@ def test_each_partition_is_computed_once_for_the_write_and_the_checks(frame, tmp
 
 
 def test_on_a_cluster(frame, tmp_path):
-    with Client(processes=False, host="127.0.0.1", dashboard_address=None):
+    with Client(processes=False, dashboard_address="127.0.0.1:0", host="127.0.0.1", protocol="tcp"):
         watch = frame.estimate.where("odd = 1").observe(CHECKS[:3])
         report = watch.report(alongside=watch.frame.to_parquet(tmp_path / "out", compute=False))
     assert report[1].message.startswith("2 of 50 rows")

@@ -1,6 +1,7 @@
 """Checks that are counted during a write: the same verdicts, and no trust in a doubtful count."""
 
 import os
+from contextlib import suppress
 from pathlib import Path
 
 import pytest
@@ -57,7 +58,7 @@ def test_a_write_gives_the_verdicts_of_check(either_spark, write):
     checks = [
         {"not_null": ["row_id", "a.b", "c0"]},
         {"accepted_values": "c0", "values": ["y"], "where": "row_id < 30", "max_share": 0.5},
-        {"expect": "s.day <= current_date"},
+        {"expect": "s.day <= DATE '2025-01-01'"},
         {"match_ratio": "c0 = 'x'", "min": 0.5, "severity": "warn"},
         *({"sum": name, "max": 499_500} for name in ("a.b", "mask0")),
         *({name: "mask0", "max": 10} for name in ("minimum", "maximum")),
@@ -65,10 +66,10 @@ def test_a_write_gives_the_verdicts_of_check(either_spark, write):
         {"schema": {"row_id": "integer"}},
     ]
     table = frame.estimate.where("row_id <> 7")
-    watch = table.observe(checks, as_of="2025-01-01")
+    watch = table.observe(checks)
     assert watch.frame.schema == frame.schema
     assert write(watch.frame).count() == 1000
-    report, expected = watch.report(), table.check(checks, as_of="2025-01-01")
+    report, expected = watch.report(), table.check(checks)
     assert list(map(str, report)) == list(map(str, expected))
     assert (report.passes, report.rows, all(is_exact(report))) == (0, 999, True)
 
@@ -140,9 +141,8 @@ def test_rows_counted_unevenly_decide_only_what_allows_no_row(either_spark, writ
 def test_a_retried_stage_is_not_counted_twice(spark, write, tmp_path, every_attempt):
     from pyspark.sql.functions import udf
 
-    disks = spark.sparkContext._jsc.sc().env().blockManager().diskBlockManager()
-    [folder], lost = [str(each) for each in disks.localDirs()], tmp_path / "lost"
-    before, computed = set(Path(folder).rglob("shuffle_*")), spark.sparkContext.accumulator(0)
+    computed, start, lost = spark.sparkContext.accumulator(0), tmp_path / "start", tmp_path / "lost"
+    start.touch()
 
     def costly(value):
         computed.add(1)
@@ -151,8 +151,10 @@ def test_a_retried_stage_is_not_counted_twice(spark, write, tmp_path, every_atte
     def lose_the_shuffle(value):
         if not lost.exists():
             lost.touch()
-            for path in set(Path(folder).rglob("shuffle_*.data")) - before:
-                path.unlink(missing_ok=True)
+            for path in Path(os.environ["SPARK_LOCAL_DIRS"]).rglob("shuffle_*.data"):
+                with suppress(FileNotFoundError):
+                    if path.stat().st_mtime >= start.stat().st_mtime:
+                        path.unlink()
         return value
 
     frame = numbers(spark).select(udf(costly, "long", useArrow=False)("id").alias("id"))
