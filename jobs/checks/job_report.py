@@ -1,7 +1,7 @@
 """What a run of a job reports."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from datetime import datetime
 from typing import Any
 
@@ -23,6 +23,17 @@ class Point:
     high: float | None
 
 
+@dataclass(frozen=True)
+class FailingRows:
+    """The Parquet file that holds some of a table's failing rows, and how many it holds."""
+
+    path: str
+    rows: int
+
+    def __str__(self) -> str:
+        return f"a sample of {self.rows:,} failing row{'s' * (self.rows != 1)} is in {self.path}"
+
+
 @dataclass(frozen=True, kw_only=True)
 class TableReport:
     """One table's part in a run.
@@ -30,6 +41,7 @@ class TableReport:
     Attributes:
         error: Why the table could not be read. All of its checks are then errors.
         trends: For each check's name, its latest runs, oldest first and ending with this one.
+        failing_rows: The sample that this run wrote, if the job asks for one and rows failed.
     """
 
     name: str
@@ -37,6 +49,7 @@ class TableReport:
     seconds: float
     error: str | None = None
     trends: Mapping[str, tuple[Point, ...]] = field(default_factory=dict)
+    failing_rows: FailingRows | None = None
 
     @property
     def rows(self) -> int | None:
@@ -45,7 +58,8 @@ class TableReport:
 
     def to_dict(self) -> dict[str, Any]:
         own = {"name": self.name, "rows": self.rows, "seconds": self.seconds, "error": self.error}
-        return own | self.checks.to_dict()
+        sample = {"failing_rows": asdict(self.failing_rows)} if self.failing_rows else {}
+        return own | sample | self.checks.to_dict()
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -77,6 +91,11 @@ class JobReport:
     def summary(self) -> str:
         return summarise(result.status for _, result in self.results())
 
+    @property
+    def samples(self) -> list[str]:
+        """For each table with a sample of its failing rows, a line that says where it is."""
+        return [f"{t.name}: {t.failing_rows}" for t in self.tables.values() if t.failing_rows]
+
     def results(self) -> Iterator[tuple[TableReport, CheckResult]]:
         return ((table, result) for table in self.tables.values() for result in table.checks)
 
@@ -98,4 +117,5 @@ class JobReport:
 
     def __repr__(self) -> str:
         lines = (f"{r.status:<9} {t.name}: {r.name}: {r.message}" for t, r in self.results())
-        return "\n".join(map(printable, [f"{self.job}: {self.summary}", *lines, *self.errors]))
+        head = f"{self.job}: {self.summary}"
+        return "\n".join(map(printable, [head, *lines, *self.samples, *self.errors]))

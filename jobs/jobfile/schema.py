@@ -158,6 +158,8 @@ class Job(Defaults, Header):
     """Each table by its name."""
     reports: list[Annotated[str, AfterValidator(check_report_path)]] = Field(default_factory=list)
     """Files to write after each run: .html, .json, .xml (JUnit) or .prom (Prometheus)."""
+    failing_rows: Address = None
+    """A folder, relative to this file, for a Parquet sample of each table's failing rows."""
     seed: Annotated[int, Field(ge=0)] | None = None
     """Draw the same sample on every run. The default is a new one each time."""
     false_alarms: Confidence = FALSE_ALARMS
@@ -181,8 +183,9 @@ class Job(Defaults, Header):
                 raise ValueError(f"{key} in table {name!r} needs a history")
             if check.learns_from_runs:
                 raise ValueError(f"anomaly in table {name!r} needs a history, or latest")
-        if self.state and "://" in self.state:
-            raise ValueError("the state is a local folder, not a URL")
+        for what, folder in ("the state", self.state), ("failing_rows", self.failing_rows):
+            if folder and "://" in folder:
+                raise ValueError(f"{what} is a local folder, not a URL")
         for name, table in self.tables.items():
             if not table.checks and name not in referred:
                 raise ValueError(f"tables.{name}.checks: is required")

@@ -20,14 +20,20 @@ _RENDERERS: dict[str, Callable[[JobReport], str]] = {
 
 
 def write_report(report: JobReport, path: Path) -> None:
-    """Replace the file in one step, so that a reader never sees half of it."""
     text = _RENDERERS[path.suffix.lower()](report)
+    with replacing(path) as draft:
+        draft.write_text(text, encoding="utf-8", newline="\n")
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """A draft that replaces the file in one step, so that a reader never sees half of it."""
     path = Path(os.path.realpath(path))
     path.parent.mkdir(parents=True, exist_ok=True)
     draft = path.with_name(f".{secrets.token_hex(8)}.tmp")
     with _unwinding_on_sigterm():
         try:
-            draft.write_text(text, encoding="utf-8", newline="\n")
+            yield draft
             draft.replace(path)
         finally:
             draft.unlink(missing_ok=True)

@@ -17,7 +17,9 @@ def render(report: JobReport) -> str:
     root = Element("testsuites", name=printable(report.job))
     for table in report.tables.values():
         cases = [(result.name, result.status, result.message) for result in table.checks]
-        _add_suite(root, report, table.name, table.seconds, cases)
+        suite = _add_suite(root, report, table.name, table.seconds, cases)
+        if table.failing_rows:
+            SubElement(suite, "system-out").text = printable(str(table.failing_rows))
     if report.errors:
         _add_suite(root, report, "run", 0, [("run", "error", "; ".join(report.errors))])
     _count(root, report.seconds)
@@ -32,7 +34,7 @@ def _add_suite(
     name: str,
     seconds: float,
     cases: Sequence[tuple[str, Status, str]],
-) -> None:
+) -> Element:
     started = f"{report.started:%Y-%m-%dT%H:%M:%S}"
     suite = SubElement(root, "testsuite", name=printable(name), timestamp=started)
     group = printable(f"{report.job}.{name}")
@@ -44,6 +46,7 @@ def _add_suite(
             SubElement(case, _TAGS[status], message=printable(f"{status}: {message}"))
         SubElement(case, "system-out").text = printable(message)
     _count(suite, seconds)
+    return suite
 
 
 def _count(element: Element, seconds: float) -> None:

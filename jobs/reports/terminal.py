@@ -34,6 +34,8 @@ def print_run(report: JobReport) -> None:
         else:
             rows += [[r.status, table.name, r.name, rows_used(r), r.message] for r in table.checks]
     _print(["Status", "Table", "Check", "Rows", "Result"], rows)
+    if report.samples:
+        print("", *map(printable, report.samples), sep="\n")
     print(f"\n{printable(report.job)}: {report.summary} in {report.seconds:.1f} s", end="")
     print(f" (seed {report.seed})")
 

@@ -40,7 +40,7 @@ def message(report: JobReport) -> str:
     rest = [f"and {len(lines) - _MOST_LINES} more"] * (len(lines) > _MOST_LINES)
     head = f"{report.job}: {report.summary} at {report.started:%Y-%m-%d %H:%M} UTC"
     shown = (f"• {shorten(line, _LONGEST_LINE)}" for line in lines[:_MOST_LINES])
-    text = "\n".join(map(printable, [head, *shown, *rest]))
+    text = "\n".join(map(printable, [head, *shown, *rest, *report.samples[:_MOST_LINES]]))
     # Slack reads <...> as a link or a mention.
     return text.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
 

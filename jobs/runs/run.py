@@ -21,6 +21,7 @@ from ..public import public
 from ..reports import write_report
 from ..reports.webhook import post_failures
 from .frames import given_frames, paths_of
+from .samples import Samples
 from .tables import Tables
 
 PathLike = str | os.PathLike[str]
@@ -59,7 +60,8 @@ def run_job(
     names = _chosen(job, [tables] if isinstance(tables, str) else tables)
     given = given_frames(file, {} if frames is None else frames, names)
     extra = [reports] if isinstance(reports, str | os.PathLike) else reports
-    outputs = _outputs(file, extra, given)
+    samples = Samples(file, started)
+    outputs = _outputs(file, extra, given, samples.paths.values())
     rebaseline = rebaseline is not None and check_flag("rebaseline", rebaseline)
     record = record is not None and check_flag("record", record)
     if rebaseline and not record:
@@ -73,11 +75,19 @@ def run_job(
             until = None if as_of is None else started
             for name in names if history.version() else ():
                 memories[name] = history.memories(file.name, name, job.tables[name].checks, until)
-    runner = Tables(file, given, seed, started, rebaseline)
+    samples.clear(names)
+    runner = Tables(file, given, samples, seed, started, rebaseline)
     done = {name: runner.run(name, memories.get(name)) for name in names}
     runner.forget_others()
     seconds = time.perf_counter() - clock
-    report = JobReport(job=file.name, started=started, seconds=seconds, seed=seed, tables=done)
+    report = JobReport(
+        job=file.name,
+        started=started,
+        seconds=seconds,
+        seed=seed,
+        tables=done,
+        errors=tuple(samples.errors),
+    )
     if history is not None and record:
         report = _record(file, history, report)
     for output in outputs:
@@ -109,7 +119,10 @@ def _chosen(job: Job, wanted: Collection[str]) -> list[str]:
 
 
 def _outputs(
-    file: JobFile[Job], extra: Sequence[PathLike], frames: Mapping[str, Estimator]
+    file: JobFile[Job],
+    extra: Sequence[PathLike],
+    frames: Mapping[str, Estimator],
+    samples: Collection[Path],
 ) -> list[Path]:
     job = file.job
     sources = [source for table in job.tables.values() for source in table.source]
@@ -119,16 +132,25 @@ def _outputs(
     ]
     outputs = [Path(check_report_path(str(o))) for o in (*map(file.locate, job.reports), *extra)]
     written = [("report", output) for output in outputs]
+    written += [("sample of failing rows", path) for path in samples]
     # No reader looks into a hidden folder.
     if job.state and not (state := Path(file.locate(job.state))).name.startswith("."):
         written.append(("state", state))
     for what, path in written:
         real = Path(os.path.realpath(path))
-        for used in inputs:
-            matches = used.parent == real.parent and fnmatchcase(real.name, used.name)
-            if matches or used in (real, *real.parents):
-                raise OptionError(f"the {what} {path} would be among the job's inputs; move it")
+        if any(_covers(used.parts, real.parts) for used in inputs):
+            raise OptionError(f"the {what} {path} would be among the job's inputs; move it")
     return outputs
+
+
+def _covers(pattern: Sequence[str], path: Sequence[str]) -> bool:
+    """Whether a source, which may be a glob, names the path or a folder above it."""
+    if not (pattern and path):
+        return not pattern
+    if pattern[0] == "**":
+        return _covers(pattern[1:], path) or _covers(pattern, path[1:])
+    matches = pattern[0] == path[0] or fnmatchcase(path[0], pattern[0])
+    return matches and _covers(pattern[1:], path[1:])
 
 
 def _record(file: JobFile[Job], history: History, report: JobReport) -> JobReport:

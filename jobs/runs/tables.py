@@ -22,19 +22,21 @@ from ..checks.settings import Settings, share_risk
 from ..checks.table import run_checks
 from ..jobfile.loading import JobFile
 from ..jobfile.schema import Job
+from .samples import Samples
 
 
 @dataclass(frozen=True)
 class Tables:
     file: JobFile[Job]
     frames: Mapping[str, Estimator]
+    samples: Samples
     seed: int
     as_of: datetime
     rebaseline: bool
 
     def run(self, name: str, memories: Sequence[Memory] | None) -> TableReport:
         clock, job, scrub = time.perf_counter(), self.file.job, self.file.environment.scrub
-        table, store, failure = job.settle(job.tables[name]), None, None
+        table, store, failure, sample = job.settle(job.tables[name]), None, None, None
         settings = Settings(
             confidence=table.confidence,
             max_fraction=table.max_fraction,
@@ -54,6 +56,7 @@ class Tables:
             with self._open(name, store) as rows:
                 known = memories or [Memory()] * len(table.checks)
                 checks = run_checks(rows, table.checks, known, settings)
+                sample = self.samples.write(name, rows, checks, settings)
             results = [r if r.estimate else replace(r, message=scrub(r.message)) for r in checks]
             # Only now: a run that broke off has not used the entries that are still good.
             if store is not None:
@@ -65,7 +68,9 @@ class Tables:
             results = [CheckResult(check=c, status="error", message=failure) for c in table.checks]
             checks = CheckReport(results=(), seed=self.seed)
         checks, seconds = replace(checks, results=tuple(results)), time.perf_counter() - clock
-        return TableReport(name=name, checks=checks, seconds=seconds, error=failure)
+        return TableReport(
+            name=name, checks=checks, seconds=seconds, error=failure, failing_rows=sample
+        )
 
     def forget_others(self) -> None:
         """Remove the state of the tables that the job no longer has."""
