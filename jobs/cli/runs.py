@@ -1,16 +1,14 @@
-"""The commands of scheduled checks: run, init, history and schema."""
+"""The commands of scheduled checks: run, history and schema."""
 
 import argparse
 import json
-import shlex
 import sys
-from pathlib import Path
 from typing import Any
 
-from ...estimators.errors import OptionError
 from ...estimators.options import check_integer
 from ..text import printable
-from .source import add_source_arguments, open_source, progress_bar, source_options, write_utf8
+from . import init
+from .source import progress_bar, write_utf8
 
 _LISTED_RUNS = 10
 
@@ -33,27 +31,14 @@ def add_commands(commands: Any) -> None:
     )
     run.add_argument("--json", action="store_true", help="print JSON instead of a table")
     run.add_argument("--seed", type=int, help="replay the run that reported this seed")
-    _add_clock(run)
+    init.add_clock(run)
     mode = run.add_mutually_exclusive_group()
     mode.add_argument("--validate", action="store_true", help="only validate the job file")
     mode.add_argument("--no-record", action="store_true", help="leave the run out of the history")
     mode.add_argument("--rebaseline", action="store_true", help="accept the tables as they are")
     run.set_defaults(handler=_run)
 
-    init = commands.add_parser(
-        "init",
-        help="write a nightly job from a table's own past",
-        description="Study a table and write the job that watches it.",
-    )
-    add_source_arguments(init)
-    _add_clock(init)
-    init.add_argument(
-        "--time-zone", default="UTC", metavar="ZONE", help="of the table's dates (default: UTC)"
-    )
-    init.add_argument(
-        "-o", "--output", default="job.yaml", help="a new file, or - to print (default: job.yaml)"
-    )
-    init.set_defaults(handler=_init)
+    init.add_commands(commands)
 
     history = commands.add_parser(
         "history", help="list or export past runs", description="List or export past runs."
@@ -74,11 +59,6 @@ def add_commands(commands: Any) -> None:
 
     about = "print the JSON Schema of a job file"
     commands.add_parser("schema", help=about, description=about).set_defaults(handler=_schema)
-
-
-def _add_clock(parser: argparse.ArgumentParser) -> None:
-    about = "the clock, in ISO 8601 and without an offset in UTC (default: now)"
-    parser.add_argument("--as-of", metavar="TIME", help=about)
 
 
 def _run(args: argparse.Namespace) -> int:
@@ -108,35 +88,6 @@ def _run(args: argparse.Namespace) -> int:
     for error in report.errors:
         print(f"dfestimate: error: {printable(error)}", file=sys.stderr)
     return report.exit_code
-
-
-def _init(args: argparse.Namespace) -> int:
-    from ..checks.times import resolve_as_of, zone_of
-    from ..jobfile.advice import advise
-    from ..jobfile.writing import write_job
-
-    output, as_of, zone = Path(args.output), resolve_as_of(args.as_of), zone_of(args.time_zone)
-    if args.output != "-" and output.exists():
-        raise OptionError(f"{output} exists; remove it, or name another file with --output")
-    if not output.parent.is_dir():
-        raise OptionError(f"there is no folder {output.parent} to write the job in")
-    with open_source(args) as connector:
-        advice = advise(connector, as_of, zone)
-    where = {
-        key: getattr(args, key) for key in ("table", "engine", "address") if getattr(args, key)
-    }
-    text = write_job(advice, args.source, where | source_options(args), output.parent)
-    if args.output == "-":
-        write_utf8()
-        sys.stdout.write(text)
-        return 0
-    try:
-        with output.open("x", encoding="utf-8") as file:
-            file.write(text)
-    except OSError as error:
-        raise OptionError(f"cannot write {output}: {error.strerror}") from None
-    print(f"wrote {output}; try it with: dfestimate run {shlex.quote(str(output))}")
-    return 0
 
 
 def _history(args: argparse.Namespace) -> int:
