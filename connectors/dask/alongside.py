@@ -2,8 +2,8 @@
 
 from typing import Any
 
-import dask
 import dask.dataframe as dd
+from dask.base import is_dask_collection
 from dask.core import flatten
 
 from ...estimators.errors import OptionError
@@ -20,7 +20,7 @@ class AlongsideConnector(DaskConnector):
         """`alongside` is a lazy collection that is made from the frame, or a list of them."""
         super().__init__(frame)
         works = list(alongside) if isinstance(alongside, list | tuple) else [alongside]
-        if not (works and all(map(dask.is_dask_collection, works))):
+        if not (works and all(map(is_dask_collection, works))):
             raise OptionError(
                 "alongside is the work that Dask has yet to do, "
                 "such as df.to_parquet(path, compute=False)"
