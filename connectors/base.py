@@ -173,6 +173,10 @@ class Connector(ABC):
         """Inside it all passes see the same data, where the source allows. May be nested."""
         return nullcontext()
 
+    def held(self) -> AbstractContextManager[object]:
+        """For work of several passes: a source that should be read only once keeps its rows."""
+        return nullcontext()
+
     def measure(self, request: Request, seed: int) -> Any:
         """Answer one request, raising its DataError."""
         return answered(self.scan([request], seed)[0])

@@ -17,7 +17,7 @@ from .missing import is_missing
 from .part import Coded, Values, take_arrow, value_at
 
 _UNFIT = (pa.ArrowException, OverflowError, TypeError, ValueError)
-_WITHOUT_VIEWS = {pa.string_view(): pa.large_string(), pa.binary_view(): pa.large_binary()}
+_WITHOUT_VIEWS = {"string_view": pa.large_string(), "binary_view": pa.large_binary()}
 
 
 def report_table(labels: Iterable[Label], columns: Sequence[Values], names: pa.Array) -> pa.Table:
@@ -41,7 +41,20 @@ def exported(values: Values) -> pa.Array:
         return exported(pc.run_end_decode(values))
     if types.is_dictionary(values.type):
         return exported(Coded.of(values).trimmed(take_arrow))
-    return values.cast(_WITHOUT_VIEWS[values.type]) if values.type in _WITHOUT_VIEWS else values
+    return values if (kind := _plain(values.type)) == values.type else values.cast(kind)
+
+
+def _plain(kind: pa.DataType) -> pa.DataType:
+    """Without views at any depth, which Arrow cannot take rows from."""
+    if types.is_struct(kind):
+        return pa.struct([field.with_type(_plain(field.type)) for field in kind])
+    if types.is_map(kind):
+        return pa.map_(_plain(kind.key_type), _plain(kind.item_type))
+    if types.is_dictionary(kind):
+        return pa.dictionary(kind.index_type, _plain(kind.value_type))
+    if hasattr(kind, "value_field") and (inner := _plain(kind.value_type)) != kind.value_type:
+        return pa.large_list(inner)
+    return _WITHOUT_VIEWS.get(str(kind), kind)
 
 
 def joined(pieces: Sequence[pa.Array]) -> pa.Array:
@@ -58,7 +71,8 @@ def _of_numpy(values: Any) -> pa.Array:
         with suppress(*_UNFIT):
             return pa.array(values.astype(values.dtype.newbyteorder("="), copy=False))
         return _as_text(values)
-    present = np.where(is_missing(values), np.array(None), values)
+    floats = all(each is None or isinstance(each, float) for each in values)
+    present = values if floats else np.where(is_missing(values), np.array(None), values)
     # Arrow would cut a time to a date, or drop a time's zone, to fit the first value.
     kinds = {(type(v), getattr(v, "tzinfo", None) is None) for v in present if v is not None}
     if len(kinds) < 2 or all(issubclass(cls, int | float | np.number) for cls, _ in kinds):

@@ -41,12 +41,11 @@ def failing_rows(
     rows = rows.selectExpr(*shown, f"{_names(blames)} AS names", "monotonically_increasing_id() id")
     rows = rows.selectExpr("*", "explode(names) AS name")
     rows = rows.selectExpr("*", "row_number() OVER (PARTITION BY name ORDER BY id) AS turn")
-    rows = rows.where(f"turn <= {limit}")
+    rows = rows.where(f"turn <= {limit}").repartition(1)
     rows = rows.selectExpr("*", "row_number() OVER (PARTITION BY id ORDER BY turn) AS copy")
-    rows = rows.where("copy = 1").orderBy("turn", "id").limit(limit)
-    table = _to_arrow(rows.select(*_positions(frame), "names", "id"))
-    places = pa.compute.sort_indices(table["id"]).to_pylist()
-    table = pa.concat_tables([table.slice(0, 0), *(table.slice(i, 1) for i in places)])
+    # Not orderBy, which with a limit sets memory aside for that many rows.
+    rows = rows.where("copy = 1").sortWithinPartitions("turn", "id").limit(limit)
+    table = _to_arrow(rows.select(*_positions(frame), "names", "id")).sort_by("id")
     return report_table(frame.columns, table.columns[:-2], table["names"].cast(NAMES))
 
 

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from functools import cached_property
 from typing import Any
 
@@ -16,7 +16,7 @@ from ..local.reduction import BlockChoice
 from ..plan import EVERY_ROW, MOST_GROUPS, Aggregate, Label, Measure, Rate, Request, answered
 from ..pushdown.forms import KeyedForm
 from ..pushdown.tasks import SIZE, Task, halving, named
-from . import blaming
+from . import batches, blaming
 from .engine import Frame, by_position, reporting
 from .entries import FrameTask
 from .file_scan import BLOCK, FileScan, fewest_rows
@@ -75,6 +75,9 @@ class SparkConnector(Connector):
             self._snapshots -= 1
             if not self._snapshots:
                 self._sizes = {}
+
+    def held(self) -> AbstractContextManager[object]:
+        return batches.held(self.frame)
 
     def joins(self, columns: Sequence[Label], other: Selection, theirs: Sequence[Label]) -> bool:
         """Spark would round a large whole number to match it with a float, or refuse the types."""

@@ -89,6 +89,8 @@ class Projection:
         equal = (expr(keys, key) == expr(keys, value).outer() for value, key in pairs)
         # Without an alias, a filter would find our names among the columns that `keys` dropped.
         found = keys.alias("theirs").where(reduce(and_, equal)).exists()
+        # Spark would copy a deterministic step into each side of a union, and lose the subquery.
+        found &= expr(keys, "spark_partition_id() >= 0")
         self.frame = self.frame.select("*", found.alias(name))
         return name
 

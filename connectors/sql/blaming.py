@@ -165,7 +165,11 @@ def _listed(rows: TableRows, rule: Orphaned, keys: KeySample, places: Any) -> st
     """The condition that a row has one of the keys at these places."""
     groups = [places[i : i + 1] for i in range(len(places))] if rule.columns[1:] else [places]
     samples = (replace(keys, pieces=take_pieces(keys.pieces, own)) for own in groups)
-    tests = [f"({test})" for sample in samples for test in rows.among(rule.columns, sample)]
+    tests = [
+        f"({test})"
+        for sample in samples
+        for test in rows.among(rule.columns, sample, collated=False)
+    ]
     # As a tree, since SQLite limits the depth of an expression.
     while tests[1:]:
         tests = [f"({' OR '.join(tests[i : i + 32])})" for i in range(0, len(tests), 32)]

@@ -161,14 +161,20 @@ class TableRows(Rows):
     def is_null(self, value: str) -> str:
         return self.session.spelling.step("isnull", value)
 
-    def among(self, labels: tuple[Label, ...], sample: KeySample) -> Iterator[str]:
+    def among(
+        self, labels: tuple[Label, ...], sample: KeySample, *, collated: bool = True
+    ) -> Iterator[str]:
         """Each column is tested alone, which may let more keys through, but needs no row values."""
         families = list(map(self.family, labels))
+        values = (
+            self.value(label) if collated or family not in TEXTS else self.ordered(label)
+            for label, family in zip(labels, families, strict=True)
+        )
         steps = {Family.SINGLE: "double", Family.INSTANT: "utc"}
         steps |= dict.fromkeys((Family.OTHER, Family.UUID), "text")
         names = [
             self.session.spelling.step(steps[family], name) if family in steps else name
-            for name, family in zip(map(self.value, labels), families, strict=True)
+            for name, family in zip(values, families, strict=True)
         ]
         keys = wanted_keys(sample, families)
         for start in range(0, len(keys), _KEYS_PER_STATEMENT):

@@ -62,7 +62,8 @@ class PandasFrame(Frame):
 def with_names(frame: Any, names: Any) -> Any:
     """A pandas frame or series, with a last column of the failed checks."""
     frame = frame.to_frame() if frame.ndim == 1 else frame.copy(deep=False)
-    frame.insert(frame.shape[1], free_name(FAILED_CHECKS, frame.columns), names, True)
+    name, below = free_name(FAILED_CHECKS, frame.columns), [""] * (frame.columns.nlevels - 1)
+    frame.insert(frame.shape[1], (name, *below) if below else name, names, True)
     return frame
 
 
