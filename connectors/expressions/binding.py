@@ -19,6 +19,7 @@ from .conversions import (
     as_text,
     as_timestamp,
     mismatch,
+    places_of_results,
     read,
 )
 from .literals import literal_of, parse_text
@@ -45,7 +46,7 @@ _ON_TEXT = {
 }
 _SETTLED = (
     *("number", "text", "boolean", "timestamp", "double", "single", "cast", "size"),
-    *("microseconds", "days", "shift", "add months", *MARKS),
+    *("days", "shift", "add months", *MARKS),
 )
 """Calls that only binding makes."""
 _MARKED: dict[Family | None, Family] = {
@@ -113,6 +114,8 @@ def bind(node: Node, look_up: Callable[[Ref], Ref]) -> Node:
         return Call(op, (as_text(args[0], op), *args[1:]), family)
     if op == "epoch":
         return Call(op, (as_number(args[0]),), Family.TIMESTAMP)
+    if op == "micros":
+        return times.microseconds(args[0])
     if op == "instant":
         return as_timestamp(args[0])
     if op == "local":
@@ -195,8 +198,8 @@ def _arithmetic(op: str, args: list[Node]) -> Node:
 
 
 def _chosen(op: str, args: list[Node]) -> Node:
-    """`coalesce`, or `case`, whose arguments are conditions and results by turns, then the ELSE."""
-    places = range(len(args)) if op == "coalesce" else [*range(1, len(args), 2), len(args) - 1]
+    """`case` or `coalesce`, with all its results in one family."""
+    places = places_of_results(op, len(args))
     args = [arg if place in places else as_condition(arg) for place, arg in enumerate(args)]
     if not (places := [place for place in places if args[place].family is not Family.NULL]):
         return NULL

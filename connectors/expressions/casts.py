@@ -8,7 +8,7 @@ from fractions import Fraction
 from typing import Any
 
 from ...estimators.errors import OptionError
-from .conversions import as_instant, as_timestamp
+from .conversions import as_instant, as_number, as_timestamp
 from .literals import literal_of
 from .tree import FLOATS, NULL, NUMBERS, TEXTS, TIMES, Call, Family, Literal, Node
 
@@ -59,6 +59,9 @@ class Target:
 
 
 def cast(node: Node, target: Target) -> Node:
+    if node.family is Family.NUMERAL and target.family in NUMBERS and target.strict:
+        # The file's reader knows its decimal mark.
+        node = as_number(node)
     source, family = node.family, target.family
     if family is Family.TEXT:
         return written(node, "CAST")
@@ -128,7 +131,10 @@ def round_value(number: Any, places: int) -> Any:
     """A half goes away from zero. A float counts as the shortest decimal that stands for it."""
     if isinstance(number, float) and not math.isfinite(number):
         return number
-    return type(number)(Decimal(str(number)).quantize(Decimal(f"1e{-places}"), context=_CONTEXT))
+    if isinstance(number, int) and places >= 0:
+        return number
+    near = Decimal(str(number)).quantize(Decimal(f"1e{-places}"), context=_CONTEXT)
+    return type(number)(format(near, "f"))
 
 
 def cast_value(value: Any, target: Target) -> Any:

@@ -1,6 +1,7 @@
 """A bound node as a condition, a number, text or a time, with the conversion spelt out."""
 
 import datetime as dt
+from dataclasses import replace
 
 from ...estimators.errors import OptionError
 from .literals import literal_of, parse_text
@@ -26,7 +27,21 @@ def as_number(node: Node) -> Node:
         return node
     if node.family not in LOOSE:
         raise OptionError(f"{node} is {node.family}, not a number")
-    return Call("number", (node,), Family.DECIMAL)
+    if not (isinstance(node, Call) and node.op in ("case", "coalesce")):
+        return Call("number", (node,), Family.DECIMAL)
+    # Column by column, since each has its own decimal mark.
+    args = list(node.args)
+    for place in places_of_results(node.op, len(args)):
+        if isinstance(arg := args[place], Literal):
+            args[place] = arg if arg.value is None else read(arg, Family.DECIMAL)
+        else:
+            args[place] = as_number(arg)
+    return Call(node.op, tuple(args), Family.DECIMAL)
+
+
+def places_of_results(op: str, count: int) -> list[int]:
+    """In `case` a condition precedes each but the ELSE. `coalesce` has nothing else."""
+    return list(range(count)) if op == "coalesce" else [*range(1, count, 2), count - 1]
 
 
 def as_text(node: Node, op: str) -> Node:
@@ -51,7 +66,7 @@ def as_timestamp(node: Node) -> Node:
     if node.family not in (*TIMES, *TEXTS):
         raise OptionError(f"{node} is {node.family}, not a date or time")
     if isinstance(node, Call) and node.op == "in UTC":
-        return node.args[0]
+        return replace(node, family=Family.TIMESTAMP)
     if isinstance(node, Literal):
         time = node.value if node.family in TIMES else read(node, Family.TIMESTAMP).value
         return literal_of(to_datetime(time).replace(tzinfo=None))

@@ -68,6 +68,8 @@ def _footer(node: Node, footers: Footers) -> Footer | None:
     """Also through the conversions that keep the order of times."""
     if isinstance(node, Ref):
         return None if node.path or node.family in (None, Family.NESTED) else footers(node)
+    if isinstance(node, Call) and node.op == "in UTC":
+        return _footer(node.args[0], footers)
     if not (isinstance(node, Call) and node.op in ("timestamp", "date", "shift")):
         return None
     if not all(isinstance(step, Literal) for step in node.args[1:]):

@@ -164,17 +164,18 @@ def _difference(a: Node, b: Node) -> Node:
     turned = isinstance(a, Literal)
     x, y = (b, a) if turned else (a, b)
     y = read(y, Family.TIMESTAMP) if isinstance(y, Literal) and y.family is Family.TEXT else y
-    ends = tuple(map(_microseconds, comparable_times(x, y, "subtract")))
+    ends = tuple(map(microseconds, comparable_times(x, y, "subtract")))
     length = Call("-", ends[::-1] if turned else ends, Family.INTEGER)
     if a.family is b.family is Family.DATE:
         return Call("days", (length,), Family.INTEGER)
     return span(length)
 
 
-def _microseconds(time: Node) -> Node:
+def microseconds(time: Node) -> Node:
+    """Since 1970."""
     if isinstance(time := as_timestamp(time), Literal):
         return literal_of((time.value - EPOCH) // dt.timedelta(microseconds=1))
-    return Call("microseconds", (time,), Family.INTEGER)
+    return Call("micros", (time,), Family.INTEGER)
 
 
 def _moved(time: Node, step: Node, *, forward: bool) -> Node:
@@ -243,11 +244,11 @@ def _on_clock(node: Node, zone: dt.tzinfo) -> Node:
     """With each time that has a zone moved from UTC to this one."""
     if not isinstance(node, Call) or node.op == "local" or zone is dt.UTC:
         return node
-    if node.op == "timestamp" and (source := node.args[0]).family is not Family.DATE:
+    if node.op in ("timestamp", "in UTC") and (source := node.args[0]).family is not Family.DATE:
         local = Call("local", (node, literal_of(str(zone))), Family.TIMESTAMP)
         return _by_offset(source, local, node) if source.family in TEXTS else local
     # Conditions and differences have settled their own clock.
-    if node.family is Family.BOOLEAN or node.op == "microseconds":
+    if node.family is Family.BOOLEAN or node.op == "micros":
         return node
     return replace(node, args=tuple(_on_clock(arg, zone) for arg in node.args))
 

@@ -94,6 +94,12 @@ class Native:
     def engine(self) -> str:
         return engine_of(self.expression) or ""
 
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Native) and other.expression is self.expression
+
+    def __hash__(self) -> int:
+        return id(self.expression)
+
 
 Node = Ref | Literal | Call | Native
 
@@ -112,6 +118,15 @@ class Computed(str):
 
     def __getnewargs__(self) -> tuple[str, Node]:  # type: ignore[override]
         return str(self), self.node
+
+    def __eq__(self, other: object) -> bool:
+        """Different expressions may print alike."""
+        return str.__eq__(self, other) is True and getattr(other, "node", self.node) == self.node
+
+    def __ne__(self, other: object) -> bool:
+        return not self == other
+
+    __hash__ = str.__hash__
 
 
 def can_match(a: Family | None, b: Family | None) -> bool:

@@ -168,7 +168,7 @@ SPELLING = Spelling(
         "utc": f"({_FIRST} + {_SINCE_1970})",
         "local": "convert_timezone('UTC', {1}, {0})",
         "epoch": f"({_FIRST} + floor({{0}}) * INTERVAL '1' SECOND)",
-        "microseconds": f"bigint(CAST({{0}} - {_FIRST} AS DECIMAL(20, 6)) * 1000000)",
+        "micros": f"bigint(CAST({{0}} - {_FIRST} AS DECIMAL(20, 6)) * 1000000)",
         "shift": "({0} + make_dt_interval(0, 0, 0, bigint({1}) * 0.000001BD))",
         "add months": "({0} + make_ym_interval(0, {1}))",
         "days": f"({{0}} DIV {DAY})",

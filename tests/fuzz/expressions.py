@@ -20,6 +20,7 @@ TABLE = pa.table(
         "d": [dt.date(2024, 3, 10), dt.date.min, None, dt.date.max],
         "t": [dt.datetime(2024, 3, 10, 9), None, dt.datetime.min, dt.datetime(1970, 1, 1)],
         "r": [{"x": 1}, {"x": None}, None, {"x": 3}],
+        "l": [[1], [], None, [None, 2]],
     }
 )
 SOUND = [
@@ -34,6 +35,14 @@ SOUND = [
     "CAST ( t AS DATE ) = d OR EXTRACT ( year FROM d ) = year ( t )",
     "t > '2024-03-10T09:00:00+01:00' OR d = '0001-01-01'",
     'r . x IS NOT NULL AND "b" IS TRUE',
+    "CASE WHEN i > 0 THEN n WHEN b THEN f ELSE 1 END > coalesce ( i , n , 0 )",
+    "CASE s WHEN '' THEN d ELSE t END IS DISTINCT FROM nullif ( t , d )",
+    "TRY_CAST ( s AS INT ) = CAST ( n AS BIGINT ) OR TRY_CAST ( f AS DECIMAL ( 9 , 2 ) ) > 0",
+    "round ( f , 2 ) <= round ( n , - 1 ) + round ( 7.0 ) * i :: DOUBLE",
+    "s || '-' || i <> CAST ( b AS TEXT ) AND size ( l ) > 0",
+    "t + INTERVAL 1 MONTH < now ( ) - INTERVAL '1 day 2 hours' OR hour ( t ) = 0",
+    "d - INTERVAL 7 DAY <= current_date - 1 AND datediff ( d , t ) < 30",
+    "abs ( t - d ) <= 2 * INTERVAL 9 HOUR OR t > date_add ( d , 1 )",
 ]
 ODD = (
     "1e999 1e-999 1e999999999 9223372036854775808 0x1F .5. 1_0 ٣ 'NaN' 'inf' "

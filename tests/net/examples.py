@@ -9,7 +9,7 @@ from fractions import Fraction
 from numbers import Number
 
 from net import plain
-from net.predicates import Predicate, draw_predicate, draw_rule
+from net.predicates import Predicate, draw_accepted, draw_predicate, draw_rule
 from net.tables import draw_referred, draw_table
 
 # So that a verdict from a sample is never wrong by chance.
@@ -17,6 +17,7 @@ CONFIDENCE = 1 - 1e-9
 COUNTS = ["distinct", "distinct_ratio", "duplicates", "singleton_ratio", "collision_norm"]
 OF_NUMBERS = ["sum", "minimum", "maximum"]
 OF_TWO_TABLES = ["orphan_ratio", "join_size"]
+REFERRING = [*OF_TWO_TABLES, "foreign_key"]
 FACTS = ["gaps", "freshness"]
 SHARES = {name for name in plain.STATISTICS if name.endswith(("_ratio", "_norm"))}
 KEY_FAMILIES = ("integer", "text", "float", "decimal", "date", "timestamp", "binary", "uuid")
@@ -30,6 +31,7 @@ class Question:
     by: list = field(default_factory=list)
     latest: str | None = None
     options: dict = field(default_factory=dict)
+    keys: dict = field(default_factory=dict)  # of a check, beside its limits
     limits: dict = field(default_factory=dict)
     truths: dict = field(default_factory=dict)  # by group; without `by`, the one group is ()
     slack: float = 0  # what rounding may do to the value
@@ -43,11 +45,14 @@ class Question:
         own |= {"by": self.by, "latest": self.latest}
         unit = self.statistic == "freshness"
         limits = {key: f"{limit:.3f}s" if unit else limit for key, limit in self.limits.items()}
-        return {key: value for key, value in own.items() if value} | limits
+        if self.statistic in plain.ROW_CHECKS:
+            limits = {"max_rows": limits["max"]} if limits else {}
+        return {key: value for key, value in own.items() if value} | limits | self.keys
 
     def passes(self):
         low = self.limits.get("min", -math.inf)
-        high = self.limits.get("max", 0 if self.statistic == "unique" else math.inf)
+        strict = self.statistic in ("unique", *plain.ROW_CHECKS)
+        high = self.limits.get("max", 0 if strict else math.inf)
         return all(low <= truth <= high for truth in self.truths.values())
 
     def agrees(self, estimate, truth):
@@ -84,7 +89,7 @@ class Example:
 
     def draw_checks(self):
         usual = ["unique", "unique", "orphan_ratio", *["null_ratio", *["match_ratio"] * 3] * 2]
-        drawn = self.rng.choices([*plain.STATISTICS, *usual], k=24)
+        drawn = self.rng.choices([*plain.STATISTICS, *usual, "expect", "expect"], k=28)
         return [self._question(name, is_check=True) for name in drawn]
 
     def draw_calls(self):
@@ -93,15 +98,18 @@ class Example:
 
     def _subject(self, statistic):
         rng, table = self.rng, self.table
-        if statistic == "match_ratio":
+        if statistic in ("match_ratio", "expect"):
             return draw_predicate(rng, table)
+        if statistic in ("not_null", "accepted_values"):
+            listable = table.named("integer", "text", "float", "boolean")
+            return [rng.choice([*table.families] if statistic == "not_null" else listable)]
         if statistic in OF_NUMBERS:
             return [rng.choice(table.named("integer", "float", "decimal"))]
         if statistic in FACTS:
             numbers = ["invoice", "line"] if statistic == "gaps" else []
             return [rng.choice([*table.named("day", "timestamp"), "noted", *numbers])]
-        if statistic in ("row_count", *OF_TWO_TABLES):
-            return self.key if statistic in OF_TWO_TABLES else []
+        if statistic in ("row_count", *REFERRING):
+            return self.key if statistic in REFERRING else []
         anyhow = [rng.sample([*table.families], size) for size in (1, 1, 1, 2, 3)]
         keys = [["id"], ["invoice", "line"], ["id"], ["invoice", "line"], ["line", "invoice"]]
         return rng.choice(anyhow + keys * (3 if statistic in ("unique", "duplicates") else 0))
@@ -113,10 +121,12 @@ class Example:
             question.latest = rng.choice(["day", "noted", *table.named("day", "timestamp")])
         if rng.random() < 0.4:
             question.where = draw_predicate(rng, table)
-        if statistic not in (*FACTS, *OF_TWO_TABLES) and rng.random() < (0.2 if is_check else 0.6):
+        if statistic not in (*FACTS, *REFERRING) and rng.random() < (0.2 if is_check else 0.6):
             families = ["text"] if "typed" in self.lacks else [*KEY_FAMILIES, "boolean"]
             few = [name for name in table.named(*families) if len({*table.present(name)}) < 400]
             question.by = rng.choice([["shop"], ["day"], ["shop", "day"], [rng.choice(few)]])
+        if statistic == "accepted_values":
+            question.keys["values"] = draw_accepted(rng, table, *question.subject)
         if statistic == "distinct" and not is_check:
             question.options["dropna"] = rng.random() < 0.5
         return question
@@ -127,8 +137,8 @@ class Example:
             rows = plain.newest(rows, question.latest)
         if question.where:
             rows = [row for row in rows if question.where.holds(row)]
-        options = dict(question.options)
-        if statistic in OF_TWO_TABLES:
+        options = question.options | question.keys
+        if statistic in REFERRING:
             options["others"] = plain.counts(self.referred.rows, self.referred_key)
         question.truths = {
             group: plain.STATISTICS[statistic](members, question.subject, **options)
@@ -156,7 +166,10 @@ class Example:
         usual = {"match_ratio": {"min": 1}} | {
             name: {"max": 0} for name in ("null_ratio", "orphan_ratio", "duplicates", "gaps")
         }
-        if statistic == "freshness":
+        if statistic in plain.ROW_CHECKS:
+            most = {"hug": int(high), "miss": max(int(high) - 1, 0)}
+            question.limits = {"max": most[form]} if form in most else {}
+        elif statistic == "freshness":
             question.limits = {"max": round(max(high + self.rng.choice([-1, 1]), 1), 3)}
         elif statistic in usual and (form == "usual" or self.rng.random() < 0.5):
             question.limits = usual[statistic]
@@ -172,7 +185,7 @@ class Example:
         references = {"references": {"table": referred, "columns": self.referred_key}}
         return [
             {"name": f"check {number}", **question.check()}
-            | (references if question.statistic in OF_TWO_TABLES else {})
+            | (references if question.statistic in REFERRING else {})
             for number, question in enumerate(questions or self.checks)
         ]
 
@@ -235,7 +248,7 @@ class KeysExample(Example):
     def draw_checks(self):
         keys = self.rng.choice([[["id"]], [["invoice", "line"]], [["id"], ["invoice", "line"]]])
         own = [Question(self.rng.choice(["unique", "unique", "duplicates"]), key) for key in keys]
-        return [*own, Question(self.rng.choice(["orphan_ratio", *OF_TWO_TABLES]), self.key)]
+        return [*own, Question(self.rng.choice(["orphan_ratio", *REFERRING]), self.key)]
 
     def draw_calls(self):
         return [Question("distinct", self.key)]
@@ -250,6 +263,7 @@ class ColumnsExample(Example):
         for name in self.table.families:
             rules = [draw_rule(self.rng, self.table, name) for _ in range(4)]
             yield from (Question("match_ratio", rule) for rule in rules[1:])
+            yield Question("expect", draw_rule(self.rng, self.table, name))
             yield Question("row_count", [], where=rules[0])
             yield from (Question(statistic, [name]) for statistic in ("null_ratio", "distinct"))
         for name in self.table.named("integer", "float", "decimal"):
@@ -257,7 +271,8 @@ class ColumnsExample(Example):
 
     def draw_calls(self):
         """Alone, a question has no other's pass to ride in."""
-        return [replace(each, limits={}) for each in self.rng.sample(self.checks, 6)]
+        methods = [each for each in self.checks if each.statistic not in plain.ROW_CHECKS]
+        return [replace(each, limits={}) for each in self.rng.sample(methods, 6)]
 
 
 def _spelt(group):

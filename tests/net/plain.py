@@ -80,15 +80,26 @@ def _freshness(rows, columns):
 
 
 def _orphan_ratio(rows, columns, others):
-    own = counts(rows, columns)
-    return share(sum(times for key, times in own.items() if key not in others), own.total())
+    return share(_orphans(rows, columns, others), counts(rows, columns).total())
 
 
 def _join_size(rows, columns, others):
     return sum(times * others[key] for key, times in counts(rows, columns).items())
 
 
+def _orphans(rows, columns, others):
+    return sum(times for key, times in counts(rows, columns).items() if key not in others)
+
+
+ROW_CHECKS = {
+    "not_null": lambda rows, columns: len(rows) - len(present(rows, columns)),
+    "accepted_values": lambda rows, key, values: sum(v not in values for v in present(rows, key)),
+    "expect": lambda rows, rule: sum(rule.holds(row) is False for row in rows),
+    "foreign_key": _orphans,
+}
+"""Each gives the rows that fail."""
 STATISTICS = {
+    **ROW_CHECKS,
     "row_count": lambda rows, _: len(rows),
     "null_ratio": lambda rows, key: share(len(rows) - counts(rows, key).total(), len(rows)),
     "match_ratio": lambda rows, rule: share(sum(rule.holds(r) is True for r in rows), len(rows)),

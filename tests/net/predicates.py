@@ -8,9 +8,10 @@ import math
 import operator
 import re
 from collections.abc import Callable
-from decimal import Decimal
+from decimal import ROUND_HALF_UP, Decimal
 from typing import NamedTuple
 
+from net.plain import instant
 from net.tables import FIRST_DAY
 
 _COMPARISONS = {
@@ -125,6 +126,82 @@ def _of_function(rng, name, family, values):
     return _of_value(f"{name} >= 0", name, lambda own: own >= 0)
 
 
+def _rounded(number, places):
+    exact = Decimal(str(number))
+    return exact.quantize(Decimal(f"1e{-places}"), ROUND_HALF_UP) if exact.is_finite() else exact
+
+
+def _of_choice(rng, name, family, values):
+    """Forms that give a null row a value."""
+    value, other = rng.choice(values), rng.choice(values)
+    first, second = _literal(value, family), _literal(other, family)
+    forms = [
+        (f"{name} IS DISTINCT FROM {first}", lambda own: own != value),
+        (f"nullif({name}, {first}) IS NULL", lambda own: own in (None, value)),
+        (
+            f"CASE {name} WHEN {first} THEN 1 WHEN {second} THEN 2 ELSE 0 END > 0",
+            lambda own: own in (value, other),
+        ),
+        (
+            f"CASE WHEN {name} < {first} THEN {name} END IS NULL",
+            lambda own: own is None or own >= value,
+        ),
+    ]
+    # A literal with an exponent is a float, and would make the whole choice one.
+    if family != "uuid" and not (family == "decimal" and "e" in first):
+        forms += [
+            (
+                f"coalesce({name}, {first}) >= {second}",
+                lambda own: (value if own is None else own) >= other,
+            )
+        ]
+    sql, test = rng.choice(forms)
+    return Predicate(sql, lambda row: test(row[name]))
+
+
+def _of_conversion(rng, name, family, values):
+    value = rng.choice(values)
+    if family == "text":
+        return _of_value(f"{name} || '!' = {_literal(value + '!', family)}", name, value.__eq__)
+    if family in ("date", "day", "timestamp"):
+        step = rng.choice([0, 1, 36, 24 * 7])
+        span, now = dt.timedelta(hours=step), instant(value) + dt.timedelta(hours=24)
+        moment = f"TIMESTAMP '{now:%Y-%m-%d %H:%M:%S.%f}'"
+        forms = [
+            (f"{name} + INTERVAL {step} HOUR < {moment}", lambda own: instant(own) + span < now),
+            (
+                f"{moment} - {name} <= INTERVAL '{step} hours'",
+                lambda own: now - instant(own) <= span,
+            ),
+            (f"hour({name}) = {now.hour}", lambda own: instant(own).hour == now.hour),
+            # Calls have no `as_of`, so the clock is only asked what is true of all later times.
+            (f"{name} < now() + INTERVAL 200 YEARS", lambda own: True),
+        ]
+        sql, test = rng.choice(forms)
+        return _of_value(sql, name, test)
+    if family == "uuid":
+        return _of_value(f"CAST({name} AS TEXT) = '{value}'", name, value.__eq__)
+    places = rng.choice([-1, 0, 1, 2])
+    near = _rounded(value, places)
+    forms = [
+        (f"round({name}, {places}) >= {near:f}", lambda own: _rounded(own, places) >= near),
+        (
+            f"TRY_CAST({name} AS SMALLINT) >= 0",
+            lambda own: own > -1 if -(2**15) - 1 < own < 2**15 else None,
+        ),
+    ]
+    if family == "integer":
+        forms += [(f"CAST({name} AS TEXT) LIKE '%1'", lambda own: str(own).endswith("1"))]
+    sql, test = rng.choice(forms)
+    return _of_value(sql, name, test)
+
+
+def draw_accepted(rng, table, name):
+    """All of a column's values, all but one, or a few."""
+    values = _values(table, name) or [True]
+    return rng.sample(values, min(max(len(values) - rng.choice([0, 0, 1]), 1), 20))
+
+
 def _of_two_columns(rng, table):
     names = table.named(rng.choice(["integer", "text", "float"]))
     left, right = rng.sample(names if names[1:] else table.named("integer"), 2)
@@ -154,8 +231,12 @@ def draw_rule(rng, table, name):
         return _of_value(f"{name} = {str(wanted).upper()}", name, lambda own: own == wanted)
     ordered = family not in ("boolean", "binary", "list", "struct")
     if ordered and rng.random() < 0.85 and (values := _values(table, name)):
-        form = rng.choice([_compared, _compared, _between, _listed, _of_function])
+        form = rng.choice(
+            [_compared, _compared, _between, _listed, _of_function, _of_choice, _of_conversion]
+        )
         return form(rng, name, family, values)
+    if family == "list" and rng.random() < 0.6:
+        return _of_value(f"size({name}) >= 2", name, lambda own: len(own) >= 2)
     if rng.random() < 0.3:
         return Predicate(f"{name} IS NULL", lambda row: row[name] is None)
     return Predicate(f"{name} IS NOT NULL", lambda row: row[name] is not None)

@@ -192,12 +192,18 @@ OF_INSTANTS = {
     "z > now() - INTERVAL 22 HOUR": lambda z: z > AS_OF - 22 * HOUR,
     "z >= current_date": lambda z: z.astimezone(OSLO).date() >= WALL.date(),
     "date(z) = current_date": lambda z: z.astimezone(OSLO).date() == WALL.date(),
+    "date(coalesce(y, now())) = current_date": with_nulls(lambda y: y is None),
     "month(z) = month(now())": lambda z: z.astimezone(OSLO).month == 4,
     "coalesce(y, now()) - z = INTERVAL 1 HOUR": with_nulls(
         lambda z, y: z is not None and (y or AS_OF) - z == HOUR
     ),
     "CAST(a AS TIMESTAMPTZ) = z": lambda a: True,
 }
+LISTS = {"tags": [[1, None], [], None] * 3}
+OF_LISTS = dict.fromkeys(
+    ("size(tags)", "cardinality(tags)", "array_length(tags, 1)", "len(tags)"),
+    lambda tags: len(tags),
+)
 
 
 def plainly(function, rows):
@@ -226,7 +232,8 @@ def disagreements(engine, columns, values, conditions):
     wanted = {sql: plainly(function, rows) for sql, function in conditions.items()}
     for place, (sql, function) in enumerate(values.items()):
         columns[f"v{place}"] = plainly(function, rows)
-        wanted[f"({sql}) IS NOT DISTINCT FROM v{place}"] = [True] * len(rows)
+        same = f"coalesce(({sql}) = v{place}, ({sql}) IS NULL AND v{place} IS NULL)"
+        wanted[same] = [True] * len(rows)
     checks = [{"sum": "bit", "where": sql, "min": 0} for sql in wanted]
     report = engine(storable(engine, columns)).check(checks, as_of=AS_OF, time_zone="Europe/Oslo")
     found = {}
@@ -249,9 +256,7 @@ def test_instants_follow_the_clock_of_the_run(engine):
 
 @pytest.mark.needs("nested")
 def test_the_length_of_a_list(engine):
-    forms = ("size(l)", "cardinality(l)", "array_length(l, 1)", "len(l)")
-    values = dict.fromkeys(forms, lambda l: len(l))  # noqa: E741
-    assert disagreements(engine, {"l": [[1, None], [], None, [3]]}, values, {}) == {}
+    assert disagreements(engine, LISTS, OF_LISTS, {}) == {}
 
 
 @pytest.mark.needs("nan", "infinity")
@@ -276,19 +281,21 @@ def test_a_value_that_does_not_fit_its_cast_is_an_error(engine):
 
 
 @pytest.mark.xdist_group("spark")
-def test_spark_agrees_without_ansi_mode_and_in_another_zone(spark, tmp_path_factory):
+@pytest.mark.parametrize("ansi", ["true", "false"])
+def test_spark_itself_agrees_in_either_mode_and_in_another_zone(spark, tmp_path_factory, ansi):
     def load(table):
         pq.write_table(table, path := tmp_path_factory.mktemp("spark") / "t.parquet")
         return dfestimate.estimate(spark.read.parquet(str(path)), shortcuts=False)
 
     load.name, load.lacks = "spark", ()
     # Its clocks skip the time of one row.
-    changed = {"spark.sql.ansi.enabled": "false", "spark.sql.session.timeZone": "America/New_York"}
+    changed = {"spark.sql.ansi.enabled": ansi, "spark.sql.session.timeZone": "America/New_York"}
     before = {key: spark.conf.get(key) for key in changed}
     try:
         for key, value in changed.items():
             spark.conf.set(key, value)
-        assert disagreements(load, COLUMNS | ZONED, VALUES, CONDITIONS | OF_INSTANTS) == {}
+        columns, values = COLUMNS | ZONED | LISTS, VALUES | OF_LISTS
+        assert disagreements(load, columns, values, CONDITIONS | OF_INSTANTS) == {}
         with pytest.raises(DataError, match="TRY_CAST gives null"):
             load(pa.table({"t": ["a"]})).where("CAST(t AS INT) > 0").row_count()
     finally:

@@ -31,7 +31,7 @@ from .times import microseconds, months_later, shifted, timestamps
 _SIMPLE: dict[str, Callable[[pa.Array], pa.Array]] = {
     **{"lower": pc.utf8_lower, "upper": pc.utf8_upper, "length": pc.utf8_length},
     **{"year": pc.year, "month": pc.month, "day": pc.day, "hour": pc.hour, "minute": pc.minute},
-    **{"timestamp": timestamps, "microseconds": microseconds, "double": nearest_floats},
+    **{"timestamp": timestamps, "micros": microseconds, "double": nearest_floats},
     **dict.fromkeys(MARKS, lambda values: values),
     "single": lambda numbers: numbers.cast(pa.float32(), safe=False),
     "days": lambda length: pc.divide(length, DAY),

@@ -56,7 +56,7 @@ class DuckDBSession(EmbeddedSession):
             "wide": "CAST({0} AS HUGEINT)",
             # Its own cast rounds twice.
             "nearest double": "CAST(CAST({0} AS TEXT) AS DOUBLE)",
-            "microseconds": "if(isinf({0}), error('a time is infinite'), epoch_us({0}))",
+            "micros": "if(isinf({0}), error('a time is infinite'), epoch_us({0}))",
             "shift": "({0} + to_microseconds(CAST({1} AS BIGINT)))",
             "days": f"({{0}} // {DAY})",
             "refuse": f"(error('{REFUSED}') IS NULL)",

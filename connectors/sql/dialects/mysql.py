@@ -70,7 +70,7 @@ class MySQLSession(Session):
             "single": "CAST({0} AS FLOAT)",
             "integer": "CAST({0} AS SIGNED)",
             "trunc": "truncate({0}, 0)",
-            "microseconds": "TIMESTAMPDIFF(MICROSECOND, TIMESTAMP '1970-01-01 00:00:00', {0})",
+            "micros": "TIMESTAMPDIFF(MICROSECOND, TIMESTAMP '1970-01-01 00:00:00', {0})",
             "days": f"({{0}} DIV {DAY})",
             "shift": "({0} + INTERVAL {1} MICROSECOND)",
             "add months": "({0} + INTERVAL {1} MONTH)",

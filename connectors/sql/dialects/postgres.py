@@ -101,7 +101,7 @@ class PostgresSession(Session):
             "ordered boolean": "CAST({0} AS INTEGER)",
             "date text": "(to_json({0}) #>> '{{}}')",
             "size": "coalesce(array_length({0}, 1), cardinality({0}))",
-            "microseconds": "CAST(EXTRACT(epoch FROM {0}) * 1000000 AS BIGINT)",
+            "micros": "CAST(EXTRACT(epoch FROM {0}) * 1000000 AS BIGINT)",
             "shift": "({0} + {1} * INTERVAL '1 microsecond')",
             # SQL has no way to raise an error. The planner would raise a constant one at once.
             "refuse": f"CAST(concat('{REFUSED}', left(concat({{0}}), 0)) AS BOOLEAN)",

@@ -55,7 +55,7 @@ class SQLiteSession(EmbeddedSession):
             "day": "CAST(substr({0}, 9, 2) AS INTEGER)",
             "hour": "CAST(substr({0}, 12, 2) AS INTEGER)",
             "minute": "CAST(substr({0}, 15, 2) AS INTEGER)",
-            "microseconds": "dfestimate_microseconds({0})",
+            "micros": "dfestimate_micros({0})",
             "shift": "dfestimate_shift({0}, 0, {1})",
             "add months": "dfestimate_shift({0}, {1}, 0)",
             "round any": "dfestimate_round({0}, {1})",
@@ -105,6 +105,7 @@ class SQLiteSession(EmbeddedSession):
         self.fetch("PRAGMA query_only = 1")
         for name, function in _FUNCTIONS.items():
             self.driver.create_function(f"dfestimate_{name}", -1, function, deterministic=True)
+        self.driver.create_aggregate("var_pop", 1, _Variance)
 
     def end(self) -> None:
         if self._query_only is not None:
@@ -241,6 +242,23 @@ class SQLiteSession(EmbeddedSession):
         return str(error) == "interrupted"
 
 
+class _Variance:
+    """The var_pop of other databases, by Welford's method."""
+
+    count, mean, m2 = 0, 0.0, 0.0
+
+    def step(self, number: float | None) -> None:
+        if number is not None:
+            gap = number - self.mean
+            self.count += 1
+            self.mean += gap / self.count
+            self.m2 += gap * (number - self.mean)
+
+    def finalize(self) -> float:
+        # SQLite would store the NaN of an overflow as NULL.
+        return self.m2 / max(self.count, 1) if math.isfinite(self.m2) else math.inf
+
+
 def _timestamp(text: str) -> str:
     # Python would read milliseconds since 1970 as a day in the 18th century.
     if text[:9].isdecimal() and len(text) > 8:
@@ -282,6 +300,6 @@ _FUNCTIONS = {
     "respell": _or_null(lambda text, pattern, new: re.sub(pattern, new, text)),
     "regex": _or_null(lambda text, pattern: regex_matcher(pattern)(text)),
     "uuid": _uuid,
-    "microseconds": _or_null(_microseconds),
+    "micros": _or_null(_microseconds),
     "round": _round,
 }
