@@ -35,6 +35,8 @@ class Tuning(NamedTuple):
 
 TUNING = Tuning()
 _SIZES = 200
+_FEWEST_ROWS = 10
+"""From fewer, the middle of the bounds is as good a guess as any."""
 
 
 def plug_in(counts: Mapping[int, int]) -> float:
@@ -55,7 +57,7 @@ def estimate_entropy(sample: Sample, *, confidence: float) -> Estimate:
         )
     low, high = _bounds(sample, seen, 1 - confidence)
     value, error = (low + high) / 2, math.inf
-    if drawn:
+    if drawn >= _FEWEST_ROWS:
         value, error = polynomial(sample)
     value = min(max(value, low), high)
     return Estimate(

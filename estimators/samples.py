@@ -119,6 +119,7 @@ class SpreadSample(NullSample):
     """How the finite values of all rows spread."""
 
     finite: int = 0
+    mean: float = 0.0
     m2: float = 0.0
     """The sum of squared deviations from their mean."""
 

@@ -55,8 +55,6 @@ class Ranks(Aggregate, Reduction[RankState]):
     focus: tuple[tuple[float, float], ...] = ()
     """If given, the bins hold only the values whose `positions` lie in these rising ranges."""
 
-    work = 0.5
-
     def joined(self, other: Aggregate) -> Aggregate | None:
         if not isinstance(other, Ranks) or bool(self.shares) != bool(other.shares):
             return None

@@ -73,9 +73,14 @@ class Spread(Aggregate, Reduction[State]):
 
         def read(found: Found) -> SpreadSample:
             missing, m2 = found.sampled_rows - found.present, found.finite * (found.variance or 0.0)
-            return SpreadSample(**found.sizes, missing=missing, finite=found.finite, m2=m2)
+            moments = {"finite": found.finite, "mean": found.mean or 0.0, "m2": m2}
+            return SpreadSample(**found.sizes, missing=missing, **moments)
 
-        totals = {"finite": Total("count", x), "variance": Total("var_pop", x)}
+        totals = {
+            "finite": Total("count", x),
+            "mean": Total("avg", x),
+            "variance": Total("var_pop", x),
+        }
         return Form({"present": rows.present(self.column), **totals}, read)
 
 
@@ -98,9 +103,8 @@ class _GroupSpreads(GroupStates[Moments]):
         return _pooled(Moments(finite[kept], mean[kept], m2[kept]), places[kept], groups)
 
     def finalize(self, state: Moments, group: int, sizes: NullSample) -> SpreadSample:
-        return SpreadSample(
-            **vars(sizes), finite=int(state.finite[group]), m2=float(state.m2[group])
-        )
+        finite, mean, m2 = (float(own[group]) for own in (state.finite, state.mean, state.m2))
+        return SpreadSample(**vars(sizes), finite=int(finite), mean=mean, m2=m2)
 
 
 def _pooled(parts: Moments, codes: Ints, groups: int) -> Moments:

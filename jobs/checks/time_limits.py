@@ -1,7 +1,7 @@
 """Limits that are times. They and the value become seconds, which histories and charts can hold."""
 
 import datetime as dt
-from contextlib import suppress
+import re
 from dataclasses import replace
 from numbers import Real
 from typing import Any
@@ -31,9 +31,8 @@ class TimeLimit(Seconds):
 
 def time_limit(value: object) -> TimeLimit | None:
     """None if it is no time."""
-    if isinstance(value, str) and value not in (NOW, TODAY):
-        with suppress(ValueError):
-            value = parse_text(value, Family.DATE).value
+    if isinstance(value, str) and value not in (NOW, TODAY) and re.match(TIME_LIMIT, value):
+        value = parse_text(value, Family.DATE).value
     if isinstance(value, dt.date) or (isinstance(value, str) and value in (NOW, TODAY)):
         limit = TimeLimit(0, str(value))
         limit.written = value
@@ -88,7 +87,7 @@ def in_seconds(check: Any, estimate: Estimate) -> Estimate:
     if not isinstance(limit, TimeLimit) or estimate.value != estimate.value:
         return estimate
     if not isinstance(estimate.value, dt.date):
-        raise DataError(f"the limits are times, and {check.subject} is none")
+        raise DataError(f"the limits are times, but {check.subject} is not a time")
 
     def seconds(time: Any) -> Any:
         return time if isinstance(time, Real) else Seconds(_micros(time, limit.zone), str(time))

@@ -7,6 +7,7 @@ from decimal import Context, Decimal
 from fractions import Fraction
 from typing import Any, Self
 
+from ... import estimators
 from ...connectors import aggregates
 from ...connectors.expressions.tree import TIMES, Call, Computed, Family
 from ...connectors.plan import EVERY_ROW, Aggregate, Rate
@@ -18,6 +19,8 @@ from .ordered import Ordered, as_time, meant
 _EPOCH = dt.datetime(1970, 1, 1)
 _MICROSECOND = dt.timedelta(microseconds=1)
 _DIGITS = Context(prec=38)
+_ROUNDING = 1e-6
+_TOO_CLOSE = "the values are too large for floats to show how little they differ"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,7 +33,7 @@ class _Moment(Ordered):
         label = resolve_column(connector, cols)
         if (family := meant(connector, label)) not in TIMES:
             return replace(self, columns=(label,))
-        micros = Call("micros", (as_time(connector, label).node,), Family.INTEGER)
+        micros = Call("microseconds", (as_time(connector, label).node,), Family.INTEGER)
         return replace(self, columns=(Computed(f"{label} in microseconds", micros),), times=family)
 
     def estimate(self, summary: Any, confidence: float) -> Estimate:
@@ -92,3 +95,12 @@ class StandardDeviation(_Moment):
             raise self._refusal("its squares are outside the range of a float; scale it down")
         deviation = math.sqrt(summary.m2 / (present - 1))
         return deviation * _MICROSECOND if self.times else deviation
+
+    def estimate(self, summary: Any, confidence: float) -> Estimate:
+        """Past 2**53 floats round whole numbers, which may be all that they differ by."""
+        found, step = super().estimate(summary, confidence), 2 * math.ulp(summary.mean)
+        if self.times or abs(summary.mean) < 2**53 or not step > _ROUNDING * found.value:
+            return found
+        ends = max(found.value - step, 0.0), found.value + step
+        fields = estimators.intervals.bounded(found.value, ends, ends)
+        return replace(found, **fields, method="floats", notes=(_TOO_CLOSE,))

@@ -9,6 +9,7 @@ from ...connectors import aggregates
 from ...connectors.expressions.literals import literal_of, parse_text
 from ...connectors.expressions.tree import LOOSE, TIMES, Call, Computed, Family, Ref
 from ...connectors.plan import EVERY_ROW, Label, Rate
+from ...estimators.errors import DataError
 from ..arguments import Cols, declared_of, family_of
 from .base import Round, Statistic
 
@@ -61,7 +62,9 @@ def of_ends(connector: Any, label: Label) -> Family | None:
 
     The head of a file would not do: it may be empty in a column whose later rows hold numbers.
     """
-    found = connector.measure(aggregates.Extremes(label), 0)
+    [found] = connector.scan([aggregates.Extremes(label)], 0)
+    if isinstance(found, DataError):
+        return None
     if not (isinstance(found.least, str) and isinstance(found.greatest, str)):
         return literal_of(found.least).family if isinstance(found.least, dt.date) else None
     for wanted in (Family.DECIMAL, Family.DATE):

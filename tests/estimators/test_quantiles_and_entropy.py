@@ -139,6 +139,11 @@ def test_limits_are_in_the_checks_time_zone(tmp_path):
         table.check({"maximum": "plain", "min": 0, "max": "today"})
 
 
+def test_a_spread_that_floats_round_away_is_not_called_exact():
+    found = dfestimate.estimate(pa.table({"id": [2**62, 2**62 + 1, 2**62 + 2]})).stddev("id")
+    assert (found.exact, found.low <= 1 <= found.high) == (False, True)
+
+
 def test_as_commands(tmp_path, capsys):
     (path := tmp_path / "t.csv").write_text("n,g\n9,a\n10,a\n11,a\n10,b\n")
     for command, value in (("mean", 10), ("stddev", math.sqrt(2 / 3)), ("entropy", 1.5)):

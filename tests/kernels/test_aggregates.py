@@ -68,7 +68,9 @@ def plain(summary):
         return summary.rows, summary.missing, sorted(zip(keys, summary.counts, strict=True))
     assert dataclasses.is_dataclass(summary), summary
     if isinstance(summary, SpreadSample):
-        return dataclasses.replace(summary, m2=0), round(summary.m2, 6)
+        return dataclasses.replace(summary, mean=0, m2=0), [
+            *np.round([summary.mean, summary.m2], 6)
+        ]
     # A probe is a random sample.
     summary = dataclasses.replace(summary, probe=None) if hasattr(summary, "probe") else summary
     if suspects := getattr(summary, "suspects", None):
