@@ -126,7 +126,7 @@ def test_footers_prove_rules_on_moved_times(tmp_path):
     [proven], [read] = (
         table.check(rule, as_of=day).results for day in ("2024-03-08", "2024-03-09")
     )
-    assert (proven.estimate.value, str(proven.estimate.route)) == (0, "metadata")
+    assert (proven.estimate.value, proven.estimate.method) == (0, "metadata")
     assert read.estimate.value == 1
 
 
