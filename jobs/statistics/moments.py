@@ -18,7 +18,7 @@ from .ordered import Ordered, as_time, meant
 
 _EPOCH = dt.datetime(1970, 1, 1)
 _MICROSECOND = dt.timedelta(microseconds=1)
-_DIGITS = Context(prec=38)
+_LEAST_DIGITS = 17
 _ROUNDING = 1e-6
 _TOO_CLOSE = "the values are too large for floats to show how little they differ"
 
@@ -74,7 +74,9 @@ class Mean(_Moment):
             return time.replace(tzinfo=dt.UTC) if self.times is Family.INSTANT else time
         if isinstance(total, float) and not math.isfinite(total):
             raise self._refusal("the total is outside the range of a float")
-        return _DIGITS.divide(total, present) if isinstance(total, Decimal) else total / present
+        if isinstance(total, Decimal):
+            return Context(max(len(total.as_tuple().digits), _LEAST_DIGITS)).divide(total, present)
+        return total / present
 
 
 class StandardDeviation(_Moment):
