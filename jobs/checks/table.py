@@ -84,6 +84,8 @@ def run_checks(
     tasks = [_Task(check, memory, (given or {}).get(check.title)) for check, memory in pairs]
     with table.connector.snapshot(), ExitStack() as others, counting_passes() as passes:
         others.enter_context(settings.clock())
+        if not all(_takes_one_pass(check, settings) for check in checks):
+            others.enter_context(table.connector.held())
         report = _Run(Scopes(_pruned(table, checks), settings), others).report(tasks)
     return replace(report, passes=passes.count)
 
@@ -301,6 +303,12 @@ class _Run:
         """A bad load that the schema has caught is a failure, and not an error of the job."""
         named = str(error).partition(";")[0]
         return next((check for name, check in self.faulty.items() if repr(name) in named), None)
+
+
+def _takes_one_pass(check: Check, settings: Settings) -> bool:
+    """Whether the first pass of an engine that counts on its own side is sure to decide it."""
+    counted = check.is_row_check or check.kind.additive or (check.blames and check.is_test)
+    return counted and settings.routed and check.latest is None and check.references is None
 
 
 def _broken(check: Check) -> Status:
