@@ -1,0 +1,59 @@
+"""Brings a frame's rows to the client as Arrow batches, without Python on the executors."""
+
+from collections.abc import Iterator, Sequence
+from functools import partial
+
+import pyarrow as pa
+
+from ..expressions.tree import Node
+from ..local.fetched import ColumnsPart, Loaders
+from ..plan import Label
+from .blaming import _for_arrow
+from .engine import Frame, is_connect, reporting
+from .rows import Projection
+
+_ROWS_PER_PART = 2**16
+
+
+def fetch(
+    frame: Frame, where: Node | None, labels: Sequence[Label], rate: float, seed: int
+) -> Loaders:
+    def part(tables: Sequence[pa.Table]) -> ColumnsPart:
+        return ColumnsPart(dict(zip(labels, pa.concat_tables(tables).columns, strict=True)))
+
+    with reporting():
+        projection = Projection.of(frame, labels, where)
+        fields = map(projection.field, labels)
+        rows = projection.frame.selectExpr(*(f"{_for_arrow(f)} AS {f.sql}" for f in fields))
+        rows = rows if rate >= 1 else rows.sample(rate, seed=seed % 2**62)
+        held: list[pa.Table] = []
+        for table in (_from_connect if is_connect(rows) else _from_classic)(rows):
+            held.append(table)
+            if sum(map(len, held)) >= _ROWS_PER_PART:
+                yield partial(part, held)
+                held = []
+        yield from [partial(part, held)] if held else ()
+
+
+def _from_connect(frame: Frame) -> Iterator[pa.Table]:
+    client = frame.sparkSession.client
+    # Spark 4 also takes the observations.
+    more = [{}] if "observations" in client.to_table_as_iterator.__code__.co_varnames else []
+    found = client.to_table_as_iterator(frame._plan.to_proto(client), *more)
+    return (each for each in found if isinstance(each, pa.Table))
+
+
+def _from_classic(frame: Frame) -> Iterator[pa.Table]:
+    """The driver holds one partition at a time. The public iterator would make Python rows."""
+    from pyspark import RDD
+    from pyspark.serializers import NoOpSerializer
+    from pyspark.sql.pandas.types import to_arrow_schema
+
+    session = frame.sparkSession
+    large = session.conf.get("spark.sql.execution.arrow.useLargeVarTypes", "false") == "true"
+    # Before Spark 4, these batches never have the large types.
+    large &= not session.version.startswith("3.")
+    schema = to_arrow_schema(frame.schema, **({"prefers_large_types": True} if large else {}))
+    batches = frame._jdf.toArrowBatchRdd().toJavaRDD()
+    for data in RDD(batches, session.sparkContext, NoOpSerializer()).toLocalIterator():
+        yield pa.Table.from_batches([pa.ipc.read_record_batch(pa.py_buffer(data), schema)])
