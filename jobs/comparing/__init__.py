@@ -1,1 +1,1 @@
-"""Holds two tables against each other."""
+"""Two tables side by side: their schemas, their distributions and their rows."""
