@@ -9,7 +9,8 @@ from typing import Any, Self
 
 from ... import estimators
 from ...connectors import aggregates
-from ...connectors.expressions.tree import TIMES, Call, Computed, Family
+from ...connectors.expressions.times import microseconds
+from ...connectors.expressions.tree import TIMES, Computed, Family
 from ...connectors.plan import EVERY_ROW, Aggregate, Rate
 from ...estimators.errors import DataError
 from ...estimators.result import Estimate, exact_estimate
@@ -33,7 +34,7 @@ class _Moment(Ordered):
         label = resolve_column(connector, cols)
         if (family := meant(connector, label)) not in TIMES:
             return replace(self, columns=(label,))
-        micros = Call("microseconds", (as_time(connector, label).node,), Family.INTEGER)
+        micros = microseconds(as_time(connector, label).node)
         return replace(self, columns=(Computed(f"{label} in microseconds", micros),), times=family)
 
     def estimate(self, summary: Any, confidence: float) -> Estimate:
