@@ -9,10 +9,10 @@ import pyarrow as pa
 
 from ...estimators.samples import Ints
 from ..expressions.tree import Family
-from ..local.hashing.keys import hash_key, hash_values
+from ..local.hashing.keys import hash_key
 from ..local.hashing.scalars import hash_pairs, hasher, same_hasher
 from ..local.naming import naming
-from ..local.part import Hashes, Mask, Part, Values, take_values
+from ..local.part import Coded, Hashes, Mask, Part, Values, take_values
 from ..local.reduction import Locale, Reduction
 from ..local.retyping import concatenated, plain, read_as
 from ..local.sampler import Sampler
@@ -33,6 +33,7 @@ T = TypeVar("T")
 
 BUCKET_BITS = 22
 """A key's bucket is so many of the first bits of its hash."""
+_SLICE = 2**16
 
 
 class Typed(NamedTuple):
@@ -61,7 +62,7 @@ class _ByKey(Aggregate):
         if (work := (self.key, self.salt)) not in sampler.memo:
             columns = [_read(sampler.part, column, None) for column in self.key]
             with naming(*(column.label for column in self.key)):
-                sampler.memo[work] = hash_key(columns, self.salt)[0]
+                sampler.memo[work] = _hashed(columns, self.salt)
         hashes: Hashes = sampler.memo[work]
         return hashes
 
@@ -180,7 +181,7 @@ class HashRows(_ByKey, Reduction[Hashed]):
     def _cells(self, part: Part, places: Ints | None) -> Iterator[Hashes]:
         for column in self.values:
             with naming(column.label):
-                yield hash_values(_read(part, column, places), self.salt)[0]
+                yield _hashed([_read(part, column, places)], self.salt)
             if isinstance(part, Selected):
                 part.part.release(column.label)
 
@@ -237,6 +238,17 @@ def _read(part: Part, column: Typed, places: Ints | None) -> Values:
         return pa.nulls(0)
     with naming(column.label):
         return read_as(part, column.label, places, column.family)
+
+
+def _hashed(columns: Sequence[Values], salt: int) -> Hashes:
+    """In slices that stay in the processor's cache. A dictionary would be hashed for each."""
+    if any(isinstance(own, Coded) or "dict" in str(getattr(own, "type", "")) for own in columns):
+        return hash_key(columns, salt)[0]
+    hashes = np.empty(len(columns[0]), np.uint64)
+    for start in range(0, len(hashes), _SLICE):
+        rows = slice(start, start + _SLICE)
+        hashes[rows] = hash_key([own[rows] for own in columns], salt)[0]
+    return hashes
 
 
 def _merged(runs: Sequence[Run]) -> Run:

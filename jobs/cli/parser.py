@@ -3,7 +3,7 @@
 import argparse
 from typing import Any, NoReturn
 
-from . import audit, comparing, estimates, runs
+from . import audit, comparing, estimates, keys, runs
 
 
 class UsageError(Exception):
@@ -36,6 +36,6 @@ def build_parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for module in (estimates, comparing, runs, audit):
+    for module in (estimates, keys, comparing, runs, audit):
         module.add_commands(commands)
     return parser

@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from typing import Any
 
 from ...connectors.aggregates.paired_rows import Drawn, DrawRows, Hashed, Typed, threshold_of
 from ...connectors.base import Selection, derive_seed
 from ...connectors.expressions.tree import FLOATS, LOOSE, Family
+from ...connectors.local.part import cores
 from ...connectors.local.retyping import common_family
 from ...connectors.local.sketches.runs import cut_range
 from ...connectors.plan import Label, Rate
@@ -64,25 +66,23 @@ def compare(
         if rtol and not _is_within(rtol, pairing, drawn, confidence):
             drawn, pairing = _pair(sides, 1.0, salt, show_values)
 
-    distances, columns = Distances(drawn[0], drawn[1], salt, confidence), []
-    for place, (label, *families) in enumerate(zip(pairs, here, there, strict=True)):
-        metric, distance = distances.of(label, place, {*families} <= {*LOOSE})
-        x, y = (own and str(own) for own in families)
-        columns.append(
-            ColumnComparison(
-                column=label,
-                types=(x, y),
-                metric=metric,
-                distance=distance and replace(distance, seed=seed),
-            )
-        )
+    distances = Distances(drawn[0], drawn[1], salt, confidence)
+
+    def column(place: int, label: Label, x: Family | None, y: Family | None) -> ColumnComparison:
+        metric, distance = distances.of(label, place, x in LOOSE and y in LOOSE)
+        distance = None if distance is None else replace(distance, seed=seed)
+        types = (None if x is None else str(x), None if y is None else str(y))
+        return ColumnComparison(column=label, types=types, metric=metric, distance=distance)
+
+    with ThreadPoolExecutor(cores(), "dfestimate") as pool:
+        columns = tuple(pool.map(column, range(len(pairs)), pairs, here, there))
     found = Comparison(
         key=tuple(keys),
         rows=drawn[0].rows,
         other_rows=drawn[1].rows,
         added_columns=tuple(added),
         removed_columns=tuple(removed),
-        columns=tuple(columns),
+        columns=columns,
         seed=seed,
     )
     found = found if pairing is None else _with_rows(found, pairing, confidence)
