@@ -12,7 +12,7 @@ from ...connectors.expressions.tree import TEXTS, Family
 from ...estimators.errors import DataError, OptionError
 from ...estimators.result import Estimate, Seconds
 from ..arguments import Cols, family_of, resolve_column
-from ..statistics.ordered import as_time, of_ends
+from ..statistics.base import as_time, of_ends
 
 NOW, TODAY = "now", "today"
 TIME_LIMIT = rf"^({NOW}|{TODAY}|\d{{4}}-\d\d-\d\d.*)$"

@@ -2,14 +2,20 @@
 
 from __future__ import annotations
 
+import datetime as dt
 import math
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import MISSING, dataclass, field, fields, replace
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
+from ...connectors import aggregates
+from ...connectors.expressions.literals import literal_of, parse_text
+from ...connectors.expressions.tree import Call, Computed, Family, Ref
 from ...connectors.plan import DEFAULT_RATE, EVERY_ROW, Label, Rate, Request
+from ...estimators.errors import DataError
 from ...estimators.result import Estimate
-from ..arguments import Cols, resolve_column, resolve_columns
+from ..arguments import Cols, family_of, resolve_column, resolve_columns
 
 if TYPE_CHECKING:
     from ...connectors.base import Column, Connector
@@ -183,3 +189,25 @@ def two_digits(number: float, direction: Any) -> float:
     """Rounded by math.floor or math.ceil."""
     exponent = math.floor(math.log10(number)) - 1
     return float(f"{direction(round(number / 10.0**exponent, 9))}e{exponent}")
+
+
+def as_time(connector: Any, label: Label) -> Computed:
+    own = label.node if isinstance(label, Computed) else Ref(label, (), family_of(connector, label))
+    return Computed(f"{label} as a time", Call("timestamp", (own,), Family.TIMESTAMP))
+
+
+def of_ends(connector: Any, label: Label) -> Family | None:
+    """Whether its ends are times, or spell numbers or times. It takes a pass.
+
+    The head of a file would not do: it may be empty in a column whose later rows hold numbers.
+    """
+    [found] = connector.scan([aggregates.Extremes(label)], 0)
+    if isinstance(found, DataError):
+        return None
+    if not (isinstance(found.least, str) and isinstance(found.greatest, str)):
+        return literal_of(found.least).family if isinstance(found.least, dt.date) else None
+    for wanted in (Family.DECIMAL, Family.DATE):
+        with suppress(ValueError):
+            ends = {parse_text(end, wanted).family for end in (found.least, found.greatest)}
+            return next((own for own in (Family.INSTANT, Family.TIMESTAMP) if own in ends), wanted)
+    return None

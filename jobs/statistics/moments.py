@@ -15,7 +15,8 @@ from ...connectors.plan import EVERY_ROW, Aggregate, Rate
 from ...estimators.errors import DataError
 from ...estimators.result import Estimate, exact_estimate
 from ..arguments import Cols, resolve_column
-from .ordered import Ordered, as_time, meant
+from .base import as_time
+from .ordered import Ordered, meant
 
 _EPOCH = dt.datetime(1970, 1, 1)
 _MICROSECOND = dt.timedelta(microseconds=1)

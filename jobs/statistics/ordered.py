@@ -1,17 +1,12 @@
 """What the statistics of ordered values share: numbers and times that are stored as text."""
 
-import datetime as dt
-from contextlib import suppress
 from dataclasses import replace
 from typing import Any, Self
 
-from ...connectors import aggregates
-from ...connectors.expressions.literals import literal_of, parse_text
 from ...connectors.expressions.tree import LOOSE, TIMES, Call, Computed, Family, Ref
 from ...connectors.plan import EVERY_ROW, Label, Rate
-from ...estimators.errors import DataError
 from ..arguments import Cols, declared_of, family_of
-from .base import Round, Statistic
+from .base import Round, Statistic, as_time, of_ends
 
 
 class Ordered(Statistic):
@@ -44,31 +39,9 @@ def typed(connector: Any, label: Label) -> Label:
     return as_time(connector, label) if family in TIMES else label
 
 
-def as_time(connector: Any, label: Label) -> Computed:
-    own = label.node if isinstance(label, Computed) else Ref(label, (), family_of(connector, label))
-    return Computed(f"{label} as a time", Call("timestamp", (own,), Family.TIMESTAMP))
-
-
 def meant(connector: Any, label: Label) -> Family | None:
     """The family that a column's values stand for."""
     family = declared_of(connector, label)
     if family in (None, Family.UNTYPED):
         return of_ends(connector, label) or family
     return Family.DECIMAL if family is Family.NUMERAL else family
-
-
-def of_ends(connector: Any, label: Label) -> Family | None:
-    """Whether its ends are times, or spell numbers or times. It takes a pass.
-
-    The head of a file would not do: it may be empty in a column whose later rows hold numbers.
-    """
-    [found] = connector.scan([aggregates.Extremes(label)], 0)
-    if isinstance(found, DataError):
-        return None
-    if not (isinstance(found.least, str) and isinstance(found.greatest, str)):
-        return literal_of(found.least).family if isinstance(found.least, dt.date) else None
-    for wanted in (Family.DECIMAL, Family.DATE):
-        with suppress(ValueError):
-            ends = {parse_text(end, wanted).family for end in (found.least, found.greatest)}
-            return next((own for own in (Family.INSTANT, Family.TIMESTAMP) if own in ends), wanted)
-    return None
