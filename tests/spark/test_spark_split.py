@@ -20,7 +20,7 @@ def test_the_halves_are_the_input(either_spark):
         "array(1D, double('nan'), -1D, -1D, NULL)[int(id)]": "x",
         "id": "c1",
         "named_struct('t', timestamp_seconds(id))": "a.b`",
-        "make_interval(1)": "twice",
+        "make_interval(1)" if SPARK_4 else "1": "twice",
         "make_ym_interval(1)": "twice",
         "make_dt_interval(1)": "id",
         "NULL": "names",
