@@ -1,15 +1,15 @@
 """Marks each row of a Dask frame with the checks that it fails, in the frame's own graph."""
 
-import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
+import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 from dask.base import is_dask_collection
-from dask.delayed import delayed
 
 from ..aggregates.failing_keys import row_test
 from ..aggregates.failures import Picked
@@ -39,7 +39,7 @@ from ..local.sketches.runs import Run, merged
 from ..plan import Label
 
 _FAN_IN = 8
-_OBJECTS = pd.Series(dtype=object)
+_OBJECTS = pd.DataFrame({"value": []}, dtype=object)
 """The kind of a partition that holds one Python object."""
 
 
@@ -51,8 +51,9 @@ def split(frame: Any, where: Node | None, blames: Sequence[Blame]) -> tuple[Any,
 
 
 def failing_rows(frame: Any, blames: Sequence[Blame], limit: int) -> pa.Table:
-    picked = _mapped(frame, _picked, _OBJECTS, limit, *_tests(frame, blames)).clear_divisions()
-    [found] = _mapped(_gathered(picked, _first_rows, limit), _cut, _OBJECTS, limit).compute()
+    picked = _mapped(frame, _picked, _OBJECTS, limit, *_tests(frame, blames))
+    merge, cut = partial(Picked.of, limit=limit), partial(Picked.cut, limit=limit)
+    [found] = _gathered(picked, merge, cut).compute()["value"]
     labels = [frame.name] if frame.ndim == 1 else frame.columns
     return report_table(labels, found.columns, names_of(found.flags, [b.name for b in blames]))
 
@@ -69,16 +70,27 @@ def _mapped(frame: Any, function: Any, meta: Any, *arguments: Any) -> Any:
     return frame.map_partitions(function, *arguments, meta=meta, enforce_metadata=False)
 
 
-def _gathered(objects: Any, merge: Any, *arguments: Any) -> Any:
-    while True:
-        objects = objects.repartition(npartitions=math.ceil(objects.npartitions / _FAN_IN))
-        objects = _mapped(objects, merge, _OBJECTS, *arguments)
-        if objects.npartitions == 1:
-            return objects
+def _gathered(objects: Any, merge: Callable[[list[Any]], Any], finish: Callable[[Any], Any]) -> Any:
+    """Not by `map_partitions`, which Dask would repeat in each task that needs the result."""
+    return objects.reduction(
+        _unchanged,
+        combine=partial(_reduced, merge, _unchanged),
+        aggregate=partial(_reduced, merge, finish),
+        meta=_OBJECTS,
+        split_every=_FAN_IN,
+    )
+
+
+def _unchanged(value: Any) -> Any:
+    return value
+
+
+def _reduced(merge: Callable[..., Any], finish: Callable[..., Any], objects: Any) -> Any:
+    return _one(finish(merge(list(objects["value"]))))
 
 
 def _one(value: object) -> Any:
-    return pd.Series(np.fromiter([value], object), dtype=object)
+    return pd.DataFrame({"value": np.fromiter([value], object)}, dtype=object)
 
 
 def _tests(frame: Any, blames: Sequence[Blame]) -> list[Any]:
@@ -90,17 +102,18 @@ def _tests(frame: Any, blames: Sequence[Blame]) -> list[Any]:
             other: Any = rule.other.connector
             theirs = _Given(RepeatTest(blame.name, rule.other.where, rule.other_columns))
             chosen = other.select(sources_of(None, [theirs.value]))
-            runs = _mapped(chosen, _key_hashes, _OBJECTS, theirs).clear_divisions()
-            ours = _Given(OrphanTest(blame.name, blame.where, rule.columns))
-            found.append(_mapped(_gathered(runs, _merged_runs), _holding, _OBJECTS, ours))
+            runs = _mapped(chosen, _key_hashes, _OBJECTS, theirs)
+            ours = OrphanTest(blame.name, blame.where, rule.columns)
+            found.append(_gathered(runs, _merged_runs, partial(_holding, ours)))
         elif isinstance(test := row_test(blame), RepeatTest):
             meta = _as_pandas(counted(pa.array([], pa.large_binary())))
             counts = _mapped(frame, _key_counts, meta, _Given(test)).clear_divisions()
             shards = _mapped(counts.shuffle("hash", ignore_index=True), _repeats, _OBJECTS)
-            found.append(_mapped(_gathered(shards, _joined), _knowing, _OBJECTS, _Given(test)))
+            found.append(_gathered(shards, pa.concat_arrays, test.knowing))
         elif isinstance(test, OrphanTest):
             # Once in the graph, and not in every task.
-            found.append(delayed(_Given(test), traverse=False))
+            anchor = dd.from_pandas(pd.DataFrame({"value": [0]}), 1)
+            found.append(_gathered(anchor, len, partial(_constant, test)))
         else:
             found.append(_Given(test))
     return found
@@ -118,12 +131,16 @@ def _key_hashes(partition: Any, test: _Given) -> Any:
     return _one(Run(Run.of(_keys(partition, test.value).hashes).hashes))
 
 
-def _merged_runs(runs: Any) -> Any:
-    return _one(Run(merged(list(runs)).hashes))
+def _merged_runs(runs: Sequence[Run]) -> Run:
+    return Run(merged(runs).hashes)
 
 
-def _holding(runs: Any, test: _Given) -> Any:
-    return _one(replace(test.value, held=list(runs)))
+def _holding(test: OrphanTest, run: Run) -> OrphanTest:
+    return replace(test, held=[run])
+
+
+def _constant(test: RowTest, ignored: object) -> RowTest:
+    return test
 
 
 def _key_counts(partition: Any, test: _Given) -> Any:
@@ -143,16 +160,8 @@ def _repeats(shard: Any) -> Any:
     return _one(repeats_in(added([pa.table({"key": keys, "n": shard["n"].to_numpy()})])))
 
 
-def _joined(identities: Any) -> Any:
-    return _one(pa.concat_arrays(list(identities)))
-
-
-def _knowing(identities: Any, test: _Given) -> Any:
-    return _one(test.value.knowing(identities.iloc[0]))
-
-
 def _opened(given: Sequence[Any]) -> list[RowTest]:
-    return [each.value if isinstance(each, _Given) else each.iloc[0] for each in given]
+    return [each.value if isinstance(each, _Given) else each.iloc[0, 0] for each in given]
 
 
 def _marked(partition: Any, where: _Given, *given: Any) -> Any:
@@ -182,11 +191,3 @@ def _picked(partition: Any, limit: int, *given: Any) -> Any:
     places, flags = judge(frame.part(sources_of(None, tests)), tests)
     kept = turns(flags) < limit
     return _one(Picked(list(map(exported, frame.columns_at(places[kept]))), flags[kept]))
-
-
-def _first_rows(pieces: Any, limit: int) -> Any:
-    return _one(Picked.of(list(pieces), limit))
-
-
-def _cut(picked: Any, limit: int) -> Any:
-    return _one(picked.iloc[0].cut(limit))

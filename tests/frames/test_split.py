@@ -22,7 +22,9 @@ from pandas.testing import assert_frame_equal, assert_series_equal
 
 import dfestimate
 from dfestimate.connectors.aggregates import failing_keys, failures
+from dfestimate.connectors.dask import blaming
 from dfestimate.connectors.local.hashing import scalars
+from dfestimate.connectors.local.sketches.runs import merged
 from dfestimate.extensions import ArrowPart, Column, StreamConnector
 
 CHECKS = [{"expect": "x > 0", "name": "positive"}, {"unique": "k", "name": "key"}]
@@ -185,6 +187,14 @@ def test_dask_computes_nothing_to_split_and_each_partition_once():
     assert failing.tolist() == [False] * len(good) + [True] * (100 - len(good))
     keys = frame.estimate.failing_rows(CHECKS[1])["k"].to_pandas()
     assert (next(calls), len(keys) > 0, keys.duplicated(keep=False).all()) == (22, True, True)
+
+
+def test_dask_merges_the_keys_once_for_all_partitions(monkeypatch):
+    monkeypatch.setattr(blaming, "merged", lambda runs: calls.append(len(runs)) or merged(runs))
+    frame, calls = dd.from_pandas(pd.DataFrame({"k": range(40)}), 20), []
+    check = {"foreign_key": "k", "references": {"table": frame[frame["k"] > 0]}}
+    assert frame.estimate.split(check)[1].compute()["k"].tolist() == [0]
+    assert sorted(calls) == [3, 4, 8, 8]
 
 
 def test_dask_keeps_its_divisions_and_writes_the_bad_rows(tmp_path):
