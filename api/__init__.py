@@ -1,4 +1,4 @@
-"""Distinct counts, collision norms and sums from a sample, with bounds.
+"""Checks, profiles and comparisons of tables: exact where that is cheap, and else with bounds.
 
 Importing this adds `.estimate` to pandas, Dask, Spark and Polars frames:
 
@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from .jobs.accessor import Estimator, GroupedEstimator, estimate
     from .jobs.checks import CheckFailedError, CheckReport, CheckResult
     from .jobs.checks.job_report import JobReport, TableReport
+    from .jobs.comparing.result import ColumnComparison, Comparison
     from .jobs.groups import GroupEstimates
     from .jobs.methods.watching import Watch
     from .jobs.profile_result import ColumnProfile, Profile
@@ -37,8 +38,10 @@ __all__ = [
     "CheckReport",
     "CheckResult",
     "CollisionEstimate",
+    "ColumnComparison",
     "ColumnError",
     "ColumnProfile",
+    "Comparison",
     "DataError",
     "DfEstimateError",
     "Estimate",
@@ -66,6 +69,7 @@ _HOMES = (
     "jobs.accessor",
     "jobs.methods.watching",
     "jobs.profile_result",
+    "jobs.comparing.result",
     "jobs.checks",
     "jobs.checks.job_report",
     "jobs.runs.run",

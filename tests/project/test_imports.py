@@ -51,7 +51,7 @@ INNER = {
     "connectors": "expressions plan base blame extras passwords local key_values pushdown "
     "aggregates requests files state sql dask spark sources",
     "estimators": "errors options result samples intervals share cardinality duplicates sums "
-    "collision singletons joins anomaly",
+    "collision singletons joins anomaly quantiles entropy distances",
 }
 
 
