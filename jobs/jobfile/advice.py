@@ -3,84 +3,83 @@
 import datetime as dt
 import json
 import math
-import re
 from collections.abc import Iterator, Sequence
-from contextlib import nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from statistics import median
-from typing import Any, NamedTuple
+from typing import Any
 
-from ...connectors.base import Column, Connector, Selection
-from ...connectors.expressions.tree import FLOATS, TIMES, Family
+from ...connectors.base import Column
+from ...connectors.expressions.tree import Family
 from ...estimators.anomaly import LEAST_PAST
-from ...estimators.errors import DataError
 from ...estimators.result import format_range
 from ..checks.facts.newest import newest_files
 from ..checks.instants import Calendar, is_end
 from ..checks.kinds import TYPES
-from ..checks.memory import Memory
-from ..checks.results import CheckReport
-from ..checks.settings import FALSE_ALARMS, Settings, share_risk
-from ..checks.spec import parse_checks
-from ..checks.table import run_checks
 from ..checks.times import DAY, HOUR, format_duration
-from ..profile import profile
+from ..discovery.references import Reference, find_references
+from ..discovery.survey import LEAST_ROWS, Survey
+from ..discovery.values import closed_values
 from ..profile_result import ColumnProfile
 from ..statistics import STATISTICS
 from .cadence import Cadence, find_cadence
+from .trial import Line, Trial
 
-LEAST_KEY_ROWS = 100
-"""In a smaller table, values may all differ by chance."""
 _MOST_EXCEPTIONS = 12
 _STALE_DAYS = 7
 _NEAR_KEY, _LEAST_SINGLETONS = 0.9, 0.02
 _LEAST_OTHERS = 30
 """The rows of a partition that differ from a random one, on average."""
-# Whole numbers that name or date something, so that their total means nothing.
-_LABELS = re.compile(
-    r"(^|[\W_])(?i:id|key|code|no|nr|number|zip|year|month|week|day|date|time)$|[a-z]I[Dd]$|key$"
-)
-
-
-class Line(NamedTuple):
-    why: str
-    check: dict[str, Any] | None = None
-    on: bool = True
-    """If not, it is written as a comment."""
 
 
 @dataclass(frozen=True)
 class Advice:
     lines: Sequence[Line]
-    as_of: dt.datetime
-    zone: dt.tzinfo
     dated: bool
 
 
-def advise(table: Connector, as_of: dt.datetime, zone: dt.tzinfo) -> Advice:
-    with table.snapshot():
-        study = _Study(table, as_of, zone)
-        return Advice(list(study.lines()), as_of, zone, study.cadence is not None)
+def advise(
+    surveys: Sequence[Survey], as_of: dt.datetime, zone: dt.tzinfo, values: bool
+) -> dict[str, Advice]:
+    """By each table's name. With `values`, checks may list cells."""
+    references = {each: find_references(each, surveys) for each in surveys}
+    tables, found = {each.name: each.table for each in surveys}, {}
+    for survey in surveys:
+        # A key that other tables lean on is meant as one.
+        leaned_on = [r.key for own in references.values() for r in own if r.parent is survey]
+        keys = [[column.name for column in key] for key in dict.fromkeys(survey.keys + leaned_on)]
+        trial = Trial(survey.table, tables, survey.profile.seed, as_of, zone)
+        with survey.table.snapshot():
+            study = _Study(survey, keys, references[survey], trial)
+            lines = study.trial.passing(list(study.lines(values)))
+        found[survey.name] = Advice(lines, study.cadence is not None)
+    return found
 
 
 class _Study:
-    def __init__(self, table: Connector, as_of: dt.datetime, zone: dt.tzinfo) -> None:
-        self.table, self.as_of, self.zone = table, as_of, zone
-        self.profile, self.today = profile(Selection(table)), as_of.astimezone(zone).date()
+    def __init__(
+        self, survey: Survey, keys: list[list[str]], references: list[Reference], trial: Trial
+    ) -> None:
+        self.keys, self.references = keys, references
+        self.table, self.as_of, self.zone = survey.table, trial.as_of, trial.zone
+        self.profile, self.traits = survey.profile, survey.traits
+        self.today = self.as_of.astimezone(self.zone).date()
         self.profiles = {str(each.column): each for each in self.profile if each.distinct}
-        if not self.profiles:
-            raise DataError(f"no column could be profiled: {self.profile.columns[0].error}")
-        self.columns = {str(c.label): c for c in table.columns() if str(c.label) in self.profiles}
-        self.cadence = find_cadence(table, self.profile, self.today, zone)
-        self.keys = self._keys()
+        labelled = ((str(column.label), column) for column in self.table.columns())
+        self.columns = {name: column for name, column in labelled if name in self.profiles}
+        self.cadence = find_cadence(self.table, self.profile, self.today, self.zone)
+        self.trial = replace(trial, recent=self.cadence and self.cadence.recent(self.table))
+        self.identifiers = {name for key in keys for name in key}
+        self.identifiers |= {column.name for each in references for column in each.columns}
+        self.early: dict[str, float] = {}
+        """The most values that a column had in one of the earlier partitions."""
 
-    def lines(self) -> Iterator[Line]:
+    def lines(self, values: bool) -> Iterator[Line]:
         yield from self._schema()
         cadence, learned = self.cadence, False
         if cadence and cadence.every:
             yield from (self._freshness(cadence), _gaps(cadence))
         for key in self.keys:
-            yield Line("No value of a key occurs twice today.", {"unique": key})
+            yield Line("No value of a key occurs twice today.", {"unique": _one_or_all(key)})
         if cadence:
             yield from self._anomalies(cadence)
             current = cadence.in_folders or not self._is_stale(cadence)
@@ -88,36 +87,35 @@ class _Study:
         else:
             why = f"No column dates the loads, so the usual size is learned from {LEAST_PAST} runs."
             yield Line(why, {"row_count": "*", "anomaly": True})
+        if filled := self._filled():
+            yield Line("No value is missing today.", {"not_null": filled})
+        yield from map(_foreign_key, self.references)
+        yield from self._accepted_values() if values else ()
         for name, column in () if learned else self.profiles.items():
-            for check in _fixed_limits(column, name in self.keys):
-                yield Line("These limits leave room around today's whole table.", check)
+            for check in _fixed_limits(column, [name] in self.keys):
+                if not ("null_ratio" in check and name in filled):
+                    yield Line("These limits leave room around today's whole table.", check)
         left = (each.column for each in self.profile if not each.distinct)
         yield from (Line(f"{json.dumps(str(name))} is left out") for name in left)
 
-    def _try(self, *checks: dict[str, Any]) -> CheckReport:
-        parsed = parse_checks(checks)
-        settings = Settings(
-            confidence=0.95,
-            max_fraction=1,
-            seed=self.profile.seed,
-            as_of=self.as_of,
-            risks=share_risk(FALSE_ALARMS, parsed),
-            open_other=nullcontext,
-            time_zone=str(self.zone),
-        )
-        return run_checks(Selection(self.table), parsed, [Memory()] * len(parsed), settings)
-
-    def _keys(self) -> list[str]:
-        """Measurements and times may all differ today, and promise nothing."""
-        likely = [
+    def _filled(self) -> list[str]:
+        """A few rows say little of the next ones, except in a key."""
+        many = (self.profile.rows or 0) >= LEAST_ROWS
+        return [
             name
-            for name, column in self.profiles.items()
-            if "likely key" in column.flags
-            and (self.profile.rows or 0) >= LEAST_KEY_ROWS
-            and self.columns[name].family not in (*FLOATS, Family.DECIMAL, *TIMES[1:])
+            for name, column in self.traits.items()
+            if name in self.columns and not column.missing
+            if many or any(name in key for key in self.keys)
         ]
-        results = self._try({"unique": likely, "each": True}) if likely else ()
-        return [result.check.key for result in results if result.status == "passed"]
+
+    def _accepted_values(self) -> Iterator[Line]:
+        """A set that has grown since the earlier partitions will grow again."""
+        unfit = self.identifiers | set(self.table.folder_keys())
+        for name, column in self.traits.items():
+            values = name in self.columns and name not in unfit and closed_values(column)
+            if values and len(values) <= self.early.get(name, math.inf):
+                why = "Each is frequent today. They are the table's own cells."
+                yield Line(why, {"accepted_values": name, "values": values})
 
     def _schema(self) -> Iterator[Line]:
         """Columns that only older files have are gone, and are not watched."""
@@ -142,7 +140,7 @@ class _Study:
         closed: dict[str, Any] = {"closed": list(cadence.closed)} if cadence.closed else {}
         if cadence.placeholders and isinstance(cadence.key, str):
             closed["where"] = _before_the_end(cadence)
-        [found] = self._try({"freshness": cadence.key, "min": "0s", **closed})
+        [found] = self.trial.run({"freshness": cadence.key, "min": "0s", **closed})
         age = found.estimate.value if found.estimate else 0
         timed = cadence.timeline.timed
         stale = self._is_stale(cadence) or age < -DAY
@@ -159,8 +157,11 @@ class _Study:
             latest["skip_today"] = True
         names = [name for name in self.columns if name not in cadence.timeline.columns]
         counts = [{"distinct": name, **latest} for name in names]
-        volume, *found = self._try({"row_count": "*", **latest}, *counts)
+        volume, *found = self.trial.run({"row_count": "*", **latest}, *counts)
         usual = {r.check.key: median(p.value for p in r.past) for r in found if r.past}
+        for each in (result for result in found if result.past):
+            earlier = each.past[: len(each.past) // 4 + 1]
+            self.early[each.check.key] = max(partition.value for partition in earlier)
         filled = [name for name in usual if usual[name] > 0]
         rows = median([each.value for each in volume.past] or [0])
         varied = [name for name in usual if usual[name] > 1 and self._varies(name, rows)]
@@ -200,7 +201,7 @@ class _Study:
                 return
 
     def _past(self, check: dict[str, Any]) -> list[float]:
-        return sorted(each.value for each in self._try(check)[0].past)
+        return sorted(each.value for each in self.trial.run(check)[0].past)
 
     def _varies(self, name: str, rows: float) -> bool:
         """A rare flag is absent on some days by chance."""
@@ -211,7 +212,7 @@ class _Study:
         """Whether today's partition is there before its day is loaded whole."""
         if cadence.every != "day" or cadence.days[-1] != self.today:
             return False
-        volume, age = self._try(
+        volume, age = self.trial.run(
             {"row_count": "*", **latest}, {"freshness": cadence.key, "min": "0s"}
         )
         timed = cadence.timeline.timed
@@ -220,9 +221,19 @@ class _Study:
         return few or (streams and self.as_of.astimezone(self.zone).hour < 22)
 
     def _is_amount(self, name: str) -> bool:
-        whole = self.columns[name].family not in (*FLOATS, Family.DECIMAL)
-        named = name in self.keys or (whole and _LABELS.search(name))
-        return self.profiles[name].sum is not None and not named
+        totalled = self.profiles[name].sum is not None and name not in self.identifiers
+        return totalled and name in self.traits and self.traits[name].is_amount
+
+
+def _one_or_all(names: list[str]) -> str | list[str]:
+    return names if names[1:] else names[0]
+
+
+def _foreign_key(reference: Reference) -> Line:
+    ours, theirs = ([c.name for c in own] for own in (reference.columns, reference.key))
+    other = {"table": reference.parent.name, "columns": _one_or_all(theirs)}
+    check = {"foreign_key": _one_or_all(ours), "references": other}
+    return Line("Every value is in the other table today.", check)
 
 
 def _before_the_end(cadence: Cadence) -> str:

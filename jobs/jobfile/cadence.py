@@ -11,6 +11,7 @@ from statistics import median
 from ...connectors.base import Connector, Selection
 from ...connectors.expressions.tree import TEXTS, TIMES, Family
 from ...estimators.errors import DataError, OptionError
+from ..arguments import family_of
 from ..checks.instants import (
     STEPS,
     TIMELY,
@@ -21,11 +22,13 @@ from ..checks.instants import (
     role_of,
     time_of,
 )
+from ..checks.memory import WINDOW
 from ..checks.reader import Reader
 from ..checks.spellings import fields_of
 from ..checks.time_columns import TimeColumn
 from ..checks.timeline import Partition, Timeline
 from ..checks.times import WEEKDAYS
+from ..expressions import within
 from ..profile_result import Profile
 from ..sampling.passes import drive
 
@@ -60,6 +63,16 @@ class Cadence:
     def period(self) -> int:
         """In days."""
         return _DAYS[self.every or "day"]
+
+    def recent(self, table: Connector) -> Selection | None:
+        """The rows that anomalies are judged on, in a table of many years. Otherwise None."""
+        partitions = self.timeline.partitions
+        wanted = WINDOW + 1 + sum(not each.day or each.day >= self.today for each in partitions)
+        # Text and numbers are read as times by a look at all of them.
+        typed = isinstance(self.key, str) and family_of(table, self.key) in TIMES
+        if not typed or len(partitions) < 2 * wanted:
+            return None
+        return within(Selection(table), [self.timeline.around(partitions[-wanted:])])
 
     def holes(self) -> list[dt.date]:
         step = STEPS[self.every or "day"]

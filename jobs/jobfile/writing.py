@@ -1,5 +1,6 @@
 """Writes the advised checks as a job file, with no secret and no path of this machine in it."""
 
+import datetime as dt
 import math
 import os
 import re
@@ -7,43 +8,70 @@ import textwrap
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import count
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import yaml
 
 from ...connectors.passwords import HIDDEN, redact
 from ...connectors.sources import is_database
 from ..text import printable
-from .advice import Advice, Line
+from .advice import Advice
 from .loading import DATABASE_FILE
+from .trial import Line
 
 _WIDTH, _INDENT = 100, " " * 6
 
 
-def write_job(advice: Advice, source: str, settings: Mapping[str, Any], folder: Path) -> str:
-    """The text of a job file in `folder`. `settings` are the table's keys besides its source."""
-    name = settings.get("table") or _table_name(re.sub(r"/metadata/[^/]*\.json$", "", source))
+class Entry(NamedTuple):
+    """A table as the job names it."""
+
+    sources: Sequence[str]
+    settings: Mapping[str, Any]
+    """Its keys besides the source."""
+
+
+def write_job(
+    name: str,
+    entries: Mapping[str, Entry],
+    advice: Mapping[str, Advice],
+    as_of: dt.datetime,
+    zone: dt.tzinfo,
+    folder: Path,
+) -> str:
+    """The text of a job file in `folder`, with the tables that there is advice for."""
+    tables, dated = (
+        "table" + "s" * (len(advice) > 1),
+        [entries[n] for n in advice if advice[n].dated],
+    )
     lines = [
-        f"# Written by `dfestimate init` from the table as of {advice.as_of:%Y-%m-%d %H:%M} UTC.",
+        f"# Written by `dfestimate init` from the {tables} as of {as_of:%Y-%m-%d %H:%M} UTC.",
         "# Schedule `dfestimate run` on this file. To accept a change, add --rebaseline once.",
         f"name: {_flow(_literal(name))}",
         "history: history.db",
         "reports: [report.html]",
     ]
-    if advice.dated:
-        lines.append(f"time_zone: {_flow(str(advice.zone))}")
-    if advice.dated and not is_database(source) and settings.get("engine") != "spark":
+    if dated:
+        lines.append(f"time_zone: {_flow(str(zone))}")
+    if any(not is_database(e.sources[0]) and e.settings.get("engine") != "spark" for e in dated):
         lines.append("state: .dfestimate  # a cache, so that a run reads only new files")
-    lines += ["tables:", f"  {_flow(name)}:", f"    source: {_flow(_portable(source, folder))}"]
-    for key, value in settings.items():
+    lines.append("tables:")
+    for table, own in advice.items():
+        lines += [f"  {_flow(table)}:", *_entry(entries[table], folder), *_checks(own.lines)]
+    return "\n".join([*lines, ""])
+
+
+def _entry(entry: Entry, folder: Path) -> Iterator[str]:
+    sources = [_portable(source, folder) for source in entry.sources]
+    yield f"    source: {_flow(sources if sources[1:] else sources[0])}"
+    for key, value in entry.settings.items():
         written = _without_secrets(value, "ADDRESS_TOKEN") if key == "address" else _literal(value)
-        lines.append(f"    {key}: {_flow(written)}")
-    return "\n".join([*lines, "    checks:", *_checks(advice.lines), ""])
+        yield f"    {key}: {_flow(written)}"
+    yield "    checks:"
 
 
 def _checks(lines: Sequence[Line]) -> Iterator[str]:
     said = None
-    for why, check, on in lines:
+    for why, check, on, _ in lines:
         if why != said:
             wrapped = textwrap.wrap(printable(said := why), _WIDTH - len(_INDENT) - 2)
             yield from (f"{_INDENT}# {text}" for text in wrapped)
@@ -59,7 +87,7 @@ def _checks(lines: Sequence[Line]) -> Iterator[str]:
 
 
 def _pieces(check: dict[str, Any]) -> list[str]:
-    """The check as YAML, cut where a line may break: between its keys, and between its columns."""
+    """The check as YAML, cut where a line may break: between its keys, columns and values."""
     (name, columns), *others = check.items()
     if isinstance(columns, dict):
         pieces, (opening, closing) = [_flow({k: v})[1:-1] for k, v in columns.items()], "{}"
@@ -69,14 +97,24 @@ def _pieces(check: dict[str, Any]) -> list[str]:
         pieces, opening, closing = [_flow(columns)], "", ""
     pieces[0] = f"{{{name}: {opening}{pieces[0]}"
     pieces[-1] += closing
-    pieces += [_flow({key: value})[1:-1] for key, value in others]
+    for key, value in others:
+        if key == "values":
+            first, *rest = map(_flow, value)
+            pieces += [f"values: [{first}", *rest]
+            pieces[-1] += "]"
+        else:
+            pieces.append(_flow({key: value})[1:-1])
     return [*(f"{piece}," for piece in pieces[:-1]), f"{pieces[-1]}}}"]
 
 
-def _table_name(source: str) -> str:
+def name_of(source: str) -> str:
+    """The last part of a path or URL that is a name."""
+    source = re.sub(r"/metadata/[^/]*\.json$", "", source)
     parts = reversed(re.split(r"[/\\]", redact(source).partition("?")[0]))
-    stems = (part.partition(".")[0] for part in parts if not re.search(r"[*\[@]", part))
-    return next(filter(None, stems), "table")
+    stems = (part.partition(".")[0] for part in parts)
+    # Of orders_*.csv the name is orders, but of part-*.csv that of its folder.
+    names = (re.sub(r"^(part|data)?[-_]?\*$|[-_ ]?\*$", "", stem) for stem in stems)
+    return next((name for name in names if name and not re.search(r"[*\[@]|=$", name)), "table")
 
 
 def _portable(source: str, folder: Path) -> str:
