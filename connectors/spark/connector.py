@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 from ...estimators.errors import DataError, OptionError, SourceError
@@ -12,6 +12,7 @@ from ..base import Capabilities, Column, Connector, Selection, count_pass, deriv
 from ..blame import Blame
 from ..expressions.tree import Node, natives
 from ..files.parquet.plain_scan import PlainFiles
+from ..local.fetched import Fetched
 from ..local.reduction import BlockChoice
 from ..plan import EVERY_ROW, MOST_GROUPS, Aggregate, Label, Measure, Rate, Request, answered
 from ..pushdown.forms import KeyedForm
@@ -19,6 +20,7 @@ from ..pushdown.tasks import SIZE, Task, halving, named
 from . import batches, blaming
 from .engine import Frame, by_position, reporting
 from .entries import FrameTask
+from .fetching import fetch
 from .file_scan import BLOCK, FileScan, fewest_rows
 from .plain_scan import PlainScan
 from .rows import FrameRows, Projection
@@ -169,6 +171,11 @@ class SparkConnector(Connector):
         count_pass()
         with reporting():
             return blaming.failing_rows(self, self.frame, where, blames, limit)
+
+    def fetched(self, where: Node | None) -> Selection:
+        if not self._is_native and (files := self._files_of([])) is not None:
+            return Selection(files, where)
+        return Selection(Fetched(self, partial(fetch, self.frame, where)))
 
     def _answer(self, measures: Sequence[Measure], seed: int) -> list[Any]:
         projection, answers = Projection(self.frame, measures), dict[int, Any]()

@@ -8,6 +8,7 @@ from ...estimators.errors import DataError, OptionError
 from ..base import Capabilities, Column, Connector, Selection, choose_blocks, progress
 from ..blame import Blame
 from ..expressions.tree import Family, Node
+from ..local.fetched import Fetched, Loaders
 from ..local.reduction import BlockChoice
 from ..plan import EVERY_ROW, Aggregate, Label, Measure, Request, answered
 from ..pushdown.forms import KeyedForm, Partner
@@ -17,6 +18,7 @@ from .blocks import BLOCK, blocks_in, pages_of
 from .database import TIMEOUT, Database, Source
 from .dialects.relations import Field
 from .dialects.session import Hints
+from .fetching import fetch
 from .rows import Columns, TableRows
 from .statement import SqlTask, Statement, is_anti_join, lists_repeats
 
@@ -170,6 +172,13 @@ class SqlConnector(Connector):
     def failing_rows(self, where: Node | None, blames: Sequence[Blame], limit: int) -> Any:
         with self._open() as table:
             return RowFinder(self, table, self._other).find(blames, limit)
+
+    def fetched(self, where: Node | None) -> Selection:
+        def query(labels: Sequence[Label], rate: float, seed: int) -> Loaders:
+            with self._open() as table:
+                yield from fetch(table, where, labels, rate, seed)
+
+        return Selection(Fetched(self, query))
 
     def _run(
         self, tasks: Sequence[SqlTask], seed: int, source: str | None = None
