@@ -181,8 +181,9 @@ def _of_conversion(rng, name, family, values):
         return _of_value(sql, name, test)
     if family == "uuid":
         return _of_value(f"CAST({name} AS TEXT) = '{value}'", name, value.__eq__)
-    places = rng.choice([-1, 0, 1, 2])
-    near = _rounded(value, places)
+    # SQLite has no decimals, and refuses a whole number that is rounded past 64 bits.
+    places = rng.choice([0, 1, 2, *[-1] * (max(-values[0], values[-1]) < 2**62)])
+    near = _rounded(value, min(places, 0) if family == "integer" else places)
     forms = [
         (f"round({name}, {places}) >= {near:f}", lambda own: _rounded(own, places) >= near),
         (

@@ -76,6 +76,9 @@ class Evaluator:
     def _typed(self, ref: Ref) -> Ref:
         kind = self._array(ref).type
         family = Family.UUID if (ref.label, *ref.path) in self._uuids else family_of(kind)
+        if ref.family is None and family is Family.DECIMAL and not getattr(kind, "scale", 1):
+            # Whole numbers beyond 64 bits are held as decimals.
+            family = Family.INTEGER
         if family is Family.TEXT:
             return ref if ref.family in LOOSE else replace(ref, family=Family.UNTYPED)
         return replace(ref, family=family)

@@ -180,9 +180,15 @@ class SQLiteSession(EmbeddedSession):
             raise refused[0]
 
         def integer(number: Any) -> Any:
-            if isinstance(number, float) and abs(number) >= 2**63:
+            outgrown = isinstance(number, int) and not -(2**63) <= number < 2**63
+            if outgrown or (isinstance(number, float) and abs(number) >= 2**63):
                 refuse("a result outgrows the 64 bits of whole numbers in SQLite")
             return number
+
+        def rounded(number: Any, places: int) -> Any:
+            if isinstance(number, int):
+                return integer(round_value(number, places))
+            return round_value(number, places) if isinstance(number, float) else number
 
         def timestamp(value: Any) -> str | None:
             with suppress(ValueError, OverflowError):
@@ -206,6 +212,7 @@ class SQLiteSession(EmbeddedSession):
                 refuse(BAD_CAST)
             return float(result) if isinstance(result, Decimal) else result
 
+        self.driver.create_function("dfestimate_round", 2, rounded)
         self.driver.create_function("dfestimate_shift", 3, shift)
         self.driver.create_function("dfestimate_cast", 5, cast)
         self.driver.create_function("dfestimate_timestamp", 1, timestamp, deterministic=True)
@@ -277,10 +284,6 @@ def _microseconds(text: str) -> int:
     return (datetime.fromisoformat(text) - EPOCH) // timedelta(microseconds=1)
 
 
-def _round(number: Any, places: int) -> Any:
-    return round_value(number, places) if isinstance(number, int | float) else number
-
-
 def _or_null(function: Callable[..., Any]) -> Callable[..., Any]:
     return lambda value, *rest: None if value is None else function(str(value), *rest)
 
@@ -301,5 +304,4 @@ _FUNCTIONS = {
     "regex": _or_null(lambda text, pattern: regex_matcher(pattern)(text)),
     "uuid": _uuid,
     "micros": _or_null(_microseconds),
-    "round": _round,
 }
