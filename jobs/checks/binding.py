@@ -23,7 +23,8 @@ def statistic_of(check: Check, settings: Settings, others: ExitStack) -> Statist
     keys: dict[str, Any] = {"other": other, "other_columns": references.columns}
     if check.is_ratio:
         return Ratio(each=statistic, **keys)
-    return replace(statistic, **keys | {"routed": settings.routed})
+    keys["routed"] = settings.routed
+    return replace(statistic, **keys)
 
 
 def _opened(references: References, settings: Settings, others: ExitStack) -> Selection:

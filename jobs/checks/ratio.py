@@ -44,7 +44,7 @@ class Ratio(Statistic):
             return measure(self.other, self.each, self.other_columns, seed=0, rtol=0).value
 
     def estimate(self, summary: Any, confidence: float) -> Estimate:
-        ours = self.each.estimate(summary, confidence)
+        ours: Estimate = self.each.estimate(summary, confidence)
         if not (math.isfinite(ours.value) and math.isfinite(self.theirs)):
             raise DataError("a total is not finite, so the two have no ratio")
         low, high = sorted(map(self._divided, (ours.low, ours.high)))

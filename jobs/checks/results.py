@@ -162,7 +162,8 @@ class CheckReport:
         """A pandas frame with a row for each check.
 
         Its columns are `name`, `statistic`, `status`, then the estimate's `value`, `low`, `high`,
-        `exact` and `rows`, which are missing if it has none, and `message`.
+        `exact` and `rows`, which are missing if it has none, and `message`. A time is in
+        seconds since 1970.
 
         >>> import pandas as pd
         >>> report = pd.DataFrame({"id": [1, None]}).estimate.check({"not_null": "id"})
