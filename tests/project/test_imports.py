@@ -48,7 +48,7 @@ def test_imports_point_down(layer):
 INNER = {
     "jobs": "text public arguments expressions groups statistics sampling profiles profile_result "
     "profile discovery comparing checks methods accessor audit jobfile history reports runs cli",
-    "connectors": "expressions plan base blame extras passwords local key_values pushdown "
+    "connectors": "expressions plan base blame observed extras passwords local key_values pushdown "
     "aggregates requests files state sql dask spark sources",
     "estimators": "errors options result samples intervals share cardinality duplicates sums "
     "collision singletons joins anomaly quantiles entropy distances",
