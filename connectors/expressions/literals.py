@@ -11,6 +11,9 @@ from uuid import UUID
 from .intervals import parse_interval
 from .tree import NUMBERS, TIMES, Family, Literal
 
+HAS_OFFSET = ":.*[Z+-]"
+"""Of a time in ISO 8601."""
+
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.ASCII | re.IGNORECASE)
 _DATE = re.compile(r"\d{4}-\d\d-\d\d")
 _MOST_DIGITS = 38

@@ -13,8 +13,6 @@ import pyarrow.compute as pc
 
 ESCAPE = "!"
 """Of every LIKE pattern in a tree."""
-HAS_OFFSET = ":.*[Z+-]"
-"""Of a time in ISO 8601."""
 
 _MOST_BACKTRACKS = 100_000
 _CLASSES = {"d": "0-9", "w": "0-9A-Za-z_", "s": " \t\n\r\f"}

@@ -8,8 +8,8 @@ from decimal import Decimal
 from ...estimators.errors import OptionError
 from .casts import EXACT, EXACT_FLOATS, NUMBER, TIME, TRUTHS, Target
 from .intervals import DAY
-from .literals import literal_of
-from .patterns import ESCAPE, HAS_OFFSET, respell_like, respell_regex
+from .literals import HAS_OFFSET, literal_of
+from .patterns import ESCAPE, respell_like, respell_regex
 from .times import PARTS
 from .tree import COMPARISONS, FLOATS, MARKS, TEXTS, TIMES, Call, Family, Literal, Node, Ref
 

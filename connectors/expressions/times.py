@@ -14,8 +14,7 @@ from .casts import Target, cast
 from .clock import now
 from .conversions import as_instant, as_number, as_timestamp, mismatch, read, to_datetime
 from .intervals import DAY, Interval, add_months
-from .literals import literal_of
-from .patterns import HAS_OFFSET
+from .literals import HAS_OFFSET, literal_of
 from .tree import LOOSE, TEXTS, TIMES, Call, Family, Literal, Node, Ref, refs
 
 PARTS = ("year", "month", "day", "hour", "minute")

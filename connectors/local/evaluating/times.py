@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 from pyarrow import types
 
 from ....estimators.errors import DataError
-from ...expressions.patterns import HAS_OFFSET
+from ...expressions.literals import HAS_OFFSET
 from .comparing import as_decimal, calculate
 
 
