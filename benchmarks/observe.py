@@ -1,19 +1,18 @@
-"""What 30 row checks add to a Parquet write, when they are observed and when they run before it."""
+"""What 30 row checks add to a Parquet write, when they are observed. The target is 20% at most."""
 
 import argparse
 import statistics
 import tempfile
-import time
 from importlib.metadata import version
 
 import dask.dataframe as dd
-from common import print_table
+from common import print_table, timed
 from suite_checks import TPCH, for_pandas
 from writers import session
 
 import dfestimate
 
-HEADER = ["Engine", "Write, s", "Observed, s", "Added", "Checked first, s", "Added"]
+HEADER = ["Engine", "Checks", "Write, s", "With observe and report, s", "Added", "In each turn"]
 CHECKS = [
     {"not_null": TPCH.not_null},
     *({"expect": rule.sql} | ({"where": rule.where} if rule.where else {}) for rule in TPCH.rules),
@@ -21,27 +20,17 @@ CHECKS = [
 
 
 def compare(engine, frame, write, observed, repeats):
-    """The calls take turns, and the medians are of each turn's ratios, as the machine drifts."""
-
-    def checked_first():
-        report = dfestimate.estimate(frame, shortcuts=False).check(CHECKS)
-        write()
-        return report
-
+    """The two take turns after a warm-up. The machine drifts, so each turn gives its own ratio."""
     turns = []
     for _ in range(1 + repeats):
-        seconds, reports = [], []
-        for call in write, observed, checked_first:
-            start = time.perf_counter()
-            reports.append(call())
-            seconds.append(time.perf_counter() - start)
-        ours, theirs = ([(r.message, r.estimate.exact) for r in each] for each in reports[1:])
-        assert ours == theirs
-        assert len(ours) == 30
-        turns.append(seconds)
-    medians = [f"{statistics.median(column):.2f}" for column in zip(*turns[1:], strict=True)]
-    added = [f"{statistics.median(t[i] / t[0] for t in turns[1:]) - 1:.0%}" for i in (1, 2)]
-    return engine, medians[0], medians[1], added[0], medians[2], added[1]
+        plain, _ = timed(write, 1)
+        ours, report = timed(observed, 1)
+        turns.append((plain, ours, ours / plain - 1))
+    expected = dfestimate.estimate(frame).check(CHECKS)
+    assert [(r.message, r.estimate.exact) for r in report] == [(r.message, True) for r in expected]
+    plain, ours, added = map(statistics.median, zip(*turns[1:], strict=True))
+    each = ", ".join(f"{turn[2]:.0%}" for turn in turns[1:])
+    return engine, len(report), f"{plain:.2f}", f"{ours:.2f}", f"{added:.0%}", each
 
 
 def on_spark(path, folder, repeats):

@@ -1,6 +1,5 @@
 """Measures that need no shuffle, as observed metrics of the caller's own action."""
 
-from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
@@ -13,13 +12,11 @@ from ..plan import EVERY_ROW, Measure
 from ..pushdown.forms import ALWAYS, KeyedForm, Total
 from ..pushdown.tasks import SIZE, Task, named
 from .actions import Action, Actions, can_listen
-from .engine import Frame, expr, reporting
-from .entries import BITS, ROWS, Entry, FrameTask, mask_of, with_totals
+from .engine import Frame, reporting
+from .entries import Entry, FrameTask, with_totals
+from .metrics import Metrics
 from .rows import FrameRows, Projection
-from .values import Field
 
-# An id holds the partition above its lowest 33 bits, and the row's place in them.
-_STARTS = f"IF((row_id & {2**33 - 1}L) = 0, int(shiftright(row_id, 33)), NULL)"
 _ADDITIVE, _REPEATABLE = ("count", "sum"), ("min", "max")
 _ALL_ROWS = Measure(Nulls((Computed("every row", TRUE),), EVERY_ROW))
 
@@ -51,17 +48,10 @@ class Observer:
                 self._tasks.append(Task(measure, rows, form))
         size = Task(_ALL_ROWS, FrameRows(projection, None), SIZE)
         self._entry = with_totals(Entry(ALWAYS, ALWAYS, ()), [size, *self._tasks])
-        columns, calls = _metrics(self._entry.totals)
         own = projection.frame.columns[: len(self._source.columns)]
-        frame = projection.frame.selectExpr(
-            *own, *map("{1} AS {0}".format, columns, columns.values())
-        )
-        schema = frame.selectExpr(*calls).schema
-        self._fields = [Field(sql, f.dataType) for sql, f in zip(calls, schema, strict=True)]
-        starts = f"concat_ws(',', transform(collect_list({_STARTS}), p -> string(p)))"
-        metrics = (*(field.portable() for field in self._fields), starts)
-        listed = (expr(frame, f"{sql} AS x{i}") for i, sql in enumerate(metrics))
-        return frame.observe(self._actions.name, *listed).select(*own).toDF(*self._source.columns)
+        self._metrics = Metrics(self._entry.totals)
+        frame = self._metrics.attached(projection.frame, own, self._actions.name)
+        return frame.toDF(*self._source.columns)
 
     def observed(self) -> Observed:
         """What the actions so far have counted."""
@@ -86,9 +76,7 @@ class Observer:
     def _read(self, action: Action) -> tuple[list[Any] | None, Coverage]:
         if not action.values or not _rows(action):
             return None, Coverage.PARTIAL
-        *raw, starts = action.values
-        values = [field.restore(value) for field, value in zip(self._fields, raw, strict=True)]
-        times = set(Counter(starts.split(",")).values())
+        values, times = self._metrics.read(action.values)
         if not action.drains or times == {1}:
             return values, Coverage.ONCE if action.drains else Coverage.PARTIAL
         with suppress(ValueError):
@@ -114,20 +102,6 @@ def _is_plain(measure: Measure) -> bool:
 
 def _rows(action: Action) -> int:
     return int(action.values[0]) if action.values else 0
-
-
-def _metrics(totals: Sequence[Total]) -> tuple[dict[str, str], list[str]]:
-    """The columns to compute beforehand, where Spark generates code, and the call of each total."""
-    columns, calls = {"row_id": "monotonically_increasing_id()"}, {ROWS: "count(1)"}
-    counters = [total for total in totals if total.function == "count" and total != ROWS]
-    for first in range(0, len(counters), BITS):
-        columns[name := f"mask{first}"] = mask_of(own := counters[first : first + BITS])
-        for bit, total in enumerate(own):
-            calls[total] = f"count(IF(({name} & {1 << bit}L) = 0, NULL, 1))"
-    for total in (total for total in totals if total not in calls):
-        columns[name := f"value{len(columns)}"] = total.sql
-        calls[total] = total.of(name)
-    return columns, [calls[total] for total in totals]
 
 
 def _divided(total: Total, value: Any, times: int) -> Any:

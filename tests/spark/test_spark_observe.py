@@ -251,3 +251,12 @@ def test_each_batch_of_a_stream_is_observed(spark, write, tmp_path):
     query = stream.writeStream.foreachBatch(gate).trigger(availableNow=True).start(**options)
     query.awaitTermination()
     assert sorted(reports) == ["0 of 500 rows fail", "3 of 500 rows fail"]
+
+
+def test_counts_stay_exact_when_every_mask_occurs_in_every_partition(spark):
+    frame = spark.range(0, 20_011, 1, 12).selectExpr(
+        *(f"IF(pmod(hash(id, {i}), 2) = 0, 1, NULL) AS c{i}" for i in range(9))
+    )
+    watch = frame.estimate.observe({"not_null": frame.columns})
+    [present] = watch.frame.selectExpr(*(f"count({name})" for name in frame.columns)).collect()
+    assert found(watch.report()) == [("failed", 20_011 - count) for count in present]
