@@ -12,12 +12,17 @@ from weakref import WeakValueDictionary
 
 from .engine import Frame, is_connect
 
+_WRITES = {
+    *("InsertIntoHadoopFsRelationCommand", "InsertIntoHiveTable", "AppendData"),
+    *("OverwriteByExpression", "OverwritePartitionsDynamic"),
+}
+# Other actions may stop early with no limit in their plan, as `isEmpty` does, or run nothing.
+_READS = {"count", "collect", "collectToPython", "collectAsArrowToPython"}
 # Steps that take every row of their input. Limits do not, nor need joins or users' functions.
 _DRAINING = {
     *("Project", "Filter", "Sort", "Aggregate", "Window", "Generate", "Deduplicate", "Sample"),
     *("Repartition", "RepartitionByExpression", "RebalancePartitions", "CollectMetrics"),
-    *("SubqueryAlias", "View", "ResolvedHint", "AppendData", "InsertIntoHiveTable"),
-    *("InsertIntoHadoopFsRelationCommand", "OverwriteByExpression", "OverwritePartitionsDynamic"),
+    *("SubqueryAlias", "View", "ResolvedHint", *_WRITES),
 }
 _DRAINING_ON_CONNECT = {
     *("project", "filter", "sort", "aggregate", "deduplicate", "sample", "collect_metrics"),
@@ -92,13 +97,15 @@ class _Listener:
             if (name := pair._1()) in _watched:
                 row = pair._2()
                 metrics[name] = list(map(row.get, range(row.size())))
-        _record(metrics, _drained_on_classic(query.analyzed()))
+        _record(metrics, _drained_on_classic(action, query.analyzed()))
 
     def onFailure(self, action: str, query: Any, error: Any) -> None:
         """What it counted is of some rows only."""
 
 
-def _drained_on_classic(step: Any) -> Iterator[str]:
+def _drained_on_classic(action: str, step: Any) -> Iterator[str]:
+    if action not in _READS and step.nodeName() not in _WRITES:
+        return
     while (kind := step.nodeName()) in _DRAINING:
         if kind == "CollectMetrics":
             yield step.name()

@@ -63,7 +63,7 @@ class Observer:
                     "Spark has reported no finished action on watch.frame; "
                     "write that frame first, and then ask for the report"
                 )
-            # An action that was only planned, such as `rdd`, looks like one on an empty frame.
+            # A frame that the optimizer has dropped from the plan looks like an empty one.
             blank = not any(map(_rows, actions)) and any(each.drains for each in actions)
             if blank and self._source.isEmpty():
                 return self._summarise(None, Coverage.ONCE)
