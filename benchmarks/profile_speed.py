@@ -1,12 +1,19 @@
-"""A profile of lineitem's 16 columns on Dask beside reading them, and one of 1,000 columns."""
+"""A profile beside reading the table on Dask, DuckDB's SUMMARIZE and Spark's summary().
+
+python benchmarks/profile_speed.py [--cases dask wide parquet spark] [--scale 1]
+"""
+
+import argparse
 
 import dask.dataframe as dd
+import duckdb
 import numpy as np
 import pandas as pd
 from common import lineitem, print_table, timed
 from memory import peak_memory
+from writers import session
 
-import dfestimate  # noqa: F401
+import dfestimate
 
 
 def lineitem_on_dask():
@@ -30,6 +37,48 @@ def wide_table(columns=1000, rows=500_000):
     print_table(header, [[columns, rows, *times, held]])
 
 
+def beside(name, ours, peer, repeats):
+    """The least time of each, so that neither pays for a cold start."""
+    seconds, profile = timed(ours, repeats + 1)
+    assert not any(column.error for column in profile)
+    theirs, _ = timed(peer, repeats)
+    row = [f"{profile.rows:,}", f"{seconds:.2f} s", f"{theirs:.2f} s", f"{theirs / seconds:.1f}x"]
+    print_table(["rows", "profile", name, "ratio"], [row])
+
+
+def lineitem_as_parquet(scale):
+    duckdb.sql("SET enable_progress_bar = false")
+    path = str(lineitem(scale))
+    summary = f"SUMMARIZE SELECT * FROM read_parquet('{path}')"
+    beside(
+        "SUMMARIZE", dfestimate.estimate(path).profile, lambda: duckdb.sql(summary).fetchall(), 2
+    )
+
+
+def lineitem_on_spark(scale):
+    with session() as spark:
+        frame = spark.read.parquet(str(lineitem(scale))).where("l_quantity > 1")
+        frame = frame.selectExpr("*", "l_extendedprice * (1 - l_discount) AS net")
+        frame.limit(1000).summary().collect()
+        beside("summary()", frame.estimate.profile, lambda: frame.summary().collect(), 1)
+
+
+def main():
+    cases = {
+        "dask": lineitem_on_dask,
+        "wide": wide_table,
+        "parquet": lambda: lineitem_as_parquet(args.scale),
+        "spark": lambda: lineitem_on_spark(args.scale),
+    }
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--cases", nargs="+", choices=cases, default=list(cases))
+    parser.add_argument(
+        "--scale", type=lambda text: float(text) if "." in text else int(text), default=1
+    )
+    args = parser.parse_args()
+    for case in args.cases:
+        cases[case]()
+
+
 if __name__ == "__main__":
-    lineitem_on_dask()
-    wide_table()
+    main()

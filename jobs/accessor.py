@@ -16,8 +16,8 @@ from .methods.comparing import CompareMethods
 from .methods.keys import KeyMethods
 from .methods.rows import RowMethods
 from .methods.watching import WatchMethods
-from .profile import profile
-from .profile_result import Profile
+from .profile import profile, profile_groups
+from .profile_result import GroupProfiles, Profile
 from .public import F, public
 from .sampling.call import Default, measure
 from .statistics import STATISTICS
@@ -379,7 +379,21 @@ class Estimator(CheckMethods, RowMethods, WatchMethods, KeyMethods, CompareMetho
         sampling: str = "auto",
         seed: int | None = None,
     ) -> Profile:
-        """Every statistic of each of `cols`, by default all columns, from one pass."""
+        """Describe each of `cols`, by default all columns, from one pass.
+
+        The result has a ColumnProfile for each, with its type, counts, range, quantiles and
+        histogram, or the lengths and shapes of its text, and flags for what looks wrong.
+
+        Args:
+            fraction: The share of the rows to sample for the counts and sums.
+            confidence, sampling, seed: As for `distinct`, but a profile samples no blocks.
+
+        >>> import pandas as pd
+        >>> people = pd.DataFrame({"age": [31, 45, 27], "city": ["Oslo", "oslo", ""]})
+        >>> found = people.estimate.profile()
+        >>> found["age"].maximum.value, found["city"].flags[1:]
+        (45, ('blanks', 'mixed spellings'))
+        """
         with self._open() as rows:
             return profile(rows, cols, fraction, confidence, seed, sampling)
 
@@ -404,10 +418,24 @@ class GroupedEstimator:
     def quantile(self, cols: Cols = None, q: float | None = None, **options: Any) -> GroupEstimates:
         return self.__getattr__("quantile")(cols, **_with_share(q, options))
 
+    @public
+    def profile(
+        self, cols: Cols = None, *, confidence: float = 0.95, seed: int | None = None
+    ) -> GroupProfiles:
+        """A Profile of each group, from every row. `cols` are by default the other columns.
+
+        >>> import pandas as pd
+        >>> sales = pd.DataFrame({"shop": ["a", "a", "b"], "amount": [5, 1, 7]})
+        >>> sales.estimate.by("shop").profile()["a"]["amount"].mean.value
+        3.0
+        """
+        with self._table._open() as rows:
+            return profile_groups(rows, self._by, cols, confidence, seed)
+
     def __getattr__(self, name: str) -> Callable[..., GroupEstimates]:
         if name not in STATISTICS or not can_group(kind := STATISTICS[name]):
             able = ", ".join(key for key, each in STATISTICS.items() if can_group(each))
-            raise AttributeError(f"by() has no {name!r}; it goes with {able}")
+            raise AttributeError(f"by() has no {name!r}; it goes with {able} and profile")
 
         def method(cols: Cols = None, **options: Any) -> Any:
             cols = options.pop("col", options.pop("predicate", cols))

@@ -1,7 +1,7 @@
 """One estimate for each group of rows."""
 
 from collections.abc import Iterator, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from ..connectors.extras import require
 from ..connectors.plan import Label
@@ -11,18 +11,17 @@ from .text import printable
 if TYPE_CHECKING:
     import pandas as pd
 
+T = TypeVar("T")
+
 _SHOWN = 20
 _FIELDS = ("value", "low", "high", "exact", "rows")
 
 
-class GroupEstimates(Mapping[Any, Estimate]):
-    """A read-only mapping from each group to its Estimate, in the order of the keys.
-
-    A group of several columns is a tuple, and a missing key is None.
-    """
+class ByKey(Mapping[Any, T]):
+    """A result for each group, in the order of the keys."""
 
     def __init__(
-        self, by: tuple[Label, ...], estimates: Mapping[Any, Estimate], seed: int | None = None
+        self, by: tuple[Label, ...], estimates: Mapping[Any, T], seed: int | None = None
     ) -> None:
         self.by, self.seed = tuple(map(_plain, by)), seed
         try:
@@ -31,7 +30,7 @@ class GroupEstimates(Mapping[Any, Estimate]):
             keys = sorted(estimates, key=repr)
         self._estimates = {key: estimates[key] for key in keys}
 
-    def __getitem__(self, group: Any) -> Estimate:
+    def __getitem__(self, group: Any) -> T:
         return self._estimates[group]
 
     def __iter__(self) -> Iterator[Any]:
@@ -39,6 +38,13 @@ class GroupEstimates(Mapping[Any, Estimate]):
 
     def __len__(self) -> int:
         return len(self._estimates)
+
+
+class GroupEstimates(ByKey[Estimate]):
+    """A read-only mapping from each group to its Estimate, in the order of the keys.
+
+    A group of several columns is a tuple, and a missing key is None.
+    """
 
     @property
     def rows(self) -> int:

@@ -2,25 +2,29 @@
 
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
-from ..connectors.aggregates import Count, Nulls
+from ..connectors.aggregates import Count, Nulls, Ranks
+from ..connectors.aggregates.texts import Texts
 from ..connectors.base import Column, Connector, Selection
-from ..connectors.expressions.tree import NUMBERS
-from ..connectors.plan import EVERY_ROW, Aggregate, Measure, Rate
+from ..connectors.expressions.tree import LOOSE, NUMBERS, Family
+from ..connectors.local.connector import LocalConnector
+from ..connectors.plan import EVERY_ROW, Aggregate, Label, Measure, Rate, answered
 from ..estimators.errors import DataError, OptionError
 from ..estimators.options import check_choice, check_confidence, resolve_seed
 from ..estimators.result import Estimate
-from ..estimators.samples import Sample
+from ..estimators.samples import Ends, Sample
 from ..estimators.share import estimate_share
 from .arguments import Cols, family_of, resolve_columns
-from .profile_result import ColumnProfile, FrequentValue, Profile
+from .profile_result import ColumnProfile, FrequentValue, GroupProfiles, Profile
+from .profiles import details
 from .sampling.call import SAMPLINGS, rate_of
 from .sampling.passes import scan
 from .sampling.routes import name_route
 from .statistics import STATISTICS
 from .statistics.base import Statistic
+from .statistics.by_group import LEAST_PER_GROUP
 
 MOST_COLUMNS = 10_000
 _TOP = 5
@@ -28,6 +32,21 @@ _TOP = 5
 _ENTRIES = 2**22
 _LEAST_ENTRIES, _MOST_ENTRIES = 2**12, 2**17
 _UNTHINNED_ROWS = 100_000
+_SHUFFLED_ROWS = 20_000
+_GROUP_ENTRIES = 1024
+_CHANGED = DataError("the table changed while it was read")
+
+
+@dataclass(frozen=True)
+class _Asked:
+    """The measures of one column."""
+
+    counts: dict[Statistic, Measure]
+    details: dict[str, Measure]
+
+    @property
+    def measures(self) -> list[Measure]:
+        return [*self.counts.values(), *self.details.values()]
 
 
 def profile(
@@ -42,28 +61,121 @@ def profile(
     routed = check_choice("sampling", sampling, SAMPLINGS[:2]) == "auto" and fraction is None
     with (connector := table.connector).snapshot():
         columns = _chosen(connector, cols)
-        copies = Counter(column.label for column in columns)
         entries = min(max(_ENTRIES // len(columns), _LEAST_ENTRIES), _MOST_ENTRIES)
-        plans = {c.label: _requests(c, rate, entries) for c in columns if copies[c.label] == 1}
-        routes = {label: _routes(table, plan, routed) for label, plan in plans.items()}
-        plans = {label: {s: m.aggregate for s, m in own.items()} for label, own in routes.items()}
-        summaries = _scan(
-            connector, [each for own in routes.values() for each in own.values()], seed
-        )
+        asked = {c.label: _ask(table, c, rate, entries, routed, seed) for c in _once(columns)}
+        summaries = _scan(connector, [m for own in asked.values() for m in own.measures], seed)
         sizes = [summary.rows for summary in summaries if not isinstance(summary, DataError)]
         rows = sizes[0] if sizes else table.rows()
+    found = _columns(columns, asked, summaries, confidence, seed, connector.notes)
+    return Profile(rows=rows, columns=found, confidence=confidence, seed=seed)
+
+
+def profile_groups(
+    table: Selection,
+    by: Cols,
+    cols: Cols = None,
+    confidence: float = 0.95,
+    seed: int | None = None,
+) -> GroupProfiles:
+    confidence, seed = check_confidence(confidence), resolve_seed(seed)
+    with (connector := table.connector).snapshot():
+        labels, columns = resolve_columns(connector, by), _chosen(connector, cols)
+        columns = [c for c in columns if cols is not None or c.label not in labels] or columns
+        most = max(_ENTRIES // len(columns), _LEAST_ENTRIES)
+        asked = {c.label: _ask_groups(table, c, labels, most, seed) for c in _once(columns)}
+        measures = [m for own in asked.values() for m in own.measures]
+        sizes, *summaries = _scan(
+            connector, [table.measure(Nulls(labels[:1], EVERY_ROW), by=labels), *measures], seed
+        )
+    if len(groups := answered(sizes).groups) * len(columns) > MOST_COLUMNS:
+        raise OptionError(
+            f"{len(groups):,} groups of {len(columns):,} columns are over {MOST_COLUMNS:,} "
+            "profiles; name fewer columns, filter, or group by less"
+        )
+    found = {}
+    for key, size in groups.items():
+        own = [s if isinstance(s, DataError) else s.groups.get(key, _CHANGED) for s in summaries]
+        each = _columns(columns, asked, own, confidence, seed, connector.notes)
+        found[key] = Profile(rows=size.rows, columns=each, confidence=confidence, seed=seed)
+    return GroupProfiles(labels, found, seed)
+
+
+def _once(columns: Sequence[Column]) -> list[Column]:
+    copies = Counter(column.label for column in columns)
+    return [column for column in columns if copies[column.label] == 1]
+
+
+def _ask(
+    table: Selection, column: Column, rate: Rate, entries: int, routed: bool, seed: int
+) -> _Asked:
+    connector, counts = table.connector, _routes(table, _requests(column, rate, entries), routed)
+    few = _few(rate, entries)
+    counted = all(m.aggregate.uniform_rate == EVERY_ROW for m in counts.values())
+    if not counted and connector.capabilities.recomputes and _is_pushed_down(connector):
+        # On Spark each sample is shuffled. It spills, so one count can serve the column.
+        one = table.measure(Count((column.label,), rate, limit=None, top=_TOP))
+        drawn = (
+            s for s, m in counts.items() if isinstance(m.aggregate, Count | Nulls) and not m.routed
+        )
+        counts |= dict.fromkeys(drawn, one)
+        few = Rate(rows=min(few.rows, _SHUFFLED_ROWS))
+    ranks = Ranks(None, few, bins=min(entries // 8, Ranks.bins), listed=entries // 8)
+    texts = Texts(None, few, None if rate == EVERY_ROW else entries // 8, few.rows, seed)
+    # Where a pass here counts each value anyway, a rare placeholder need not be missed.
+    if counted and not (connector.capabilities.keys_apart or column.numeric):
+        texts = replace(texts, rate=EVERY_ROW)
+    wanted = details.requests(connector, column, ranks, texts)
+    return _Asked(counts, {name: table.measure(r, routed=routed) for name, r in wanted.items()})
+
+
+def _ask_groups(
+    table: Selection, column: Column, by: tuple[Label, ...], most: int, seed: int
+) -> _Asked:
+    """Groups take every row. Their counts name no values, so the ranks and the texts do."""
+    requests = _requests(column, EVERY_ROW, _LEAST_ENTRIES)
+    count = Count((column.label,), EVERY_ROW, limit=LEAST_PER_GROUP, most=most)
+    counts = {s: count if isinstance(r, Count | Nulls) else r for s, r in requests.items()}
+    ranks = Ranks(None, EVERY_ROW, bins=_GROUP_ENTRIES)
+    texts = Texts(None, EVERY_ROW, _GROUP_ENTRIES, salt=seed)
+    wanted = details.requests(table.connector, column, ranks, texts)
+    if column.family is Family.BOOLEAN:
+        wanted["ranks"] = replace(ranks, column=column.label)
+    return _Asked(
+        {statistic: table.measure(request, by=by) for statistic, request in counts.items()},
+        {name: table.measure(request, by=by) for name, request in wanted.items()},
+    )
+
+
+def _is_pushed_down(connector: Connector) -> bool:
+    return connector.plans and not isinstance(connector, LocalConnector)
+
+
+def _few(rate: Rate, entries: int) -> Rate:
+    return rate if rate == EVERY_ROW else Rate(rows=min(entries, _UNTHINNED_ROWS))
+
+
+def _columns(
+    columns: Sequence[Column],
+    asked: Mapping[Label, _Asked],
+    summaries: Sequence[Any],
+    confidence: float,
+    seed: int,
+    notes: Sequence[str],
+) -> tuple[ColumnProfile, ...]:
+    """From the summary of each measure, in the order asked."""
     answers = iter(summaries)
 
     def stamp(estimate: Estimate) -> Estimate:
-        return replace(estimate, seed=seed, notes=(*connector.notes, *estimate.notes))
+        return replace(estimate, seed=seed, notes=(*notes, *estimate.notes))
 
-    profiles = tuple(
-        _column(c, {s: (r, next(answers)) for s, r in plans[c.label].items()}, confidence, stamp)
-        if c.label in plans
-        else ColumnProfile(column=c.label, error="its label is repeated; rename all but one")
-        for c in columns
-    )
-    return Profile(rows=rows, columns=profiles, confidence=confidence, seed=seed)
+    def one(column: Column) -> ColumnProfile:
+        if (own := asked.get(column.label)) is None:
+            return _failed(column, "its label is repeated; rename all but one")
+        counts = {s: (measure.aggregate, next(answers)) for s, measure in own.counts.items()}
+        more = {name: next(answers) for name in own.details}
+        return _column(column, counts, more, confidence, stamp)
+
+    return tuple(map(one, columns))
 
 
 def _chosen(connector: Connector, cols: Cols) -> list[Column]:
@@ -73,7 +185,9 @@ def _chosen(connector: Connector, cols: Cols) -> list[Column]:
     else:
         labels = resolve_columns(connector, cols)
         by_label = {column.label: column for column in connector.columns()}
-        columns = [by_label.get(c) or Column(c, family_of(connector, c) in NUMBERS) for c in labels]
+        families = {c: family_of(connector, c) for c in labels if c not in by_label}
+        by_label |= {c: Column(c, own in NUMBERS, family=own) for c, own in families.items()}
+        columns = [by_label[label] for label in labels]
     if not columns:
         raise OptionError("the table has no columns to profile")
     if len(columns) > MOST_COLUMNS:
@@ -94,8 +208,7 @@ def _requests(column: Column, rate: Rate, entries: int) -> dict[Statistic, Aggre
         if isinstance(request, Count) and request.limit and rate != EVERY_ROW:
             requests[statistic] = replace(request, limit=entries)
         elif isinstance(request, Count):
-            few = rate if rate == EVERY_ROW else Rate(rows=min(entries, _UNTHINNED_ROWS))
-            requests[statistic] = replace(request, rate=few, limit=None, top=_TOP)
+            requests[statistic] = replace(request, rate=_few(rate, entries), limit=None, top=_TOP)
     return requests
 
 
@@ -131,6 +244,7 @@ def _scan(connector: Connector, measures: Sequence[Measure], seed: int) -> list[
 def _column(
     column: Column,
     answers: Mapping[Statistic, tuple[Aggregate, Any]],
+    more: Mapping[str, Any],
     confidence: float,
     stamp: Callable[[Estimate], Estimate],
 ) -> ColumnProfile:
@@ -141,14 +255,17 @@ def _column(
     if any(
         isinstance(r, Count) and isinstance(summaries[s], DataError) for s, r in requests.items()
     ):
-        return ColumnProfile(column=column.label, error=errors[0])
+        return _failed(column, errors[0])
     found: dict[str, Any] = {}
+    described, ends = details.fields(column, more, confidence), more.get("ends")
+    # The range has counted the missing values of all rows.
+    complete = [ends] if isinstance(ends, Ends) and column.family not in LOOSE else []
     for statistic, summary in summaries.items():
         # Each takes the largest of the column's samples that can serve it.
         request, able = requests[statistic], []
         if isinstance(request, Nulls) or (isinstance(request, Count) and request.top):
             unthinned = (sample for sample in samples if sample.keep == 1 and sample.frequencies)
-            able = samples if isinstance(request, Nulls) else list(unthinned)
+            able = [*samples, *complete] if isinstance(request, Nulls) else list(unthinned)
         if not isinstance(summary, DataError):
             summary = max([summary, *able], key=lambda sample: sample.sampled_rows)
         try:
@@ -156,21 +273,35 @@ def _column(
                 found[statistic.name] = stamp(
                     name_route(statistic.estimate(summary, confidence), summary)
                 )
+            if statistic.name == "sum" and "sum" in found:
+                described["mean"] = details.mean(column, summary, found["sum"], ends)
         except DataError as error:
             errors.append(str(error))
     distinct, norm = found.pop("distinct"), found.pop("collision_norm")
     norm = norm if any(sample.counts for sample in samples) else None
-    top = _frequent(max(samples, key=lambda sample: len(sample.top)), distinct, confidence)
+    naming = samples
+    if not any(getattr(request, "top", 0) for request in requests.values()):
+        naming = [details.frequent(more, _TOP) or samples[0]]
+    top = _frequent(max(naming, key=lambda sample: len(sample.top)), distinct, confidence)
+    errors += filter(None, [described.pop("error", None)])
+    raised = (finding.flag for finding in described.get("findings", ()))
     return ColumnProfile(
+        **{k: stamp(v) if isinstance(v, Estimate) else v for k, v in described.items()},
         column=column.label,
         null_share=found.pop("null_ratio"),
         distinct=distinct,
         collision_norm=norm,
         top=top,
         sum=found.pop("sum", None),
-        flags=_flags(samples, distinct, norm, top),
+        flags=(*_flags(samples, distinct, norm, top, ends), *raised),
         error=errors[0] if errors else None,
         others=found,
+    )
+
+
+def _failed(column: Column, error: str) -> ColumnProfile:
+    return ColumnProfile(
+        column=column.label, type=details.type_of(column, column.family), error=error
     )
 
 
@@ -193,10 +324,15 @@ def _flags(
     distinct: Estimate,
     norm: Estimate | None,
     top: Sequence[FrequentValue],
+    ends: Any,
 ) -> tuple[str, ...]:
     seen = max(sum(sample.counts.values()) for sample in samples)
     unique = all(set(sample.counts) == {1} and not sample.missing for sample in samples)
     dominated = bool(top) and top[0].share.low >= 0.8
+    if isinstance(ends, Ends) and ends.least is not None:
+        # The range is of all rows, so it may refute what the sample suggests.
+        seen = max(seen, 1 + (ends.least != ends.greatest))
+        unique = unique and not ends.missing
     flags = {
         "empty": seen == 0,
         "constant": seen == 1,

@@ -1,62 +1,28 @@
 """A profile, and its forms as text, JSON, a DataFrame and HTML."""
 
 import math
+import shutil
+import textwrap
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
-from html import escape
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 from ..connectors.extras import require
 from ..connectors.plan import Label
-from ..estimators.collision import CollisionEstimate
 from ..estimators.errors import ColumnError
-from ..estimators.result import Estimate, format_number, format_range
+from .groups import ByKey
+from .profiles import page, terminal
+from .profiles.column import ColumnProfile, FrequentValue
 from .text import printable, quote_value, to_json
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_HEADER = ("column", "missing", "distinct", "collision norm", "sum", "most frequent", "flags")
-_LONGEST_VALUE = 24
+__all__ = ["ColumnProfile", "FrequentValue", "GroupProfiles", "Profile"]
 
-
-@dataclass(frozen=True)
-class FrequentValue:
-    value: Any
-    share: Estimate
-    """Of all rows, missing ones included."""
-
-
-@dataclass(frozen=True, kw_only=True)
-class ColumnProfile:
-    """One column's statistics. Those that do not apply, or that failed, are None."""
-
-    column: Label
-    null_share: Estimate | None = None
-    distinct: Estimate | None = None
-    collision_norm: CollisionEstimate | None = None
-    top: tuple[FrequentValue, ...] = ()
-    sum: Estimate | None = None
-    flags: tuple[str, ...] = ()
-    """Any of "empty", "constant", "likely key" and "skewed", as far as the sample shows."""
-    error: str | None = None
-    others: Mapping[str, Estimate] = field(default_factory=dict, compare=False)
-    """Of the statistics that extensions add to profiles, by name."""
-
-    @property
-    def estimates(self) -> dict[str, Estimate | None]:
-        own = ("null_share", "distinct", "collision_norm", "sum")
-        # Stored pickles have no `others`.
-        return {**{name: getattr(self, name) for name in own}, **vars(self).get("others", {})}
-
-    def to_dict(self) -> dict[str, Any]:
-        return {
-            "column": self.column,
-            **{name: None if e is None else e.to_dict() for name, e in self.estimates.items()},
-            "top": [{"value": item.value, "share": item.share.to_dict()} for item in self.top],
-            "flags": list(self.flags),
-            "error": self.error,
-        }
+_SHOWN_GROUPS = 20
+_WIDTH = 120
+"""Of text that goes to no terminal."""
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -99,54 +65,101 @@ class Profile:
         frame: pd.DataFrame = pandas.DataFrame([self._record(c) for c in self], index=labels)
         return frame
 
+    def to_html(self, title: str = "Profile") -> str:
+        """A page that needs no other file."""
+        return page.document(title, [("", self.caption, self.columns)])
+
+    def to_text(self, width: int | None = None) -> str:
+        """As much as fits in so many characters a line. The default is the terminal's width."""
+        width = width or shutil.get_terminal_size((_WIDTH, 0)).columns
+        return "\n".join(
+            [*textwrap.wrap(self.caption, width), *terminal.lines(self.columns, width)]
+        )
+
+    def without_values(self) -> "Profile":
+        """Without the cells: frequent values, ranges, quantiles, histograms and examples."""
+        return replace(self, columns=tuple(column.without_values() for column in self))
+
+    @property
+    def caption(self) -> str:
+        rows = "" if self.rows is None else f"{self.rows:,} row{'s' * (self.rows != 1)}; "
+        return (
+            f"{rows}~ marks an estimate; bounds are at {self.confidence * 100:g}%; seed {self.seed}"
+        )
+
     def __repr__(self) -> str:
-        lines = [_HEADER, *map(_cells, self.columns)]
-        widths = [max(map(len, cells)) for cells in zip(*lines, strict=True)]
-        table = ["  ".join(map(str.ljust, line, widths)).rstrip() for line in lines]
-        return "\n".join([self._title(), *table])
+        return self.to_text()
 
     def _repr_html_(self) -> str:
-        def row(tag: str, cells: tuple[str, ...]) -> str:
-            return f"<tr>{''.join(f'<{tag}>{escape(cell)}</{tag}>' for cell in cells)}</tr>"
-
-        body = "".join(row("td", _cells(column)) for column in self.columns)
-        head = f"<caption>{self._title()}</caption><thead>{row('th', _HEADER)}</thead>"
-        # These classes keep notebooks from setting text between dollar signs as mathematics.
-        return f'<table class="tex2jax_ignore mathjax_ignore">{head}<tbody>{body}</tbody></table>'
-
-    def _title(self) -> str:
-        rows = "" if self.rows is None else f"{self.rows:,} row{'s' * (self.rows != 1)}; "
-        return f"{rows}{self.confidence * 100:g}% bounds in brackets; seed {self.seed}"
+        return page.fragment([("", self.caption, self.columns)])
 
     def _record(self, column: ColumnProfile) -> dict[str, Any]:
-        record: dict[str, Any] = {"rows": self.rows}
-        for name, estimate in column.estimates.items():
-            for end, suffix in (("value", ""), ("low", "_low"), ("high", "_high")):
-                record[name + suffix] = getattr(estimate, end, math.nan)
+        def figures(estimates: Mapping[str, Any]) -> dict[str, Any]:
+            ends = ("value", ""), ("low", "_low"), ("high", "_high")
+            pairs = ((name, estimate, *end) for name, estimate in estimates.items() for end in ends)
+            return {name + tail: getattr(own, end, math.nan) for name, own, end, tail in pairs}
+
         top = [(item.value, item.share.value) for item in column.top]
-        return {**record, "top": top, "flags": list(column.flags), "error": column.error}
+        return {
+            "rows": self.rows,
+            **figures(column.estimates),
+            "top": top,
+            "flags": list(column.flags),
+            "error": column.error,
+            "type": column.type,
+            **figures({**column.details, "median": column.quantiles.get(0.5)}),
+        }
 
 
-def _cells(column: ColumnProfile) -> tuple[str, ...]:
-    name = str(column.column)
-    top = "".join(
-        f"{quote_value(item.value, _LONGEST_VALUE)} {item.share.value:.1%}"
-        for item in column.top[:1]
-    )
-    failure = [f"error: {printable(column.error)}"] if column.error else []
-    return (
-        name if name.isprintable() else repr(name),
-        "" if column.null_share is None else f"{column.null_share.value:.1%}",
-        _with_bounds(column.distinct),
-        "" if column.collision_norm is None else format_number(column.collision_norm.value),
-        _with_bounds(column.sum),
-        top,
-        ", ".join([*column.flags, *failure]),
-    )
+class GroupProfiles(ByKey[Profile]):
+    """A read-only mapping from each group to its Profile, in the order of the keys.
 
+    A group of several columns is a tuple, and a missing key is None.
+    """
 
-def _with_bounds(estimate: Estimate | None) -> str:
-    if estimate is None:
-        return ""
-    bounds = "" if estimate.exact else f" [{format_range(estimate.low, estimate.high)}]"
-    return format_number(estimate.value) + bounds
+    def to_dict(self) -> dict[str, Any]:
+        groups = [{"group": key, **each.to_dict()} for key, each in self.items()]
+        return {"by": list(self.by), "seed": self.seed, "groups": groups}
+
+    def to_json(self) -> str:
+        return to_json(self.to_dict())
+
+    def to_frame(self) -> "pd.DataFrame":
+        """A pandas frame with one row for each group and column."""
+        pandas = require("pandas", "pandas")
+        pairs = [(key, each, column) for key, each in self.items() for column in each]
+        keys = [(*(key if self.by[1:] else [key]), column.column) for key, _, column in pairs]
+        index = pandas.MultiIndex.from_tuples(keys, names=[*self.by, "column"])
+        frame: pd.DataFrame = pandas.DataFrame([p._record(c) for _, p, c in pairs], index=index)
+        return frame
+
+    def to_html(self, title: str = "Profile") -> str:
+        """A page that needs no other file."""
+        return page.document(title, self._sections(len(self)))
+
+    def to_text(self, width: int | None = None, most: int | None = None) -> str:
+        """The first `most` groups, by default all, in so many characters a line."""
+        shown = list(self)[:most]
+        parts = [f"{self._name(key)}\n{self[key].to_text(width)}" for key in shown]
+        rest = [f"and {len(self) - len(shown):,} more"] * (len(shown) < len(self))
+        return "\n\n".join([self._title(), *parts, *rest])
+
+    def __repr__(self) -> str:
+        return self.to_text(most=_SHOWN_GROUPS)
+
+    def _repr_html_(self) -> str:
+        return page.fragment(self._sections(_SHOWN_GROUPS))
+
+    def _sections(self, most: int) -> list[page.Section]:
+        rest = f"; the first {most} are shown" * (len(self) > most)
+        shown = [
+            (self._name(key), self[key].caption, self[key].columns) for key in list(self)[:most]
+        ]
+        return [("", self._title() + rest, ()), *shown]
+
+    def _title(self) -> str:
+        return printable(f"{len(self):,} groups by {', '.join(map(str, self.by))}")
+
+    def _name(self, key: Any) -> str:
+        pairs = zip(self.by, key if self.by[1:] else [key], strict=True)
+        return printable(", ".join(f"{label} = {quote_value(value)}" for label, value in pairs))

@@ -3,8 +3,11 @@
 import argparse
 from dataclasses import MISSING
 from functools import reduce
+from pathlib import Path
 from typing import Any
 
+from ...connectors.passwords import redact
+from ...estimators.errors import OptionError
 from ..expressions import parse_predicate
 from ..statistics import STATISTICS
 from ..statistics.base import Property, Statistic
@@ -35,7 +38,18 @@ def add_commands(commands: Any) -> None:
             _add(commands, name, kind.__doc__ or "", _columns(kind), flags, kind)
     chosen = {"nargs": "*", "help": "default: all"}
     flags = {key: FLAGS[key] for key in ("fraction", "sampling")}
-    _add(commands, "profile", "Profile every column in one pass.", chosen, flags)
+    parser = _add(commands, "profile", "Profile every column in one pass.", chosen, flags)
+    page = "write a page with histograms to this file"
+    parser.add_argument("-o", "--output", type=_page_path, metavar="PAGE.html", help=page)
+
+
+def _page_path(text: str) -> Path:
+    """No table has this suffix, so none can be overwritten."""
+    if (path := Path(text)).suffix.lower() not in (".html", ".htm"):
+        raise argparse.ArgumentTypeError("the page's name must end in .html; for JSON use --json")
+    if not path.parent.is_dir():
+        raise argparse.ArgumentTypeError(f"there is no folder {path.parent}")
+    return path
 
 
 def _columns(kind: type[Statistic]) -> dict[str, Any] | None:
@@ -52,7 +66,7 @@ def _add(
     columns: dict[str, Any] | None,
     flags: dict[str, Any],
     kind: type[Statistic] | None = None,
-) -> None:
+) -> Any:
     summary = (about[0].lower() + about[1:]).splitlines()[0].rstrip(".").replace("%", "%%")
     parser = commands.add_parser(name.replace("_", "-"), help=summary, description=about)
     add_source_arguments(parser)
@@ -60,7 +74,7 @@ def _add(
         parser.add_argument("columns", **{"metavar": "COLUMN", "default": [], **columns})
     only = "only the rows for which this is true; may be repeated"
     parser.add_argument("--where", action="append", default=[], metavar="PREDICATE", help=only)
-    if kind and can_group(kind):
+    if kind is None or can_group(kind):
         each = "one result for each value of this column; may be repeated"
         parser.add_argument("--by", action="append", metavar="COLUMN", help=each)
     if kind and kind.argument == "keys":
@@ -71,6 +85,7 @@ def _add(
         parser.add_argument(settings.pop("flag", f"--{key.replace('_', '-')}"), **settings)
     parser.add_argument("--json", action="store_true", help="print JSON")
     parser.set_defaults(handler=_run, statistic=name, options=list(flags), columns=[], by=None)
+    return parser
 
 
 def _run(args: argparse.Namespace) -> int:
@@ -85,7 +100,7 @@ def _run(args: argparse.Namespace) -> int:
         given += [] if other is None else [other, args.other_column]
         result = getattr(table.by(args.by) if args.by else table, args.statistic)(*given, **options)
     if args.statistic == "profile":
-        print(result.to_json() if args.json else result)
+        _show_profile(result, args)
     elif args.json:
         print(to_json({"statistic": args.statistic, "columns": args.columns, **result.to_dict()}))
     elif args.by:
@@ -95,3 +110,13 @@ def _run(args: argparse.Namespace) -> int:
         line = f"{args.statistic}({', '.join(args.columns)}): {result} [seed {result.seed}]"
         print(printable(line))
     return 0
+
+
+def _show_profile(result: Any, args: argparse.Namespace) -> None:
+    print(result.to_json() if args.json else result.to_text())
+    if args.output:
+        title = ", where ".join([args.table or redact(args.source), *args.where])
+        try:
+            args.output.write_text(result.to_html(title), encoding="utf-8", newline="\n")
+        except OSError as error:
+            raise OptionError(f"cannot write the page {args.output}: {error.strerror}") from None
