@@ -25,6 +25,7 @@ from dfestimate.connectors.aggregates import failing_keys, failures
 from dfestimate.connectors.dask import blaming
 from dfestimate.connectors.local.hashing import scalars
 from dfestimate.connectors.local.sketches.runs import merged
+from dfestimate.connectors.sources import open_connector
 from dfestimate.extensions import ArrowPart, Column, StreamConnector
 
 CHECKS = [{"expect": "x > 0", "name": "positive"}, {"unique": "k", "name": "key"}]
@@ -259,6 +260,14 @@ def test_files_whose_columns_differ(tmp_path):
     assert table.where("p = 2").failing_rows(CHECKS[0])["x"].to_pylist() == [-0.5]
     assert table.where("p = 3").failing_rows(CHECKS[0]).num_rows == 0
     assert table.failing_rows(CHECKS[0] | {"latest": "p"})["p"].to_pylist() == [2]
+
+
+def test_files_that_dask_s_workers_read(tmp_path):
+    for place, (k, x) in enumerate(zip(K, X, strict=True)):
+        pq.write_table(pa.table({"k": [k], "x": [x]}), tmp_path / f"{place}.parquet")
+    with open_connector(tmp_path, engine="dask") as files:
+        found = dfestimate.estimate(files).failing_rows(CHECKS)
+    assert (found["k"].to_pylist(), found["failed_checks"].to_pylist()) == ([2, 2, 3], NAMES)
 
 
 def test_a_key_of_times_as_text_matches_as_it_is_counted(tmp_path):
