@@ -1,7 +1,7 @@
 """`compare` on two Parquet files, against DuckDB's full outer join of them.
 
 compare.py [TABLE] [SCALE]    orders or lineitem, beside a copy in which 1 row in 500 differs
-compare.py cell [SCALE]       rtol=0 on lineitem, beside a copy with one changed cell
+compare.py cell [SCALE]       lineitem, beside a copy with one changed cell
 """
 
 import sys
@@ -25,7 +25,8 @@ def copy_of(table, scale, one_cell=False):
     if not path.exists():
         new = f"CAST(if({changed}, {price} + 1, {price}) AS DECIMAL(15, 2)) AS {price}"
         rows = f"SELECT * REPLACE ({new}) FROM '{tpch(table, scale)}' WHERE {kept}"
-        duckdb.sql(f"COPY ({rows}) TO '{path}' (FORMAT parquet)")
+        duckdb.sql(f"COPY ({rows}) TO '{path}.partial' (FORMAT parquet)")
+        path.with_suffix(".parquet.partial").rename(path)
     return path
 
 
@@ -57,7 +58,7 @@ def main(table="orders", scale="2"):
 
     peer, megabytes, truth = measured(lambda: outer_join(ours, theirs, key))
     rows = [["DuckDB", f"{peer:.2f}", "1.0x", f"{megabytes:,.0f}", *truth[:3]]]
-    for options in [{"rtol": 0}] if one_cell else [{}, {"rtol": 0}]:
+    for options in {}, {"rtol": 0}:
         seconds, megabytes, found = measured(lambda options=options: compare(**options))
         counts = [found.added, found.removed, found.changed]
         if options:

@@ -2,15 +2,18 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from functools import reduce
+from operator import iadd
 from typing import NamedTuple, TypeVar
 
 import numpy as np
 import pyarrow as pa
 
 from ...estimators.samples import Ints
+from ..base import derive_seed
 from ..expressions.tree import Family
 from ..local.hashing.keys import hash_key
-from ..local.hashing.scalars import hash_pairs, hasher, same_hasher
+from ..local.hashing.scalars import hasher, same_hasher
 from ..local.naming import naming
 from ..local.part import Coded, Hashes, Mask, Part, Values, take_values
 from ..local.reduction import Locale, Reduction
@@ -158,10 +161,7 @@ class HashRows(_ByKey, Reduction[Hashed]):
         places = None if kept.all() else np.flatnonzero(kept)
         keys, cells = keys[kept], self._cells(sampler.part, places)
         if self.buckets is None:
-            row = np.zeros(len(keys), np.uint64)
-            for column in cells:
-                row = hash_pairs(row, column)
-            cells = iter([row])
+            cells = iter([reduce(iadd, cells, np.zeros(len(keys), np.uint64))])
         order = np.argsort(keys)
         keys = keys[order]
         return Hashed([[self._keep(Run(keys, own[order].view(np.int64)))] for own in cells])
@@ -179,9 +179,10 @@ class HashRows(_ByKey, Reduction[Hashed]):
         return sum(len(run) for own in state.runs for run in own if len(run) < SHORT_RUN)
 
     def _cells(self, part: Part, places: Ints | None) -> Iterator[Hashes]:
-        for column in self.values:
+        """Each column has a salt of its own, so that their hashes can be added up."""
+        for place, column in enumerate(self.values):
             with naming(column.label):
-                yield _hashed([_read(part, column, places)], self.salt)
+                yield _hashed([_read(part, column, places)], derive_seed(self.salt, place))
             if isinstance(part, Selected):
                 part.part.release(column.label)
 

@@ -29,6 +29,8 @@ from .numbers import nearest_floats
 from .part import ArrowPart, Coded, Part, Values, value_at
 
 _UNFIT = (pa.ArrowException, ArithmeticError, TypeError, ValueError)
+_SCALARS = {bool, int, float, Decimal, str, bytes, dt.date, dt.datetime, dt.time, dt.timedelta}
+_MOST_DIGITS = 400
 _TRUTHS = {"true": True, "t": True, "1": True, "false": False, "f": False, "0": False}
 
 
@@ -83,10 +85,13 @@ def plain(values: Values) -> Values:
     if classes == {UUID}:
         stored = pa.array([each and each.bytes for each in values], pa.binary(16))
         return pa.ExtensionArray.from_storage(pa.uuid(), stored)
-    timed = any(issubclass(cls, dt.datetime | dt.time) for cls in classes)
-    zones = {each.tzinfo is None for each in values if hasattr(each, "tzinfo")} if timed else ()
-    # Arrow would cut a time of pandas to microseconds.
-    if len(classes) < 2 and len(zones) < 2 and not any(hasattr(c, "asm8") for c in classes):
+    if any(issubclass(cls, dict | list | tuple | np.ndarray) for cls in classes):
+        return as_objects(map(_without_null_fields, values))
+    # Arrow would drop the zone of a time of day, and give all times the first one's.
+    timed = values if classes & {dt.datetime, dt.time} else ()
+    zoned = {each.tzinfo is not None for each in timed if hasattr(each, "tzinfo")}
+    lossy = True in zoned and (False in zoned or dt.time in classes)
+    if len(classes) < 2 and classes <= _SCALARS and not lossy:
         with suppress(*_UNFIT):
             return pa.array(values)
     return values
@@ -111,8 +116,16 @@ def _objects(values: Values) -> Values:
     if isinstance(values, np.ndarray):
         return values
     with suppress(OverflowError, ValueError):
-        return as_objects(values.to_pylist())
+        return as_objects(map(_without_null_fields, values.to_pylist()))
     return as_objects(value_at(values, place) for place in range(len(values)))
+
+
+def _without_null_fields(value: Any) -> Any:
+    """A struct's null field hashes as one that it lacks, so a dict's must too."""
+    if isinstance(value, dict):
+        return {name: _without_null_fields(own) for name, own in value.items() if own is not None}
+    listed = isinstance(value, list | tuple) or getattr(value, "dtype", None) == np.object_
+    return list(map(_without_null_fields, value)) if listed else value
 
 
 def _converted(values: pa.Array, family: Family) -> pa.Array:
@@ -127,6 +140,8 @@ def _converted(values: pa.Array, family: Family) -> pa.Array:
             return Evaluator(ArrowPart(pa.table({"time": values}))).values(time)
     if family is Family.TEXT and own is Family.INTEGER:
         return values.cast(pa.string())
+    if own is Family.TEXT and family in (Family.DECIMAL, Family.BOOLEAN):
+        return values.cast(pa.int64() if family is Family.DECIMAL else pa.bool_())
     if family is Family.BOOLEAN and own is Family.INTEGER:
         flags = values.cast(pa.bool_())
         return flags if flags.cast(values.type).equals(values) else values
@@ -148,7 +163,7 @@ def _converted(values: pa.Array, family: Family) -> pa.Array:
 
 def _digits(text: str | None, number: float | None) -> Any:
     with suppress(*_UNFIT):
-        return Decimal(text or "NaN")
+        return _decimal(text or "NaN")
     return _one(number, Family.DECIMAL)
 
 
@@ -163,7 +178,9 @@ def _time(value: Any) -> Any:
 def _decimal(value: Any) -> Any:
     """A float stands for its shortest digits, since that is how SQLite stores a decimal."""
     whole = isinstance(value, float) and value.is_integer() and abs(value) < 2**63
-    return Decimal(str(value) if isinstance(value, float) and not whole else value)
+    number = Decimal(str(value) if isinstance(value, float) and not whole else value)
+    # A code such as 12e45678901 would take hours to hash as a number.
+    return number if abs(number.adjusted()) < _MOST_DIGITS else value
 
 
 def _uuid(value: Any) -> str:
@@ -179,7 +196,7 @@ _READERS: dict[Family, Callable[[Any], Any]] = {
     Family.TIMESTAMP: _time,
     Family.UUID: _uuid,
     Family.NESTED: lambda value: json.loads(value) if isinstance(value, str) else value,
-    Family.OTHER: dt.time.fromisoformat,
+    Family.OTHER: lambda value: dt.time.fromisoformat(value) if ":" in value else value,
 }
 
 

@@ -1,7 +1,9 @@
 """Brings a frame's rows to the client as Arrow batches, without Python on the executors."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
+from inspect import signature
+from typing import Any
 
 import pyarrow as pa
 
@@ -37,9 +39,8 @@ def fetch(
 
 def _from_connect(frame: Frame) -> Iterator[pa.Table]:
     client = frame.sparkSession.client
-    # Spark 4 also takes the observations.
-    more = [{}] if "observations" in client.to_table_as_iterator.__code__.co_varnames else []
-    found = client.to_table_as_iterator(frame._plan.to_proto(client), *more)
+    query = client.to_table_as_iterator
+    found = query(frame._plan.to_proto(client), **_known_to(query, observations={}))
     return (each for each in found if isinstance(each, pa.Table))
 
 
@@ -51,9 +52,13 @@ def _from_classic(frame: Frame) -> Iterator[pa.Table]:
 
     session = frame.sparkSession
     large = session.conf.get("spark.sql.execution.arrow.useLargeVarTypes", "false") == "true"
-    # Before Spark 4, these batches never have the large types.
-    large &= not session.version.startswith("3.")
-    schema = to_arrow_schema(frame.schema, **({"prefers_large_types": True} if large else {}))
-    batches = frame._jdf.toArrowBatchRdd().toJavaRDD()
-    for data in RDD(batches, session.sparkContext, NoOpSerializer()).toLocalIterator():
+    options = _known_to(to_arrow_schema, timezone="UTC", prefers_large_types=large)
+    schema, stored = to_arrow_schema(frame.schema, **options), frame._jdf.toArrowBatchRdd()
+    batches: Any = RDD(stored.toJavaRDD(), session.sparkContext, NoOpSerializer())
+    for data in batches.toLocalIterator():
         yield pa.Table.from_batches([pa.ipc.read_record_batch(pa.py_buffer(data), schema)])
+
+
+def _known_to(function: Callable[..., Any], **options: Any) -> dict[str, Any]:
+    """Those of the options that this version of Spark has."""
+    return {name: own for name, own in options.items() if name in signature(function).parameters}

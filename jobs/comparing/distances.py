@@ -36,9 +36,12 @@ class Distances:
         """The metric and the distance. `loose` text may spell numbers or times."""
         a, b, confidence = self.a, self.b, self.confidence
         with naming(label):
-            values = concatenated([a.columns[place], b.columns[place]])
-            codes, firsts = number_hashes(hash_values(values, self.salt)[0])
-            ranks = _ranks(take_values(values, firsts), loose)
+            columns = [a.columns[place], b.columns[place]]
+            hashes = np.concatenate([hash_values(own, self.salt)[0] for own in columns])
+            codes, firsts = number_hashes(hashes)
+            x, y = np.split(firsts, [firsts.searchsorted(len(a.hashes))])
+            distinct = list(map(take_values, columns, (x, y - len(a.hashes))))
+            ranks = _ranks(concatenated(distinct), loose)
         kind = GAP if ranks is not None else L2 if len(firsts) > MOST_CATEGORIES else VARIATION
         if not (a.rows and b.rows):
             same = a.rows == b.rows
@@ -54,7 +57,7 @@ class Distances:
             *map(counts, (a.rows, b.rows), (ours, theirs), self._halves),
             confidence=confidence,
             among=len(a.columns),
-            shared=np.count_nonzero(ours[self._shared[0]] == theirs[self._shared[1]]),
+            shared=int((ours[self._shared[0]] == theirs[self._shared[1]]).sum()),
         )
 
 
@@ -72,7 +75,7 @@ def _ranks(values: Values, loose: bool) -> Ints | None:
     ranks = np.full(len(values), np.count_nonzero(~missing))
     present = take_values(values, np.flatnonzero(~missing))
     if isinstance(present, np.ndarray):
-        if len(present) and {*map(family_of_value, present)} <= {*NUMBERS, *TIMES}:
+        if {*map(family_of_value, present)} <= {*NUMBERS, *TIMES}:
             with suppress(TypeError):
                 ranks[~missing] = np.unique(present, return_inverse=True)[1]
                 return ranks

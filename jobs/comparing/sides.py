@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 from ...connectors.aggregates import Nulls
 from ...connectors.aggregates.paired_rows import Drawn, DrawRows, Typed
@@ -59,14 +59,12 @@ class Side:
 
     def draw(self, values: tuple[Typed, ...], rate: Rate, seed: int) -> Drawn:
         """Random rows. Spark and databases draw them, and send no others."""
-        found: Drawn
         table = self.local.connector
         if isinstance(table, Fetched) and (share := rate.at(rows := self.count())) < 1:
             drawing = replace(self, local=Selection(replace(table, rate=share, seed=seed)))
-            [found] = drawing.ask(DrawRows((), values, seed, EVERY_ROW), seed=seed)
+            found: Drawn = drawing.ask(DrawRows((), values, seed, EVERY_ROW), seed=seed)[0]
             return replace(found, rows=max(rows, found.rows))
-        [found] = self.ask(DrawRows((), values, seed, rate), seed=seed)
-        return found
+        return cast("Drawn", self.ask(DrawRows((), values, seed, rate), seed=seed)[0])
 
     def of_sample(self, drawn: Drawn) -> "Side":
         """A table of the drawn rows, whose values already have their types."""

@@ -140,6 +140,11 @@ NEARLY = {
     "flag": (pa.array([True, True]), pa.array([1, 2])),
     "category": (pd.Categorical(["a", "b"]), pa.array(["a", "b "])),
     "json": (pa.array([{"a": [1], "b": None}] * 2), pa.array(['{"a": [1.0]}', '{"a": [1, 1]}'])),
+    "documents": (
+        pa.array([{"a": 1, "b": None}] * 2),
+        objects({"b": None, "a": 1}, {"a": "1"}),
+    ),
+    "code": (pa.array([Decimal(12)] * 2), pa.array(["1.2e1", "12e45678901"])),
     "mixed": (objects(1, "a"), objects(1.0, b"a")),
 }
 
