@@ -7,6 +7,7 @@ from types import SimpleNamespace
 from typing import Any, Generic, NamedTuple, TypeVar
 
 from ...estimators.errors import DataError
+from ..expressions.tree import TRUE, labels_of
 from ..local.naming import naming
 from ..plan import Measure, answered
 from .forms import Derived, Form, Found, KeyedForm, Rows
@@ -92,8 +93,10 @@ def halving(run: Callable[[Sequence[T]], list[Any]], batch: Sequence[T]) -> list
 
 def named(summary: Any, measure: Measure) -> Any:
     """A DataError that names no column gets the measure's."""
+    # A count of rows has no column of its own, so its error is the filter's.
+    own = [label for label in measure.labels if getattr(label, "node", None) != TRUE]
     try:
-        with naming(*measure.labels):
+        with naming(*(own or labels_of(measure.where) or measure.labels)):
             return answered(summary)
     except DataError as error:
         return error
