@@ -67,7 +67,8 @@ class _Study:
         labelled = ((str(column.label), column) for column in self.table.columns())
         self.columns = {name: column for name, column in labelled if name in self.profiles}
         self.cadence = find_cadence(self.table, self.profile, self.today, self.zone)
-        self.trial = replace(trial, recent=self.cadence and self.cadence.recent(self.table))
+        recent = self.cadence.recent(self.table) if self.cadence else None
+        self.trial = replace(trial, recent=recent)
         self.identifiers = {name for key in keys for name in key}
         self.identifiers |= {column.name for each in references for column in each.columns}
         self.early: dict[str, float] = {}
