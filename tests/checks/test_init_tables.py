@@ -11,6 +11,7 @@ import pandas as pd
 import pytest
 import sqlalchemy as sa
 import yaml
+from engines.databases import execute
 
 from dfestimate import run_job
 
@@ -115,23 +116,19 @@ def test_keys_and_foreign_keys_are_found_without_declarations(init, folder, kind
 
 
 def test_a_server_gives_one_schema_without_views_or_partitions(init, postgres_url, monkeypatch):
-    url = sa.make_url(postgres_url)
-    monkeypatch.setenv("DB_PASSWORD", url.password)
-    engine = sa.create_engine(url.set(drivername="postgresql+psycopg"), poolclass=sa.NullPool)
-    with engine.begin() as database:
-        database.exec_driver_sql(
-            """CREATE SCHEMA first_job; SET search_path = first_job;
-            CREATE TABLE "My Users" AS SELECT generate_series(1, 200) AS id;
-            CREATE TABLE visits (user_id int) PARTITION BY RANGE (user_id);
-            CREATE TABLE visits_rest PARTITION OF visits DEFAULT;
-            INSERT INTO visits SELECT 1 + mod(n, 9) FROM generate_series(1, 200) n;
-            CREATE VIEW recent AS SELECT * FROM visits"""
-        )
-    try:
-        tables = init(postgres_url, "--schema", "first_job")
-    finally:
-        with engine.begin() as database:
-            database.exec_driver_sql("DROP SCHEMA first_job CASCADE")
+    monkeypatch.setenv("DB_PASSWORD", sa.make_url(postgres_url).password)
+    execute(
+        postgres_url,
+        "CREATE SCHEMA first_job",
+        "SET search_path = first_job",
+        'CREATE TABLE "My Users" AS SELECT generate_series(1, 200) AS id',
+        "CREATE TABLE visits (user_id int) PARTITION BY RANGE (user_id)",
+        "CREATE TABLE visits_rest PARTITION OF visits DEFAULT",
+        "INSERT INTO visits SELECT 1 + mod(n, 9) FROM generate_series(1, 200) n",
+        "CREATE VIEW recent AS SELECT * FROM visits",
+    )
+    tables = init(postgres_url, "--schema", "first_job")
+    execute(postgres_url, "DROP SCHEMA first_job CASCADE")
     assert set(tables) == {"My Users", "visits"}
     assert foreign_keys(tables) == {"visits.user_id": "My Users"}
 
@@ -197,7 +194,7 @@ def daily(days=60, rows=120):
         {
             "day": pd.Timestamp("2024-01-01") + pd.to_timedelta(day, "D"),
             "state": rng.choice(["NO", "null", "${X}", "a, b: [c]"], len(day)),
-            "promo": np.array(["ant", "bee", "cat"])[rng.integers(1 + day // 25)],
+            "promo": np.array(["ant", "bee", "cat"])[rng.integers(1 + 3 * day // days)],
             "app": rng.choice(["v1.1", "v1.2"], len(day)),
             "when": np.where(day < 31, "Jan", "Feb"),
             "rare": ["odd", *["usual"] * (len(day) - 1)],
@@ -243,3 +240,17 @@ def test_a_new_job_passes_on_the_same_data(init, folder, name):
     assert rules(init(folder / "t.parquet"), "schema")
     if name in ("dwindles", "doubled", "emptied"):
         assert "Switched off" in (folder / "job.yaml").read_text()
+
+
+def test_of_a_mariadb_server_only_the_named_database_is_taken(init, mariadb_url, monkeypatch):
+    monkeypatch.setenv("DB_PASSWORD", sa.make_url(mariadb_url).password)
+    execute(
+        mariadb_url,
+        "CREATE TABLE elsewhere (id int)",
+        "CREATE DATABASE first_job",
+        "CREATE TABLE first_job.users AS SELECT 1 AS id UNION SELECT 2",
+        "CREATE VIEW first_job.recent AS SELECT * FROM first_job.users",
+    )
+    tables = init(mariadb_url.rpartition("/")[0] + "/first_job")
+    execute(mariadb_url, "DROP DATABASE first_job", "DROP TABLE elsewhere")
+    assert (list(tables), keys(tables)) == (["users"], {"users": "id"})
