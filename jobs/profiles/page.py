@@ -38,6 +38,7 @@ def _template() -> Any:
 
 def _figures(column: ColumnProfile) -> Iterator[tuple[str, str, str]]:
     """The name, the value and the bounds of each."""
+    quantiles = {} if "constant" in column.flags else column.quantiles
     listed: list[tuple[str, Estimate | None, Callable[[Any], str]]] = [
         ("missing", column.null_share, percent),
         ("distinct", column.distinct, count),
@@ -46,7 +47,7 @@ def _figures(column: ColumnProfile) -> Iterator[tuple[str, str, str]]:
         ("mean length", column.mean_length, "{:,.1f}".format),
         ("longest", column.max_length, count),
         ("minimum", column.minimum, show),
-        *(("median" if q == 0.5 else f"{q:.0%}", own, show) for q, own in column.quantiles.items()),
+        *(("median" if q == 0.5 else f"{q:.0%}", own, show) for q, own in quantiles.items()),
         ("maximum", column.maximum, show),
         ("mean", None if wording.is_id(column) else column.mean, show),
         ("zeros", column.zero_share, percent),

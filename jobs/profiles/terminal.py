@@ -2,6 +2,7 @@
 
 import datetime as dt
 import math
+import re
 import sys
 import textwrap
 from collections.abc import Callable, Iterator, Sequence
@@ -78,13 +79,16 @@ def _cells(column: ColumnProfile, spark: int) -> dict[str, str]:
     form = _form(column)
     lengths = wording.span(column.min_length, column.max_length)
     lengths += " char" if lengths in ("1", "~1") else " chars"
+    ends = wording.span(column.minimum, column.maximum, form)
+    # Times of one day, which would not fit with the word between them.
+    ends = re.sub(r"(?<= \d\d:\d\d) to ", "-", ends)
     bars = _spark(column, spark) if column.histogram[1:] else ""
     return {
         "column": wording.name_of(column),
         "type": column.type or "",
         "missing": figure(column.null_share, percent),
         "distinct": wording.distinct(column.distinct),
-        "range": lengths if is_text else wording.span(column.minimum, column.maximum, form),
+        "range": lengths if is_text else ends,
         "median": figure(None if is_key else column.quantiles.get(0.5), form),
         "mean": figure(None if is_key else column.mean, form),
         "zeros": figure(column.zero_share, percent),
