@@ -5,6 +5,7 @@ from dataclasses import asdict, dataclass, field
 from datetime import datetime
 from typing import Any
 
+from ..profile_result import Profile
 from ..text import printable, to_json
 from .results import EXIT_CODES, CheckReport, CheckResult, Status, summarise, worst
 
@@ -42,6 +43,7 @@ class TableReport:
         error: Why the table could not be read. All of its checks are then errors.
         trends: For each check's name, its latest runs, oldest first and ending with this one.
         failing_rows: The sample that this run wrote, if the job asks for one and rows failed.
+        profile: If the job asks for one. It holds cells only under `show_values`.
     """
 
     name: str
@@ -50,6 +52,7 @@ class TableReport:
     error: str | None = None
     trends: Mapping[str, tuple[Point, ...]] = field(default_factory=dict)
     failing_rows: FailingRows | None = None
+    profile: Profile | None = None
 
     @property
     def rows(self) -> int | None:
@@ -59,7 +62,8 @@ class TableReport:
     def to_dict(self) -> dict[str, Any]:
         own = {"name": self.name, "rows": self.rows, "seconds": self.seconds, "error": self.error}
         sample = {"failing_rows": asdict(self.failing_rows)} if self.failing_rows else {}
-        return own | sample | self.checks.to_dict()
+        profile = {} if self.profile is None else {"profile": self.profile.to_dict()}
+        return own | sample | profile | self.checks.to_dict()
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)

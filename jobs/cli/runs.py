@@ -55,6 +55,7 @@ def add_commands(commands: Any) -> None:
     export = history.add_mutually_exclusive_group()
     export.add_argument("--json", action="store_true", help="export as JSON")
     export.add_argument("--csv", action="store_true", help="export as CSV")
+    export.add_argument("--profiles", action="store_true", help="export the profiles, as JSON")
     history.set_defaults(handler=_history)
 
     about = "print the JSON Schema of a job file"
@@ -96,8 +97,9 @@ def _history(args: argparse.Namespace) -> int:
     from ..runs.run import read_history
 
     last = None if args.last is None else check_integer("--last", args.last, 1)
-    results = read_history(args.history, table=args.table, check=args.check, last=last)
-    if args.json:
+    filters = {"table": args.table, "check": args.check, "last": last, "profiled": args.profiles}
+    results = read_history(args.history, **filters)
+    if args.json or args.profiles:
         print(json.dumps(results, indent=2))
     elif args.csv:
         write_utf8()

@@ -19,6 +19,7 @@ from ..checks.job_report import JobReport, Point
 from ..checks.memory import WINDOW, Memory
 from ..checks.spec import Check
 from ..text import printable
+from .profiles import profile_rows, profiles, read_profiles
 from .records import details_row, past_of, result_row, series_of
 from .schema import VERSION, details, formats, metadata, results, runs
 
@@ -69,6 +70,11 @@ class History:
                 self._migrate(connection)
 
     def record(self, report: JobReport) -> None:
+        if profiled := profile_rows(report):
+            # Apart, since MySQL commits when it creates a table.
+            with self._writing("save the run in") as connection:
+                self._migrate(connection)
+                profiles.create(connection, checkfirst=True)
         with self._writing("save the run in") as connection:
             self._migrate(connection)
             run = runs.insert().values(
@@ -86,6 +92,8 @@ class History:
             connection.execute(results.insert(), rows)
             if more:
                 connection.execute(details.insert(), more)
+            if profiled:
+                connection.execute(profiles.insert(), [{"run": key.run} | row for row in profiled])
 
     def memories(
         self, job: str, table: str, checks: Sequence[Check], until: datetime | None
@@ -132,8 +140,9 @@ class History:
         table: str | None = None,
         check: str | None = None,
         last: int | None = None,
+        profiled: bool = False,
     ) -> list[dict[str, Any]]:
-        """The results that match, oldest first, from the `last` runs that have any."""
+        """The results or profiles that match, oldest first, from the `last` runs with any."""
         if self._is_file:
             EmbeddedSession.existing_file(self._url)
         wanted = {runs.c.job: job, results.c.table_name: table, results.c.check_name: check}
@@ -141,6 +150,8 @@ class History:
         with self._connect("read") as connection:
             if self._version(connection) is None:
                 raise SourceError(f"{self._name} holds no history; `dfestimate run` starts one")
+            if profiled:
+                return read_profiles(connection, job, table, last)
             query = self._select(connection, *EXPORTED, *DETAILS).where(*matches)
             if last is not None:
                 numbers = query.with_only_columns(runs.c.run).distinct()

@@ -68,6 +68,8 @@ class Defaults(Section):
     """With false, nothing is taken from metadata, dictionaries or the files behind a frame."""
     show_values: bool = False
     """Whether reports and the history may quote cell values."""
+    profile: bool = False
+    """Whether each run records a profile in the reports and the history."""
     time_zone: Zone = "UTC"
     """The zone of dates, of times that name none, and in which days begin."""
     date_format: DateFormat | None = None
@@ -81,7 +83,7 @@ class Table(Defaults):
     """A path, folder or glob relative to this file, a list of them, a database URL, or
     iceberg://CATALOG. A table that run_job is given as a frame needs none."""
     checks: Checks = Field(default_factory=list)
-    """Only a table that another refers to may have none."""
+    """Only a table that is profiled, or that another refers to, may have none."""
     table: Text | None = None
     """The table or view in a database or catalog. The default is this entry's name."""
     db_schema: Annotated[Text | None, Field(alias="schema")] = None
@@ -112,6 +114,15 @@ class Table(Defaults):
     """CSV: what to do with empty lines."""
     null_values: Annotated[list[str], WithJsonSchema({"type": "array"})] | None = None
     """CSV: texts that stand for a missing value."""
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _counted(cls, given: Any, validate: Any) -> Any:
+        """A table that is only profiled records its rows, so that its runs have a result."""
+        table = validate(given)
+        if table.profile and not table.checks:
+            return validate({**given, "checks": [{"row_count": "*", "min": 0}]})
+        return table
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

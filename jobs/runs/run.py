@@ -12,7 +12,7 @@ from typing import Any
 from ...estimators.errors import DfEstimateError, OptionError
 from ...estimators.options import check_choice, check_flag, resolve_seed
 from ..accessor import Estimator
-from ..checks.job_report import JobReport
+from ..checks.job_report import JobReport, TableReport
 from ..checks.times import resolve_as_of
 from ..history.store import History
 from ..jobfile.loading import JobFile, load_header, load_job
@@ -79,6 +79,7 @@ def run_job(
     runner = Tables(file, given, samples, seed, started, rebaseline)
     done = {name: runner.run(name, memories.get(name)) for name in names}
     runner.forget_others()
+    problems = [problem for name in names if (problem := _add_profile(runner, done, name))]
     seconds = time.perf_counter() - clock
     report = JobReport(
         job=file.name,
@@ -86,7 +87,7 @@ def run_job(
         seconds=seconds,
         seed=seed,
         tables=done,
-        errors=tuple(samples.errors),
+        errors=(*samples.errors, *problems),
     )
     if history is not None and record:
         report = _record(file, history, report)
@@ -151,6 +152,20 @@ def _covers(pattern: Sequence[str], path: Sequence[str]) -> bool:
         return _covers(pattern[1:], path) or _covers(pattern, path[1:])
     matches = pattern[0] == path[0] or fnmatchcase(path[0], pattern[0])
     return matches and _covers(pattern[1:], path[1:])
+
+
+def _add_profile(runner: Tables, done: dict[str, TableReport], name: str) -> str | None:
+    """Gives the error, if there is one. A profile that fails must not hide the verdicts."""
+    table = runner.file.job.settle(runner.file.job.tables[name])
+    if not table.profile or done[name].error:
+        return None
+    try:
+        done[name] = replace(done[name], profile=runner.profile(name))
+    except Exception as error:
+        # An engine's own message may quote a cell.
+        said = str(error) if table.show_values else type(error).__name__
+        return runner.file.environment.scrub(f"cannot profile the table {name!r}: {said}")
+    return None
 
 
 def _record(file: JobFile[Job], history: History, report: JobReport) -> JobReport:

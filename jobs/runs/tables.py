@@ -22,6 +22,8 @@ from ..checks.settings import Settings, share_risk
 from ..checks.table import run_checks
 from ..jobfile.loading import JobFile
 from ..jobfile.schema import Job
+from ..profile import profile
+from ..profile_result import Profile
 from .samples import Samples
 
 
@@ -71,6 +73,13 @@ class Tables:
         return TableReport(
             name=name, checks=checks, seconds=seconds, error=failure, failing_rows=sample
         )
+
+    def profile(self, name: str) -> Profile:
+        """Past the state, which would keep the ends of each column, and those are cells."""
+        table = self.file.job.settle(self.file.job.tables[name])
+        with self._open(name, None) as rows:
+            found = profile(rows, None, None, table.confidence, self.seed, table.sampling)
+        return found if table.show_values else found.without_values()
 
     def forget_others(self) -> None:
         """Remove the state of the tables that the job no longer has."""
