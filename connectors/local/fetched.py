@@ -25,8 +25,8 @@ class Fetched(StreamConnector):
     """Each pass is one query, which returns each row with the chance `rate`."""
 
     source: Connector
-    query: Callable[[Sequence[Label], float, int], Loaders]
-    """Of the columns, the rate and the seed."""
+    query: Callable[..., Loaders]
+    """Of the columns, the rate and the seed. Spark's also takes a `key` to draw by."""
     rate: float = 1.0
     seed: int = 0
 

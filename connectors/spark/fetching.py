@@ -12,22 +12,35 @@ from ..local.fetched import ColumnsPart, Loaders
 from ..plan import Label
 from .blaming import _for_arrow
 from .engine import Frame, is_connect, reporting
-from .rows import Projection
+from .rows import FrameRows, Projection
+from .values import Field
 
 _ROWS_PER_PART = 2**16
 
 
 def fetch(
-    frame: Frame, where: Node | None, labels: Sequence[Label], rate: float, seed: int
+    frame: Frame,
+    where: Node | None,
+    labels: Sequence[Label],
+    rate: float,
+    seed: int,
+    key: Sequence[Label] = (),
 ) -> Loaders:
+    """With a `key`, its hash draws the rows, so frames of like types give the same keys."""
+
     def part(tables: Sequence[pa.Table]) -> ColumnsPart:
         return ColumnsPart(dict(zip(labels, pa.concat_tables(tables).columns, strict=True)))
 
     with reporting():
-        projection = Projection.of(frame, labels, where)
+        projection = Projection.of(frame, [*labels, *key], where)
+        drawing, rows = FrameRows(projection, where, seed), projection.frame
+        if key:
+            parts = ", ".join(_hashable(drawing.field(label)) for label in key)
+            rows = rows.where(drawing.thinned([f"xxhash64({parts})"], rate))
+        elif rate < 1:
+            rows = rows.sample(rate, seed=seed % 2**62)
         fields = map(projection.field, labels)
-        rows = projection.frame.selectExpr(*(f"{_for_arrow(f)} AS {f.sql}" for f in fields))
-        rows = rows if rate >= 1 else rows.sample(rate, seed=seed % 2**62)
+        rows = rows.selectExpr(*(f"{_for_arrow(f)} AS {f.sql}" for f in fields))
         held: list[pa.Table] = []
         for table in (_from_connect if is_connect(rows) else _from_classic)(rows):
             held.append(table)
@@ -35,6 +48,12 @@ def fetch(
                 yield partial(part, held)
                 held = []
         yield from [partial(part, held)] if held else ()
+
+
+def _hashable(field: Field) -> str:
+    """xxhash64 skips a null, and hashes a decimal by its precision."""
+    value = f"string({field.sql})" if field.kind == "decimal" else field.value()
+    return f"{value}, {field.missing}"
 
 
 def _from_connect(frame: Frame) -> Iterator[pa.Table]:

@@ -99,6 +99,19 @@ def _pair(
     sides: Sequence[Side], share: float | None, salt: int, show_values: bool
 ) -> tuple[list[Drawn], Pairing]:
     """The samples, and the pairing of this share of the keys: by default of those samples."""
+    if share != 1 and sides[0].shares_a_hash(sides[1]):
+        sizes = [side.count() for side in sides]
+        if (rate := share or SAMPLE.at(max(sizes))) < 1:
+            thinned = [side.thinned(rate, salt) for side in sides]
+            drawn, pairing = _pair_here(thinned, share and 1.0, salt, show_values)
+            both = zip(drawn, sizes, strict=True)
+            return [replace(own, rows=max(own.rows, size)) for own, size in both], pairing
+    return _pair_here(sides, share, salt, show_values)
+
+
+def _pair_here(
+    sides: Sequence[Side], share: float | None, salt: int, show_values: bool
+) -> tuple[list[Drawn], Pairing]:
     draws = [DrawRows(s.key, s.values, salt, SAMPLE, last=share is None) for s in sides]
     if share is None:
         drawn = [side.ask(draw)[0] for side, draw in zip(sides, draws, strict=True)]

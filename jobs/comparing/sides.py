@@ -15,6 +15,7 @@ from ...connectors.local.fetched import ColumnsPart, Fetched, SendsRows
 from ...connectors.local.missing import is_missing
 from ...connectors.local.part import value_at
 from ...connectors.plan import EVERY_ROW, Aggregate, Label, Rate, answered
+from ...connectors.spark import SparkConnector
 from ...estimators.errors import ColumnError, OptionError
 from ..arguments import Cols, declared_of, family_of, resolve_column, resolve_columns
 
@@ -65,6 +66,22 @@ class Side:
             found: Drawn = drawing.ask(DrawRows((), values, seed, EVERY_ROW), seed=seed)[0]
             return replace(found, rows=max(rows, found.rows))
         return cast("Drawn", self.ask(DrawRows((), values, seed, rate), seed=seed)[0])
+
+    def shares_a_hash(self, other: "Side") -> bool:
+        """Whether both are frames of Spark, whose own hash then draws the same keys from each."""
+        ours, theirs = ([column.label for column in side.key] for side in (self, other))
+        # Values that Spark tells apart may be equal once they are read as these.
+        loose = any(c.family in (Family.NESTED, Family.OTHER) for c in self.key)
+        table = self.source.connector
+        return (
+            not loose and type(table) is SparkConnector and table.joins(ours, other.source, theirs)
+        )
+
+    def thinned(self, rate: float, seed: int) -> "Side":
+        """The rows that such a hash draws."""
+        table = cast("Fetched", self.local.connector)
+        query = partial(table.query, key=[column.label for column in self.key])
+        return replace(self, local=Selection(replace(table, query=query, rate=rate, seed=seed)))
 
     def of_sample(self, drawn: Drawn) -> "Side":
         """A table of the drawn rows, whose values already have their types."""

@@ -9,6 +9,7 @@ from decimal import Decimal
 import pandas as pd
 import pyarrow as pa
 import pytest
+from engines import databases, lakes, text
 
 import dfestimate
 from dfestimate.jobs.comparing import run
@@ -81,12 +82,29 @@ def assert_agrees(found, ours, theirs, names):
         assert (column.metric, column.distance.value) == (metric, pytest.approx(truth)), name
 
 
+def held_by(*engines):
+    """JSON has no dates."""
+    needs = {"price": "decimals", "at": "timestamps", "day": "jsonl"}
+    lacking = {lack for engine in engines for lack in (*engine.lacks, engine.name)}
+    return [name for name in CELLS if needs.get(name) not in lacking]
+
+
+@pytest.mark.xdist_group("databases")
+@pytest.mark.parametrize("ours", databases.ENGINES, ids=lambda engine: engine.name)
+def test_agrees_with_python_between_stores(ours, request):
+    rng = random.Random(ours.name)
+    for theirs in *databases.ENGINES, *text.ENGINES, *lakes.ENGINES[:1]:
+        names = held_by(ours, theirs)
+        rows = draw_pair(rng, names)
+        a = ours.load(request, [as_arrow(rows[0], names)])
+        b = theirs.load(request, [as_arrow(rows[1], names)])
+        found = a.compare(b, ["k", "part"], rtol=rng.choice([None, 0]), show_values=True, seed=1)
+        assert_agrees(found, *rows, names)
+
+
 def test_agrees_with_python_beside_a_copy_in_other_types(engine):
     rng = random.Random(engine.name)
-    lacking = {{"decimals": "price", "timestamps": "at"}.get(each) for each in engine.lacks}
-    names = [name for name in CELLS if name not in lacking]
-    # JSON has no dates.
-    names = [name for name in names if (engine.name, name) != ("jsonl", "day")]
+    names = held_by(engine)
     ours, theirs = draw_pair(rng, names)
     table, options = as_arrow(ours, names), {"key": ["k", "part"], "show_values": True}
     here = engine(table[:20], table[20:])
