@@ -56,6 +56,8 @@ def main(table="orders", scale="2"):
     def compare(**options):
         return dfestimate.estimate(ours).compare(theirs, key, seed=1, **options)
 
+    # The first call imports SciPy and Polars.
+    dfestimate.estimate(small := tpch("orders", "0.25")).compare(small, KEYS["orders"])
     peer, megabytes, truth = measured(lambda: outer_join(ours, theirs, key))
     rows = [["DuckDB", f"{peer:.2f}", "1.0x", f"{megabytes:,.0f}", *truth[:3]]]
     for options in {}, {"rtol": 0}:
