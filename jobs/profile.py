@@ -111,7 +111,8 @@ def _ask(
     connector, counts = table.connector, _routes(table, _requests(column, rate, entries), routed)
     few = _few(rate, entries)
     counted = all(m.aggregate.uniform_rate == EVERY_ROW for m in counts.values())
-    if not counted and connector.capabilities.recomputes and _is_pushed_down(connector):
+    shuffled = not counted and connector.capabilities.recomputes and _is_pushed_down(connector)
+    if shuffled:
         # On Spark each sample is shuffled. It spills, so one count can serve the column.
         one = table.measure(Count((column.label,), rate, limit=None, top=_TOP))
         drawn = (
@@ -125,6 +126,9 @@ def _ask(
     if counted and not (connector.capabilities.keys_apart or column.numeric):
         texts = replace(texts, rate=EVERY_ROW)
     wanted = details.requests(connector, column, ranks, texts)
+    if shuffled:
+        # For the ends of all rows, Spark would stack each row once for every column.
+        wanted.pop("ends", None)
     return _Asked(counts, {name: table.measure(r, routed=routed) for name, r in wanted.items()})
 
 
@@ -274,7 +278,8 @@ def _column(
                     name_route(statistic.estimate(summary, confidence), summary)
                 )
             if statistic.name == "sum" and "sum" in found:
-                described["mean"] = details.mean(column, summary, found["sum"], ends)
+                mean = details.mean(column, summary, found["sum"], ends)
+                described["mean"] = mean or described.get("mean")
         except DataError as error:
             errors.append(str(error))
     distinct, norm = found.pop("distinct"), found.pop("collision_norm")

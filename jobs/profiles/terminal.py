@@ -18,8 +18,19 @@ _BLOCKS, _ASCII = " ▁▂▃▄▅▆▇█", " ._-:=+*#"
 _GAP, _SPARK = 2, 13
 _NUMERIC = ("missing", "distinct", "median", "mean", "zeros", "negative")
 # From the last to be left out.
-_PRIORITY = ("column", "type", "missing", "distinct", "range", "values", "median", "mean")
-_PRIORITY += ("zeros", "negative", "shape")
+_PRIORITY = (
+    "column",
+    "type",
+    "missing",
+    "distinct",
+    "range",
+    "values",
+    "median",
+    "mean",
+    "zeros",
+    "negative",
+    "shape",
+)
 _ORDER = (*_PRIORITY[:5], "median", "mean", "zeros", "negative", "values", "shape")
 _LEAST = {"column": 12, "range": 24, "values": 8}
 _ENOUGH = (("column", 18), ("values", _SPARK), ("column", 28), ("range", 32), ("values", 20))

@@ -38,12 +38,13 @@ def show(value: Any) -> str:
         return value.isoformat("seconds")
     if isinstance(value, bool) or not isinstance(value, int | float | Decimal):
         return quote_value(value, _LONGEST_VALUE)
-    if not math.isfinite(value) or abs(value) >= (1e20 if isinstance(value, int) else 1e15):
+    size = abs(float(value))
+    if not math.isfinite(size) or size >= (1e20 if isinstance(value, int) else 1e15):
         return f"{float(value):.4g}"
-    comma = "," * (abs(value) >= 10_000)
+    comma = "," * (size >= 10_000)
     if value == int(value):
         return f"{int(value):{comma}}"
-    if abs(value) < 10:
+    if size < 10:
         return f"{float(value):.4g}"
     return f"{value:{comma}.2f}".rstrip("0").rstrip(".")
 
