@@ -14,7 +14,7 @@ from ..connectors.plan import EVERY_ROW, Aggregate, Label, Measure, Rate, answer
 from ..estimators.errors import DataError, OptionError
 from ..estimators.options import check_choice, check_confidence, resolve_seed
 from ..estimators.result import Estimate
-from ..estimators.samples import Ends, Sample
+from ..estimators.samples import Ends, NullSample, Sample
 from ..estimators.share import estimate_share
 from .arguments import Cols, family_of, resolve_columns
 from .profile_result import ColumnProfile, FrequentValue, GroupProfiles, Profile
@@ -266,7 +266,7 @@ def _column(
     complete = [ends] if isinstance(ends, Ends) and column.family not in LOOSE else []
     for statistic, summary in summaries.items():
         # Each takes the largest of the column's samples that can serve it.
-        request, able = requests[statistic], []
+        request, able = requests[statistic], list[NullSample]()
         if isinstance(request, Nulls) or (isinstance(request, Count) and request.top):
             unthinned = (sample for sample in samples if sample.keep == 1 and sample.frequencies)
             able = [*samples, *complete] if isinstance(request, Nulls) else list(unthinned)
@@ -289,9 +289,10 @@ def _column(
         naming = [details.frequent(more, _TOP) or samples[0]]
     top = _frequent(max(naming, key=lambda sample: len(sample.top)), distinct, confidence)
     errors += filter(None, [described.pop("error", None)])
+    described |= {name: stamp(own) for name, own in described.items() if isinstance(own, Estimate)}
     raised = (finding.flag for finding in described.get("findings", ()))
     return ColumnProfile(
-        **{k: stamp(v) if isinstance(v, Estimate) else v for k, v in described.items()},
+        **described,
         column=column.label,
         null_share=found.pop("null_ratio"),
         distinct=distinct,

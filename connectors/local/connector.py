@@ -26,7 +26,8 @@ class LocalConnector(Connector):
 
     def scan(self, requests: Sequence[Request], seed: int) -> list[Any]:
         measures = list(map(Measure.of, requests))
-        return self.execute(self.pipeline([self.roomy(m, len(measures)) for m in measures], seed))
+        growing = sum(m.aggregate.with_room(2**63) is not m.aggregate for m in measures) or 1
+        return self.execute(self.pipeline([self.roomy(m, growing) for m in measures], seed))
 
     def roomy(self, measure: Measure, among: int) -> Measure:
         """All measures of a pass share the memory of a few large sets."""

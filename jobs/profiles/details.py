@@ -12,7 +12,7 @@ from ...connectors.aggregates.signs import Signs
 from ...connectors.aggregates.texts import Texts, TextSample
 from ...connectors.base import Column, Connector
 from ...connectors.expressions.literals import family_of_value, parse_text
-from ...connectors.expressions.tree import LOOSE, TEXTS, TIMES, Family
+from ...connectors.expressions.tree import LOOSE, NUMBERS, TEXTS, TIMES, Family
 from ...connectors.plan import Aggregate
 from ...estimators.errors import DataError
 from ...estimators.result import Estimate
@@ -78,7 +78,7 @@ def fields(column: Column, answers: Mapping[str, Any], confidence: float) -> dic
         for name, hits in (("zero_share", signs.zeros), ("negative_share", signs.negatives)):
             found[name] = estimate_share(hits, signs.rows, signs.rows, confidence=confidence)
     # Where the type is unknown, most of what was asked cannot apply.
-    if column.numeric or column.family in (*TIMES, *TEXTS):
+    if column.family in (*NUMBERS, *TIMES, *TEXTS):
         errors = [str(each) for each in answers.values() if isinstance(each, DataError)]
         found["error"] = errors[0] if errors else None
     return found | {"type": type_of(column, family, ranks)}
