@@ -9,7 +9,6 @@ from pydantic import AfterValidator, ConfigDict, Field, ValidationError, model_v
 from ...estimators.errors import OptionError
 from ..statistics.base import Property, Statistic
 from ..statistics.by_group import can_group
-from ..statistics.row_checks import RowCheck
 from .keys import LIMITS, CommonKeys, References, check_model, checkable
 from .kinds import FACTS, Fact
 from .time_limits import has_time_limits
@@ -134,7 +133,7 @@ class Check(CommonKeys):
 
     @property
     def is_row_check(self) -> bool:
-        return issubclass(self.kind, RowCheck)
+        return self.kind.by_row
 
     @property
     def is_ratio(self) -> bool:
@@ -220,8 +219,7 @@ class Check(CommonKeys):
 
     def allowed(self, rows: int) -> int:
         """How many of so many rows may fail."""
-        statistic = self.unbound()
-        return statistic.allowed(rows) if isinstance(statistic, RowCheck) else 0
+        return self.unbound().allowed(rows)
 
     def unbound(self) -> Statistic:
         """Its statistic, before the columns are looked up."""

@@ -90,6 +90,8 @@ class Statistic:
     """What it is a statistic of: "columns", a "predicate", "nothing" or two tables' "keys"."""
     blamed: ClassVar[str | None] = None
     """The limit, "min" or "max", that certain rows are to blame for breaking; "" for a Property."""
+    by_row: ClassVar[bool] = False
+    """It is a row check: it counts the rows that fail a rule, and `allowed` of them may."""
     additive: ClassVar[bool] = False
     """It is a total over rows, so a check may hold it against another table's as a ratio."""
 
@@ -124,6 +126,10 @@ class Statistic:
     def blame(self) -> Rule:
         """Which rows fail, if it is `blamed`. Its columns have been looked up."""
         raise NotImplementedError
+
+    def allowed(self, rows: int) -> int:
+        """How many of so many rows may fail."""
+        return 0
 
     def first_round(self, rows: int | None, in_memory: bool, confidence: float) -> Round:
         """Where no `fraction` is given and there may be more rounds."""

@@ -26,7 +26,7 @@ class RowCheck(Property):
 
     quantity = "failing rows"
     composite = False
-    whole = True
+    whole = by_row = True
     blamed = ""
 
     max_rows: int | None = option(None, in_checks=True, type=float, help="how many rows may fail")
@@ -53,7 +53,7 @@ class RowCheck(Property):
         return int(summary.missing)
 
     def allowed(self, rows: int) -> int:
-        """How many of so many rows may fail. The share is as written, so 0.29 of 100 is 29."""
+        """The share is as written, so 0.29 of 100 is 29."""
         return int(self.max_rows or Fraction(str(self.max_share or 0)) * rows)
 
     def estimate(self, summary: Any, confidence: float) -> Estimate:
