@@ -65,9 +65,8 @@ class Projection:
         for i, (where, node) in enumerate(computed):
             added[f"e{i}"] = when(written.get(where, ALWAYS), self._write(node))
         if len(added) > _FUSED:
-            # zip_with cannot be fused, so Spark generates this step apart, as short methods.
             name, sql = next(iter(added.items()))
-            added[name] = f"zip_with(array({sql}), array(0), (x, y) -> x)[0]"
+            added[name] = unfused(sql)
         self.frame = frame.selectExpr("*", *map("{1} AS {0}".format, added, added.values()))
         fields = self.frame.schema.fields[-len(computed) :] if computed else []
         for pair, field in zip(computed, fields, strict=True):
@@ -251,6 +250,11 @@ class FrameRows(Rows):
     def _below(self, source: str, stream: int, chance: float) -> str:
         limit = int(chance * 2**64) - 2**63
         return ALWAYS if chance >= 1 else f"{self._word(source, stream)} < {limit}L"
+
+
+def unfused(sql: str) -> str:
+    """The same value, in a step that Spark generates apart from the others, as short methods."""
+    return f"zip_with(array({sql}), array(0), (x, y) -> x)[0]"
 
 
 def keys_of(partner: Partner, names: Sequence[str]) -> Frame:

@@ -15,7 +15,7 @@ from ..pushdown.forms import ALWAYS, NEVER, both, rank_columns, when
 from ..pushdown.tasks import SIZE, Group, by_class
 from .engine import Frame, aggregate
 from .entries import BITS, ROWS, Entry, FrameTask, entries_of
-from .rows import ROW_ID, keys_of
+from .rows import ROW_ID, keys_of, unfused
 from .running import collect
 from .values import Field
 
@@ -132,10 +132,12 @@ class Stack:
             structs = []
             for r, filled in enumerate(self.filled):
                 pairs = "".join(f", '{name}', {sql}" for name, sql in (self.slots | filled).items())
-                structs.append(when(tests[r], f"named_struct('r', {r}{pairs})"))
+                number = str(r) if r else unfused("0")
+                structs.append(when(tests[r], f"named_struct('r', {number}{pairs})"))
             rows = f"IF({drawn}, {_array(structs)}, {_array(structs[r] for r in sure)})"
             rows = _array(structs) if len(sure) == len(entries) else rows
-            frame = frame.selectExpr(f"inline({rows})").where("r IS NOT NULL")
+            frame = frame.selectExpr(f"{rows} AS rows").selectExpr("inline(rows)")
+            frame = frame.where("r IS NOT NULL")
         partners = {r: e.form.partner for r, e in entries.items() if e.form and e.form.partner}
         frame = frame.selectExpr("*", "0 AS theirs") if partners else frame
         for r, partner in partners.items():
@@ -209,7 +211,8 @@ class Stack:
             ranks = rank_columns(within, order, keys) if ranked else []
             frame = frame.selectExpr("*", f"{unranked('spark_partition_id()')} AS part")
             frame = frame.selectExpr("*", f"row_number() OVER ({window}) AS place", *ranks)
-        frame = frame.selectExpr("r", "times", *by, *_listed(cases))
+        times = unfused("times") if len(self.entries) > _FEW_ENTRIES else "times"
+        frame = frame.selectExpr("r", f"{times} AS times", *by, *_listed(cases))
         sums = {name: f"sum({name})" for name in cases if name[0] == "s"}
         grouping = ["r", *by, *(name for name in cases if name not in sums)]
         return aggregate(frame, grouping, n="count(1)", size="sum(times)", **sums)
