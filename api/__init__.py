@@ -29,7 +29,7 @@ if TYPE_CHECKING:
     from .jobs.comparing.result import ColumnComparison, Comparison
     from .jobs.groups import GroupEstimates
     from .jobs.methods.watching import Watch
-    from .jobs.profile_result import ColumnProfile, Profile
+    from .jobs.profile_result import ColumnProfile, GroupProfiles, Profile
     from .jobs.runs.run import run_job
 
 __all__ = [
@@ -47,6 +47,7 @@ __all__ = [
     "Estimate",
     "Estimator",
     "GroupEstimates",
+    "GroupProfiles",
     "GroupedEstimator",
     "JobReport",
     "MissingExtraError",

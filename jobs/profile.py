@@ -126,9 +126,6 @@ def _ask(
     if counted and not (connector.capabilities.keys_apart or column.numeric):
         texts = replace(texts, rate=EVERY_ROW)
     wanted = details.requests(connector, column, ranks, texts)
-    if shuffled:
-        # For the ends of all rows, Spark would stack each row once for every column.
-        wanted.pop("ends", None)
     return _Asked(counts, {name: table.measure(r, routed=routed) for name, r in wanted.items()})
 
 

@@ -67,7 +67,7 @@ def fields(column: Column, answers: Mapping[str, Any], confidence: float) -> dic
     if ranks is not None and ranks.present and isinstance(ranks.least[0], bool):
         family = Family.BOOLEAN
     elif ranks is not None and (ranks.present or sample is None):
-        found = ordered.describe(ranks, ends, confidence, summed=column.numeric and bool(ends))
+        found = ordered.describe(ranks, ends, confidence, summed=column.numeric)
         if ranks.present and family in (None, Family.OTHER, Family.UNTYPED, Family.STAMP):
             family = family_of_value(ranks.least[0])
     elif sample is not None and len(sample.counts):

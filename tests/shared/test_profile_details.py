@@ -81,8 +81,7 @@ def test_bounds_hold_where_a_sample_is_taken(engine, monkeypatch):
         assert float(estimate.low) <= truth <= float(estimate.high)
         assert float(estimate.value) == pytest.approx(truth, rel=0.15)
     assert [shape.value for shape in code.shapes] == ["AA-999999", "a999999", "a.a."]
-    assert float(number.maximum.low) <= amount[-1] <= float(number.maximum.high)
-    assert number.maximum.exact is not engine.name.startswith("spark")
+    assert (float(number.maximum.value), number.maximum.exact) == (amount[-1], True)
     assert (code.max_length.value, code.max_length.exact, code.minimum) == (9, False, None)
 
 
