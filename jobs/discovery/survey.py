@@ -88,11 +88,17 @@ class Survey:
                 for each in combinations(parts, width)
                 if math.prod(column.distinct.high for column in each) >= self.rows
                 and self._pairs * _collisions(each) >= _LEAST_PAIRS
+                and not self._is_habit(each)
             ]
             able.sort(key=lambda each: (-_identifiers(each), -_collisions(each)))
             if found := self._proven(able[:_MOST_CANDIDATES], _MOST_PROOFS):
                 return found[:1]
         return []
+
+    def _is_habit(self, columns: Columns) -> bool:
+        """What merely happens at most once a day will happen twice, unless it fills a grid."""
+        cells = math.prod(column.distinct.value for column in columns)
+        return any(c.content is Content.DAY for c in columns) and self.rows < cells / 2
 
     def _proven(self, candidates: Sequence[Columns], most: int | None = None) -> list[Columns]:
         by_labels = {tuple(c.column.label for c in each): each for each in candidates}

@@ -71,6 +71,8 @@ class _Study:
         self.trial = replace(trial, recent=recent)
         self.identifiers = {name for key in keys for name in key}
         self.identifiers |= {column.name for each in references for column in each.columns}
+        self.loaded: dict[str, Any] = {}
+        """Keeps a row check to the newest load, so that one old row does not fail every night."""
         self.early: dict[str, float] = {}
         """The most values that a column had in one of the earlier partitions."""
 
@@ -89,7 +91,7 @@ class _Study:
             why = f"No column dates the loads, so the usual size is learned from {LEAST_PAST} runs."
             yield Line(why, {"row_count": "*", "anomaly": True})
         if filled := self._filled():
-            yield Line("No value is missing today.", {"not_null": filled})
+            yield Line("No value is missing today.", {"not_null": filled, **self.loaded})
         yield from map(_foreign_key, self.references)
         yield from self._accepted_values() if values else ()
         for name, column in () if learned else self.profiles.items():
@@ -116,7 +118,7 @@ class _Study:
             values = name in self.columns and name not in unfit and closed_values(column)
             if values and len(values) <= self.early.get(name, math.inf):
                 why = "Each is frequent today. They are the table's own cells."
-                yield Line(why, {"accepted_values": name, "values": values})
+                yield Line(why, {"accepted_values": name, "values": values, **self.loaded})
 
     def _schema(self) -> Iterator[Line]:
         """Columns that only older files have are gone, and are not watched."""
@@ -156,6 +158,8 @@ class _Study:
         latest: dict[str, Any] = {"latest": cadence.key, "anomaly": True}
         if cadence.placeholders or self._is_filling(cadence, latest):
             latest["skip_today"] = True
+        if cadence.in_folders:
+            self.loaded = {key: value for key, value in latest.items() if key != "anomaly"}
         names = [name for name in self.columns if name not in cadence.timeline.columns]
         counts = [{"distinct": name, **latest} for name in names]
         volume, *found = self.trial.run({"row_count": "*", **latest}, *counts)

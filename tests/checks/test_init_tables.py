@@ -254,3 +254,23 @@ def test_of_a_mariadb_server_only_the_named_database_is_taken(init, mariadb_url,
     tables = init(mariadb_url.rpartition("/")[0] + "/first_job")
     execute(mariadb_url, "DROP DATABASE first_job", "DROP TABLE elsewhere")
     assert (list(tables), keys(tables)) == (["users"], {"users": "id"})
+
+
+def test_an_accident_of_one_day_does_not_fail_every_night(cli, folder):
+    rng = np.random.default_rng(0)
+
+    def load(day, spoil=lambda rows: rows):
+        rows = pd.DataFrame({"flight_no": rng.permutation(1000)[:200], "gate": ["a", "b"] * 100})
+        (own := folder / "t" / f"day=2024-03-{day:02}").mkdir(parents=True)
+        spoil(rows).to_parquet(own / "part.parquet", index=False)
+
+    for day in range(1, 21):
+        load(day)
+    assert cli("init", folder / "t", "-o", folder / "j.yaml", "--as-of", "2024-03-21T06:00")[0] == 0
+    load(21, lambda rows: pd.concat([rows, rows[:1].assign(gate=None)]))
+    report = run_job(folder / "j.yaml", as_of="2024-03-22T06:00")
+    assert "not_null(gate) latest day" in {
+        r.name for _, r in report.results() if r.status == "failed"
+    }
+    load(22)
+    assert run_job(folder / "j.yaml", as_of="2024-03-23T06:00").status == "passed"
