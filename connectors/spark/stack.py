@@ -136,7 +136,8 @@ class Stack:
                 structs.append(when(tests[r], f"named_struct('r', {number}{pairs})"))
             rows = f"IF({drawn}, {_array(structs)}, {_array(structs[r] for r in sure)})"
             rows = _array(structs) if len(sure) == len(entries) else rows
-            frame = frame.selectExpr(f"{rows} AS rows").selectExpr("inline(rows)")
+            # For a plain inline Spark adds a filter on all of `rows`, which stalls its optimizer.
+            frame = frame.selectExpr(f"{rows} AS rows").selectExpr("inline_outer(rows)")
             frame = frame.where("r IS NOT NULL")
         partners = {r: e.form.partner for r, e in entries.items() if e.form and e.form.partner}
         frame = frame.selectExpr("*", "0 AS theirs") if partners else frame
