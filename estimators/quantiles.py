@@ -2,6 +2,7 @@
 
 import math
 from bisect import bisect_left, bisect_right
+from dataclasses import replace
 from fractions import Fraction
 from typing import Any
 
@@ -59,12 +60,16 @@ def estimate_quantile(sample: RankSample, share: float, *, confidence: float) ->
 
 def estimate_share_upto(sample: RankSample, value: Any, *, confidence: float) -> Estimate:
     """The share of the rows with a value in which that is at most `value`. 0 if there are none."""
-    fewest, most = rows_upto(sample, value)
+    share = estimate_share_of(sample, *rows_upto(sample, value), confidence)
+    return replace(share, null_share=sample.null_share)
+
+
+def estimate_share_of(sample: RankSample, fewest: int, most: int, confidence: float) -> Estimate:
+    """A share of the rows with a value, from the fewest and the most drawn rows that it holds."""
     drawn, full = sample.present, sample.sampled_rows == sample.rows
-    facts: dict[str, Any] = {"rows": sample.rows, "null_share": sample.null_share}
     share = (fewest + most) / (2 * drawn) if drawn else 0.0
     if full and fewest == most:
-        return exact_estimate(share, confidence=confidence, **facts)
+        return exact_estimate(share, rows=sample.rows, confidence=confidence)
 
     def bounds(level: float) -> Interval:
         # The rows that were not drawn may all have a value.
@@ -76,15 +81,16 @@ def estimate_share_upto(sample: RankSample, value: Any, *, confidence: float) ->
         **bounded(share, bounds(confidence), bounds(LIKELY)),
         confidence=confidence,
         guaranteed=True,
+        rows=sample.rows,
         sampled_rows=sample.sampled_rows,
         method="histogram" if full else "clopper-pearson",
-        **facts,
     )
 
 
-def rows_upto(sample: RankSample, value: Any) -> tuple[int, int]:
-    """The fewest and the most drawn rows that can be at or below this value."""
-    bins = bisect_right(sample.greatest, value), bisect_right(sample.least, value)
+def rows_upto(sample: RankSample, value: Any, *, inclusive: bool = True) -> tuple[int, int]:
+    """The fewest and the most drawn rows that can be below this value, or if inclusive at it."""
+    place = bisect_right if inclusive else bisect_left
+    bins = place(sample.greatest, value), place(sample.least, value)
     fewest, most = (sample.upto[count - 1] if count else 0 for count in bins)
     return fewest, most
 

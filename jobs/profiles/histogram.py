@@ -2,17 +2,13 @@
 
 import datetime as dt
 import math
-from bisect import bisect_left
 from collections.abc import Sequence
 from decimal import Decimal
 from itertools import pairwise
 from typing import Any
 
-from ...estimators.intervals import LIKELY, Interval, bounded
-from ...estimators.quantiles import bin_at, rank_of, rows_upto
-from ...estimators.result import Estimate, exact_estimate
+from ...estimators.quantiles import bin_at, estimate_share_of, rank_of, rows_upto
 from ...estimators.samples import RankSample
-from ...estimators.share import share_bounds
 from .column import Bar
 
 _MOST_BARS = 24
@@ -53,7 +49,9 @@ def histogram(
         return ()
     ends = position(least), position(greatest)
     before = rows_upto(sample, least)[0] if least in aside else 0
-    rows = (_below(sample, greatest)[1] if greatest in aside else sample.present) - before
+    rows = (
+        rows_upto(sample, greatest, inclusive=False)[1] if greatest in aside else sample.present
+    ) - before
     ranks = (min(before + rank_of(q, rows), sample.present) for q in (_TAIL, 1 - _TAIL))
     low, high = (bin_at(sample, rank) for rank in ranks)
     inner = position(sample.least[low]), position(sample.greatest[high])
@@ -69,12 +67,21 @@ def histogram(
     places = places[not tails[0] : len(places) - (not tails[1])]
     edges = (_edge(place, least) for place in places if ends[0] < place <= ends[1])
     cuts = sorted({edge for edge in edges if least < edge <= greatest})
-    below = [(0, 0), *(_below(sample, cut) for cut in cuts), (sample.present, sample.present)]
+    below = [
+        (0, 0),
+        *(rows_upto(sample, cut, inclusive=False) for cut in cuts),
+        (sample.present, sample.present),
+    ]
     outer = {0} if tails[0] and cuts and position(cuts[0]) <= first else set()
     outer |= {len(cuts)} if tails[1] and cuts and position(cuts[-1]) > last else set()
     pairs = zip(pairwise([least, *cuts, greatest]), pairwise(below), strict=True)
     return tuple(
-        Bar(start, end, _share(sample, max(b[0] - a[1], 0), b[1] - a[0], confidence), i in outer)
+        Bar(
+            start,
+            end,
+            estimate_share_of(sample, max(b[0] - a[1], 0), b[1] - a[0], confidence),
+            i in outer,
+        )
         for i, ((start, end), (a, b)) in enumerate(pairs)
     )
 
@@ -102,30 +109,3 @@ def _edge(place: float, like: Any) -> Any:
     if isinstance(like, Decimal):
         return Decimal(int(place) if place.is_integer() else repr(place))
     return math.ceil(place) if isinstance(like, int) else value_at(place, like)
-
-
-def _below(sample: RankSample, value: Any) -> tuple[int, int]:
-    """The fewest and the most drawn rows that can be below this value."""
-    bins = bisect_left(sample.greatest, value), bisect_left(sample.least, value)
-    fewest, most = (sample.upto[count - 1] if count else 0 for count in bins)
-    return fewest, most
-
-
-def _share(sample: RankSample, fewest: int, most: int, confidence: float) -> Estimate:
-    drawn, full = sample.present, sample.sampled_rows == sample.rows
-    if full and fewest == most:
-        return exact_estimate(most / drawn, rows=sample.rows, confidence=confidence)
-
-    def bounds(level: float) -> Interval:
-        rows = sample.rows - sample.missing
-        low, high = (share_bounds(hits, drawn, rows, level) for hits in (fewest, most))
-        return (fewest / drawn, most / drawn) if full else (low[0], high[1])
-
-    return Estimate(
-        **bounded((fewest + most) / (2 * drawn), bounds(confidence), bounds(LIKELY)),
-        confidence=confidence,
-        guaranteed=True,
-        rows=sample.rows,
-        sampled_rows=sample.sampled_rows,
-        method="histogram" if full else "clopper-pearson",
-    )
